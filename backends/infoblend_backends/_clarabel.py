@@ -1,0 +1,85 @@
+"""Clarabel, an interior-point solver."""
+
+import math
+
+import numpy as np
+
+from infoblend._common.errors import InputError
+from infoblend._programs.cones import packed_size
+from infoblend.modelling import Backend, Claim, Options, Program, Status
+
+_STATUSES = {
+    "Solved": Status.OPTIMAL,
+    "AlmostSolved": Status.INACCURATE,
+    "InsufficientProgress": Status.INACCURATE,
+    "PrimalInfeasible": Status.INFEASIBLE,
+    "AlmostPrimalInfeasible": Status.INFEASIBLE,
+    "DualInfeasible": Status.UNBOUNDED,
+    "AlmostDualInfeasible": Status.UNBOUNDED,
+    "MaxIterations": Status.ITERATION_LIMIT,
+    "MaxTime": Status.TIME_LIMIT,
+}
+
+
+def interior_point_memory(program: Program) -> float:
+    """Each semidefinite block is a dense square in the KKT matrix, held several times over."""
+    return 80.0 * sum(packed_size(order) ** 2 for order in program.cones.semidefinite)
+
+
+class Clarabel(Backend):
+    kinds = ("lp", "socp", "sdp")
+    requires = ("clarabel",)
+    install = "Install it with: pip install clarabel"
+
+    def load(self, program: Program, options: Options) -> None:
+        import clarabel
+        from scipy import sparse
+
+        settings = clarabel.DefaultSettings()
+        chosen = {
+            "verbose": False,
+            "tol_feas": options.tolerance,
+            "tol_gap_abs": options.tolerance,
+            "tol_gap_rel": options.tolerance,
+            "time_limit": options.time_limit or math.inf,
+            "presolve_enable": False,  # done already, and it would forbid updates
+            "chordal_decomposition_enable": False,
+        }
+        for name, value in {**chosen, **options.native}.items():
+            try:
+                setattr(settings, name, value)
+            except (AttributeError, TypeError, OverflowError) as error:
+                raise InputError(f"options.clarabel.{name}: {error}") from error
+        # Its upper triangle by columns is our lower triangle by rows.
+        cones = [
+            clarabel.ZeroConeT(program.cones.zero),
+            clarabel.NonnegativeConeT(program.cones.nonnegative),
+            *map(clarabel.SecondOrderConeT, program.cones.second_order),
+            *map(clarabel.PSDTriangleConeT, program.cones.semidefinite),
+        ]
+        matrix = program.matrix.tocsc()
+        matrix.data = -matrix.data
+        no_quadratic = sparse.csc_array((program.size, program.size))
+        self._solver = clarabel.DefaultSolver(
+            no_quadratic, program.objective, matrix, program.constant, cones, settings
+        )
+        self._program, self._options = program, options
+
+    def update(self, program: Program, options: Options) -> None:
+        if options != self._options or not self._solver.is_data_update_allowed():
+            self.load(program, options)
+            return
+        changes = {"q": program.objective, "b": program.constant}
+        if not np.array_equal(program.matrix.data, self._program.matrix.data):
+            changes["A"] = -program.matrix.tocsc().data
+        self._solver.update(**changes)
+        self._program = program
+
+    def run(self) -> Claim:
+        result = self._solver.solve()
+        said = str(result.status)
+        status = _STATUSES.get(said, Status.FAILED)
+        return Claim(status, said, np.array(result.x), np.array(result.z), result.iterations)
+
+    def memory(self, program: Program) -> float:
+        return super().memory(program) + interior_point_memory(program)

@@ -1,0 +1,193 @@
+"""PICOS, with CVXOPT or any other solver that it finds."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from infoblend._common.arrays import Array, Sparse
+from infoblend._common.clock import Clock
+from infoblend._common.errors import InputError, unknown
+from infoblend._programs.cones import unpacking
+from infoblend._programs.program import Kind
+from infoblend._solving.backend import package_version
+from infoblend.modelling import Backend, Claim, Options, Program, Status, pack
+
+_LINEAR_ONLY = ("glpk", "osqp")
+_NO_SEMIDEFINITE = ("cplex", "ecos", "gurobi", "scip")
+_ITERATIONS = 100  # PICOS would let CVXOPT run a million
+_LARGEST_LDL = 4_000
+
+
+class Picos(Backend):
+    kinds = ("lp", "socp", "sdp")
+    requires = ("picos", "cvxopt")
+    install = "Install it with: pip install picos cvxopt"
+    default_solver = "cvxopt"
+
+    def __init__(self, solver: str | None = None) -> None:
+        super().__init__(solver)
+        if self.solver != self.default_solver:
+            import picos
+
+            if self.solver not in picos.available_solvers():
+                raise unknown("solver for picos", self.solver, picos.available_solvers())
+
+    def supports(self, kind: Kind) -> bool:
+        count = 1 if self.solver in _LINEAR_ONLY else 2 if self.solver in _NO_SEMIDEFINITE else 3
+        return kind in self.kinds[:count]
+
+    def load(self, program: Program, options: Options) -> None:
+        import picos
+
+        cones, model = program.cones, picos.Problem()
+        x = picos.RealVariable("x", program.size)
+
+        def image(matrix: Sparse, constant: Array) -> Any:
+            return _constant(matrix) * x + picos.Constant(constant)
+
+        def rows(part: slice) -> Any:
+            return image(program.matrix[part], program.constant[part])
+
+        model.minimize = picos.Constant(program.objective) | x
+        self._constraints = []
+        if cones.zero:
+            self._constraints.append(rows(slice(cones.zero)) == 0)
+        if cones.nonnegative:
+            self._constraints.append(rows(slice(cones.zero, cones.linear)) >= 0)
+        for part in cones.second_order_rows():
+            cone = rows(part)
+            self._constraints.append(abs(cone[1:]) <= cone[0] if len(cone) > 1 else cone >= 0)
+        for order, part in zip(cones.semidefinite, cones.semidefinite_rows(), strict=True):
+            expand = unpacking(order)
+            entries = image(expand @ program.matrix[part], expand @ program.constant[part])
+            self._constraints.append(entries.reshaped((order, order)) >> 0)
+        self._constraints = [model.add_constraint(one) for one in self._constraints]
+        chosen: dict[str, Any] = {"solver": self.solver, "primals": None, "apply_solution": False}
+        for measure in ("prim_fsb", "dual_fsb", "ipm_opt"):
+            chosen |= {f"{scale}_{measure}_tol": options.tolerance for scale in ("abs", "rel")}
+        if self.solver == "cvxopt":
+            chosen |= {"max_iterations": _ITERATIONS, "cvxopt_kktreg": None}
+        elif options.time_limit is not None:
+            chosen["timelimit"] = max(1, round(options.time_limit))
+        try:
+            model.options.update(**{**chosen, **options.native})
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError(f"options.picos: {error}") from error
+        self._model, self._x, self._program, self._options = model, x, program, options
+
+    def run(self) -> Claim:
+        import cvxopt.solvers
+
+        # PICOS writes CVXOPT's options into a global.
+        saved = dict(cvxopt.solvers.options)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                if self.solver == "cvxopt":
+                    return self._run_cvxopt()
+                return self._claim(self._model.solve())
+        finally:
+            cvxopt.solvers.options.clear()
+            cvxopt.solvers.options.update(saved)
+
+    def memory(self, program: Program) -> float:
+        if self.solver != "cvxopt":
+            return super().memory(program)
+        rows = program.cones.rows + sum(order**2 for order in program.cones.semidefinite) // 2
+        return 24.0 * program.size * (rows + program.size)  # it factorises dense copies
+
+    def version(self) -> str:
+        if self.solver == "cvxopt":
+            return super().version()
+        return f"picos {package_version('picos')} with {self.solver}"
+
+    def _run_cvxopt(self) -> Claim:
+        """Try KKT solvers from the quickest to the most forgiving."""
+        clock, options = Clock(self._options.time_limit), self._model.options
+        methods = ["qr"]
+        if self._program.size + self._program.cones.rows <= _LARGEST_LDL:
+            methods.append("ldl")
+        claims = []
+        for method in [options.cvxopt_kktsolver] if options.cvxopt_kktsolver else methods:
+            options.cvxopt_kktsolver = self._watched_factor(method, clock)
+            try:
+                solution = self._model.solve()
+            except (ArithmeticError, ValueError) as error:
+                claims.append((np.inf, Claim(Status.FAILED, f"{type(error).__name__}: {error}")))
+            else:
+                result = solution.info["cvxopt_sol"]
+                claim = self._claim(solution, result, clock)
+                if claim.status != Status.INACCURATE:
+                    return claim
+                errors = (result[key] for key in ("primal infeasibility", "dual infeasibility", "gap"))
+                claims.append((max(errors), claim))
+        return min(claims, key=lambda pair: pair[0])[1]
+
+    def _watched_factor(self, method: str, clock: Clock) -> Callable[[Any], Any]:
+        """CVXOPT has no time limit, but returns its last point when a factorisation fails."""
+        import cvxopt
+        import cvxopt.misc
+
+        if not hasattr(cvxopt.misc, f"kkt_{method}"):
+            raise unknown("cvxopt_kktsolver", method, ["qr", "ldl", "ldl2", "chol", "chol2"])
+        factor = None
+        calls = 0
+
+        def watched(scaling: Any) -> Any:
+            nonlocal factor, calls
+            if factor is None:
+                data = self._model.strategy.solver.int
+                dims = {
+                    "l": data["Gl"].size[0],
+                    "q": [cone.size[0] for cone in data["Gq"]],
+                    "s": [round(cone.size[0] ** 0.5) for cone in data["Gs"]],
+                }
+                stacked = cvxopt.sparse([data["Gl"], *data["Gq"], *data["Gs"]])
+                extra = {"kktreg": self._model.options.cvxopt_kktreg or 1e-11}
+                make = getattr(cvxopt.misc, f"kkt_{method}")
+                factor = make(stacked, dims, data["A"], **(extra if method == "ldl" else {}))
+            calls += 1
+            if calls > 2 and clock.expired:  # a failure in the first two is taken for bad data
+                raise ArithmeticError
+            return factor(scaling)
+
+        return watched
+
+    def _claim(self, solution: Any, result: Any = None, clock: Clock | None = None) -> Claim:
+        said = result["status"] if result else solution.claimedStatus
+        iterations = result["iterations"] if result else None
+        if solution.problemStatus in ("infeasible", "unbounded"):
+            status = Status(solution.problemStatus)
+        elif solution.claimedStatus == "optimal":
+            status = Status.OPTIMAL
+        elif clock is not None and clock.expired:
+            status = Status.TIME_LIMIT
+        elif result and iterations == self._model.options.max_iterations:
+            status = Status.ITERATION_LIMIT
+        else:
+            status = Status.INACCURATE
+        x = (solution.primals or {}).get(self._x)
+        point = None if x is None else np.array(x, float).ravel()
+        return Claim(status, said, point, self._dual(solution.duals or {}), iterations)
+
+    def _dual(self, duals: Any) -> Array | None:
+        import cvxopt
+
+        if any(duals.get(one) is None for one in self._constraints):
+            return None
+        parts = [np.array(cvxopt.matrix(duals[one])) for one in self._constraints]
+        first_block = len(parts) - len(self._program.cones.semidefinite)
+        return np.concatenate(
+            [part.ravel() if i < first_block else pack(part) for i, part in enumerate(parts)]
+        )
+
+
+def _constant(matrix: Sparse) -> Any:
+    import cvxopt
+    import picos
+
+    entries = matrix.tocoo()
+    rows, columns = entries.row.tolist(), entries.col.tolist()
+    return picos.Constant(cvxopt.spmatrix(entries.data.tolist(), rows, columns, entries.shape, "d"))

@@ -1,0 +1,94 @@
+"""SCIP, for global optima of small quadratically constrained programs."""
+
+from typing import Any
+
+import numpy as np
+
+from infoblend._common.arrays import Array
+from infoblend._common.errors import InputError
+from infoblend._programs.program import split_bounds
+from infoblend.modelling import Backend, Claim, Options, Program, Status
+
+_TIGHTEST = 1e-7  # below this its LP solver prints warnings and gains nothing
+_STATUSES = {
+    "optimal": Status.OPTIMAL,
+    "gaplimit": Status.OPTIMAL,
+    "infeasible": Status.INFEASIBLE,
+    "unbounded": Status.UNBOUNDED,
+    "timelimit": Status.TIME_LIMIT,
+    "nodelimit": Status.ITERATION_LIMIT,
+    "totalnodelimit": Status.ITERATION_LIMIT,
+}
+
+
+class Scip(Backend):
+    kinds = ("qcqp",)
+    requires = ("pyscipopt",)
+    install = 'Install the extra from the checkout: pip install ".[scip]"'
+
+    def load(self, program: Program, options: Options) -> None:
+        from pyscipopt import Model, quicksum
+
+        if program.cones.rows > program.cones.linear:
+            raise InputError("scip takes linear and quadratic constraints, not cones.")
+        model = Model()
+        model.hideOutput()
+        chosen = {
+            "numerics/feastol": max(options.tolerance, _TIGHTEST),
+            "limits/gap": 10 * options.tolerance,
+            "limits/absgap": 10 * options.tolerance,
+            "limits/time": options.time_limit or 1e20,
+        }
+        for name, value in {**chosen, **options.native}.items():
+            try:
+                model.setParam(name, value)
+            except (KeyError, TypeError, ValueError) as error:
+                raise InputError(f"options.scip.{name}: {error}") from error
+        lower, upper, _ = split_bounds(program)
+        x = [
+            model.addVar(lb=low if low > -np.inf else None, ub=high if high < np.inf else None)
+            for low, high in zip(lower, upper, strict=True)
+        ]
+
+        def linear(columns: Array, weights: Array) -> Any:
+            return quicksum(w * x[j] for j, w in zip(columns, weights.tolist(), strict=True) if w)
+
+        matrix, everything = program.matrix, np.arange(program.size)
+        for row, constant in enumerate(program.constant.tolist()):
+            span = slice(*matrix.indptr[row : row + 2])
+            body = linear(matrix.indices[span], matrix.data[span]) + constant
+            model.addCons(body == 0 if row < program.cones.zero else body >= 0)
+        for constraint in program.quadratics:
+            entries = constraint.matrix
+            terms = zip(entries.row, entries.col, entries.data.tolist(), strict=True)
+            body = quicksum(weight * x[i] * x[j] for i, j, weight in terms)
+            body += linear(everything, constraint.linear) + constraint.constant
+            model.addCons(body == 0 if constraint.equality else body >= 0)
+        model.setObjective(linear(everything, program.objective))
+        if program.start is not None:
+            start = model.createSol()
+            for variable, value in zip(x, program.start, strict=True):
+                model.setSolVal(start, variable, value)
+            model.addSol(start)
+        self._model, self._x = model, x
+
+    def run(self) -> Claim:
+        model = self._model
+        model.optimize()
+        said = model.getStatus()
+        if said == "userinterrupt":
+            raise KeyboardInterrupt
+        x = np.array([model.getVal(variable) for variable in self._x]) if model.getNSols() else None
+        bound = model.getDualbound()
+        return Claim(
+            _STATUSES.get(said, Status.FAILED),
+            said,
+            x,
+            iterations=model.getNNodes(),
+            bound=None if model.isInfinity(abs(bound)) else bound,
+        )
+
+    def version(self) -> str:
+        from pyscipopt import Model
+
+        return f"{super().version()}, SCIP {Model().version()}"

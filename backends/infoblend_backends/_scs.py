@@ -1,0 +1,88 @@
+"""SCS, a first-order solver that reaches the largest semidefinite programs."""
+
+import numpy as np
+
+from infoblend._common.errors import InputError
+from infoblend._programs.cones import packed_position
+from infoblend.modelling import Backend, Claim, Options, Program, Status
+
+_INTERRUPTED = -5
+_STATUSES = {
+    1: Status.OPTIMAL,
+    2: Status.INACCURATE,
+    -1: Status.UNBOUNDED,
+    -2: Status.INFEASIBLE,
+    -6: Status.UNBOUNDED,
+    -7: Status.INFEASIBLE,
+}
+
+
+class Scs(Backend):
+    kinds = ("lp", "socp", "sdp")
+    requires = ("scs",)
+    install = "Install it with: pip install scs"
+
+    def load(self, program: Program, options: Options) -> None:
+        import scs
+
+        cones = program.cones
+        # SCS stores the lower triangle by columns.
+        self._order = np.arange(cones.rows)
+        for order, rows in zip(cones.semidefinite, cones.semidefinite_rows(), strict=True):
+            self._order[rows] = rows.start + packed_position(*np.triu_indices(order))
+        matrix = (program.matrix[self._order] if cones.semidefinite else program.matrix).tocsc()
+        matrix.data = -matrix.data
+        settings = {
+            "verbose": False,
+            "eps_abs": options.tolerance,
+            "eps_rel": options.tolerance,
+            "eps_infeas": 1e-9,
+            "time_limit_secs": options.time_limit or 0.0,
+            "linear_solver": "qdldl",
+        }
+        try:
+            self._solver = scs.SCS(
+                {"A": matrix, "b": program.constant[self._order], "c": program.objective},
+                {
+                    "z": cones.zero,
+                    "l": cones.nonnegative,
+                    "q": list(cones.second_order),
+                    "s": list(cones.semidefinite),
+                },
+                **{**settings, **options.native},
+            )
+        except (TypeError, ValueError) as error:
+            if options.native:
+                raise InputError(f"options.scs: {error}") from error
+            raise
+        self._program, self._options = program, options
+
+    def update(self, program: Program, options: Options) -> None:
+        if options == self._options and np.array_equal(
+            program.matrix.data, self._program.matrix.data
+        ):
+            self._solver.update(b=program.constant[self._order], c=program.objective)
+            self._program = program
+        else:
+            self.load(program, options)
+
+    def run(self) -> Claim:
+        program, start = self._program, {}
+        if program.start is not None and program.dual_start is not None:
+            slack = program.matrix @ program.start + program.constant
+            start = {"x": program.start, "y": program.dual_start[self._order], "s": slack[self._order]}
+        result = self._solver.solve(**start)
+        info = result["info"]
+        if info["status_val"] == _INTERRUPTED:
+            raise KeyboardInterrupt
+        status = _STATUSES.get(info["status_val"], Status.FAILED)
+        if "max_iters" in info["status"]:
+            status = Status.ITERATION_LIMIT
+        elif "time_limit" in info["status"]:
+            status = Status.TIME_LIMIT
+        dual = np.empty(len(self._order))
+        dual[self._order] = result["y"]
+        return Claim(status, info["status"], result["x"], dual, info["iter"])
+
+    def memory(self, program: Program) -> float:
+        return super().memory(program) + 600.0 * (program.size + program.cones.rows)

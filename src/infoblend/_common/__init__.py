@@ -1,0 +1,1 @@
+"""What every layer needs: errors, clocks, array types and safe text."""

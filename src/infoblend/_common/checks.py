@@ -1,0 +1,33 @@
+"""Checks of single values, with messages that name the field."""
+
+import math
+import numbers
+from typing import Any
+
+from infoblend._common.errors import InputError
+
+
+def real(value: Any, field: str, *, least: float = -math.inf, positive: bool = False) -> float:
+    """A finite number that is at least `least`, or strictly positive."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{field} must be a number, not {value!r}.")
+    if not abs(value) < 1e150:
+        raise InputError(f"{field} must be a finite number below 1e150, not {value!r}.")
+    if positive and float(value) <= 0:
+        raise InputError(f"{field} must be greater than 0, not {value}.")
+    if float(value) < least:
+        raise InputError(f"{field} must be at least {least:g}, not {value}.")
+    return float(value)
+
+
+def whole(value: Any, field: str, least: int, most: int) -> int:
+    """An integer within its limits."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{field} must be a whole number, not {value!r}.")
+    if not least <= int(value) <= most:
+        raise InputError(f"{field} must be between {least} and {most:,}, not {value}.")
+    return int(value)
+
+
+def seed_value(value: Any) -> int:
+    return whole(value, "seed", 0, 2**64 - 1)

@@ -1,0 +1,43 @@
+"""The exceptions and warnings that reach users."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InfoblendError(Exception):
+    """Base of every error that infoblend raises on purpose."""
+
+
+class InputError(InfoblendError, ValueError):
+    """The input is wrong. The message names the field and the cure."""
+
+
+class InfeasibleError(InputError):
+    """No decision meets the constraints."""
+
+
+class UnboundedError(InputError):
+    """The polytope is unbounded where it has to be bounded."""
+
+
+class SolverError(InfoblendError, RuntimeError):
+    """No solver gave an answer that passed the checks."""
+
+
+class RepairWarning(UserWarning):
+    """The input was slightly wrong and has been repaired."""
+
+
+def unknown(what: str, given: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among the choices, with the nearest one."""
+    options = list(choices)
+    nearest = difflib.get_close_matches(str(given), options, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"unknown {what} {given!r}.{hint} Choose from: {listing(options, 16)}.")
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """The first few items, comma-separated, and a count of the rest."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

@@ -1,0 +1,118 @@
+"""Check a user's covariance, repair rounding damage, and take its root."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from infoblend._common.arrays import Array, largest
+from infoblend._common.errors import InputError, RepairWarning
+from infoblend._model import inputs
+from infoblend._model.covariance import (
+    DENSE_LIMIT,
+    Covariance,
+    DenseCovariance,
+    StructuredCovariance,
+)
+
+REPAIR_TOLERANCE = 1e-3
+_ASYMMETRY_TOLERANCE = 1e-8
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class FactorCovariance:
+    """The covariance `loadings @ loadings.T + diag(diagonal)`, never formed in full.
+
+    `loadings` has one row for each variable and one column for each factor; leave it out for
+    independent coefficients. `diagonal` holds variances: a number, or one for each variable.
+    """
+
+    loadings: Any = None
+    diagonal: Any = 0.0
+
+
+def checked_covariance(given: Any, names: inputs.Names, *, repair: bool) -> Covariance:
+    if isinstance(given, Covariance):
+        return given
+    if isinstance(given, FactorCovariance):
+        return _structured(given, names)
+    if len(names) > DENSE_LIMIT:
+        raise InputError(
+            f"covariance: a full matrix is limited to {DENSE_LIMIT:,} variables, not "
+            f"{len(names):,}. Give it as factors plus a diagonal."
+        )
+    matrix = inputs.square(given, names, "covariance")
+    refuse_negative(np.diag(matrix), names, "covariance: the variance")
+    return DenseCovariance(_root(_symmetric(matrix, names), repair))
+
+
+def refuse_negative(values: Array, names: inputs.Names, what: str) -> None:
+    place = int(values.argmin())
+    if values[place] < -_ROUNDING * largest(values):
+        raise InputError(
+            f"{what} of {names[place]!r} is {values[place]:g}, which is negative (a covariance "
+            "must be positive semidefinite, with no negative eigenvalue). Correct that entry."
+        )
+
+
+def _structured(given: FactorCovariance, names: inputs.Names) -> Covariance:
+    diagonal = inputs.vector(given.diagonal, names, "diagonal", default=0.0)
+    refuse_negative(diagonal, names, "diagonal: the variance")
+    source = inputs.labelled(np.zeros((len(names), 0)) if given.loadings is None else given.loadings)
+    loadings = inputs.numbers(source.values, "factors")
+    if loadings.ndim == 1:
+        loadings = loadings[:, None]
+    if loadings.ndim != 2 or len(loadings) != len(names):
+        raise InputError(
+            f"factors must have {len(names)} rows, one for each variable, "
+            f"but has shape {loadings.shape}."
+        )
+    if source.rows is not None:
+        loadings = loadings[np.argsort(inputs.positions(source.rows, names, "factors"))]
+    return StructuredCovariance(loadings, np.maximum(diagonal, 0.0))
+
+
+def _symmetric(matrix: Array, names: inputs.Names) -> Array:
+    difference = np.abs(matrix - matrix.T)
+    if difference.max() > _ASYMMETRY_TOLERANCE * largest(matrix):
+        row, column = np.unravel_index(difference.argmax(), matrix.shape)
+        raise InputError(
+            f"covariance is not symmetric: ({names[row]}, {names[column]}) is "
+            f"{matrix[row, column]:.10g} but ({names[column]}, {names[row]}) is "
+            f"{matrix[column, row]:.10g}. Make the two equal."
+        )
+    return np.asarray((matrix + matrix.T) / 2)
+
+
+def _root(matrix: Array, repair: bool) -> Array:
+    # Correlations keep small variances accurate beside large ones.
+    variances = np.diag(matrix)
+    certain = variances <= 0
+    scale = np.sqrt(np.where(certain, largest(matrix) or 1.0, variances))
+    values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
+    if values[0] < -_ROUNDING * values[-1]:
+        scale = np.ones_like(scale)
+        values, vectors = np.linalg.eigh(matrix)
+        _allow_repair(values[0], values[-1], repair)
+    keep = values > len(values) * np.finfo(float).eps * values[-1]
+    root = np.sqrt(values[keep])[:, None] * vectors.T[keep] * scale
+    root[:, ~matrix.any(axis=0)] = 0.0
+    return np.asarray(root)
+
+
+def _allow_repair(smallest: float, greatest: float, repair: bool) -> None:
+    finding = f"its smallest eigenvalue is {smallest:.4g}, and its largest {greatest:.4g}"
+    if smallest < -REPAIR_TOLERANCE * greatest and not repair:
+        raise InputError(
+            f"covariance is not positive semidefinite: {finding}. Correct it, or set "
+            "repair = true (under [belief] in a file) to use the nearest valid matrix."
+        )
+    if smallest < -_ROUNDING * greatest:
+        warnings.warn(
+            f"covariance was not positive semidefinite: {finding}. "
+            "It was repaired by setting the negative eigenvalues to 0.",
+            RepairWarning,
+            stacklevel=5,
+        )

@@ -1,0 +1,170 @@
+"""Turn what users pass (lists, arrays, dicts, pandas objects, tables) into checked arrays."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from infoblend._common.arrays import Array, Sparse
+from infoblend._common.errors import InputError, listing, unknown
+
+Names = tuple[str, ...]
+_LARGEST = 1e150  # squares of larger numbers overflow
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """Numbers with the labels that came with them, if any."""
+
+    values: Any
+    rows: Names | None = None
+    columns: Names | None = None
+
+
+def labelled(given: Any) -> Labelled:
+    """Separate the labels of a dict or a pandas object from its numbers."""
+    if isinstance(given, Labelled):
+        return given
+    if isinstance(given, Mapping):
+        return Labelled(list(given.values()), tuple(map(str, given)))
+    if hasattr(given, "to_numpy") and hasattr(given, "axes"):
+        axes = [
+            None if list(axis) == list(range(len(axis))) else tuple(map(str, axis))
+            for axis in given.axes
+        ]
+        return Labelled(given.to_numpy(), *axes)
+    return Labelled(given)
+
+
+def label_key(label: str) -> str:
+    """A label without the differences that people do not mean: case and stray spaces."""
+    return " ".join(label.split()).casefold()
+
+
+def distinct_names(names: Sequence[Any], field: str) -> Names:
+    if isinstance(names, str):
+        raise InputError(f"{field} must be a list of names, not one string.")
+    cleaned = tuple(str(name).strip() for name in names)
+    if not all(cleaned):
+        raise InputError(f"{field}: name {cleaned.index('') + 1} is empty. Give each a name.")
+    repeated = [name for name, count in Counter(cleaned).items() if count > 1]
+    if repeated:
+        raise InputError(f"{field}: {listing(map(repr, repeated))} appears twice. Rename one.")
+    return cleaned
+
+
+def positions(labels: Names, names: Names, field: str, *, complete: bool = True) -> Array:
+    """Where each label stands among the names: by exact match, or else ignoring case."""
+    exact = {name: place for place, name in enumerate(names)}
+    loose: dict[str, list[int]] = {}
+    for place, name in enumerate(names):
+        loose.setdefault(label_key(name), []).append(place)
+    found = []
+    for label in labels:
+        matches = [exact[label]] if label in exact else loose.get(label_key(label), [])
+        if len(matches) != 1:
+            raise InputError(f"{field}: {unknown('name', label, names)}")
+        found.append(matches[0])
+    distinct_names([names[place] for place in found], field)
+    if complete and len(found) < len(names):
+        missing = [names[place] for place in sorted(set(range(len(names))) - set(found))]
+        raise InputError(f"{field} has no entry for {listing(map(repr, missing))}. Add it.")
+    return np.array(found, dtype=int)
+
+
+def numbers(given: Any, field: str, *, infinite: bool = False) -> Array:
+    """A float array with no NaN, and no infinity unless that is allowed."""
+    try:
+        array = given.toarray() if sparse.issparse(given) else np.asarray(given)
+        if array.dtype.kind not in "iufO":
+            raise TypeError
+        array = np.array(array, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{field} must hold only real numbers, in rows of one length.") from None
+    bad = ~(np.abs(array) < _LARGEST)
+    if infinite:
+        bad &= ~np.isinf(array)
+    if bad.any():
+        where = ", ".join(str(index + 1) for index in np.argwhere(np.atleast_1d(bad))[0])
+        raise InputError(
+            f"{field}: entry {where} is {array[bad].flat[0]} (NaN, infinite or above "
+            f"{_LARGEST:g}). Replace it with a finite number."
+        )
+    return np.asarray(array)
+
+
+def vector(
+    given: Any, names: Names, field: str, *, default: float | None = None, infinite: bool = False
+) -> Array:
+    """One number for each name. With a default, a scalar or a partial dict will do."""
+    source = labelled(default if given is None else given)
+    values = numbers(source.values, field, infinite=infinite)
+    labels = source.rows
+    if values.ndim == 2 and 1 in values.shape:
+        labels = source.columns if values.shape[1] > 1 else source.rows
+        values = values.ravel()
+    if values.ndim == 0 and (default is not None or len(names) == 1):
+        return np.full(len(names), float(values))
+    if values.ndim != 1 or (labels is None and len(values) != len(names)):
+        raise InputError(
+            f"{field} must be a list of {len(names)} numbers, but has shape {values.shape}."
+        )
+    if labels is None:
+        return values
+    result = np.full(len(names), 0.0 if default is None else default)
+    result[positions(labels, names, field, complete=default is None)] = values
+    return result
+
+
+def square(given: Any, names: Names, field: str) -> Array:
+    """A matrix with one row and one column for each name."""
+    source = labelled(given)
+    values = numbers(source.values, field)
+    size = len(names)
+    if values.shape != (size, size):
+        raise InputError(
+            f"{field} must be {size}×{size}, one row and column for each variable, "
+            f"but has shape {values.shape}."
+        )
+    rows, columns = source.rows or source.columns, source.columns or source.rows
+    if rows is None or columns is None:
+        return values
+    result = np.empty_like(values)
+    result[np.ix_(positions(rows, names, field), positions(columns, names, field))] = values
+    return result
+
+
+def row_matrix(given: Any, names: Names, field: str) -> tuple[Sparse, Names | None]:
+    """Sparse rows with one column for each name, and the rows' own labels.
+
+    Labelled columns may leave names out, whose entries are then zero.
+    """
+    source = labelled(given)
+    if sparse.issparse(source.values) and source.values.ndim == 2:
+        matrix = sparse.csr_array(source.values, copy=True)
+        matrix.data = numbers(matrix.data, f"{field} (stored values)")
+    else:
+        values = numbers(source.values, field)
+        if values.size == 0:
+            return sparse.csr_array((0, len(names))), None
+        if values.ndim == 1:
+            source, values = Labelled(None, None, source.rows), values[None]
+        if values.ndim != 2:
+            raise InputError(f"{field} must be a list of rows, but has shape {values.shape}.")
+        matrix = sparse.csr_array(values)
+    if source.columns is not None:
+        places = positions(source.columns, names, field, complete=False)
+        matrix = sparse.csr_array(
+            (matrix.data, places[matrix.indices], matrix.indptr), (matrix.shape[0], len(names))
+        )
+    if matrix.shape[1] != len(names):
+        raise InputError(
+            f"{field} must have {len(names)} columns, one for each variable, "
+            f"but has {matrix.shape[1]}."
+        )
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix, source.rows

@@ -1,0 +1,88 @@
+"""Finite rules for the expectation of a convex function of a standard normal t."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from infoblend._common.arrays import Array, frozen
+from infoblend._common.checks import whole
+
+MOST_POINTS = 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class Quantizer:
+    """Points tᵢ and probabilities pᵢ that stand in for a standard normal."""
+
+    points: Array
+    probabilities: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """A symmetric rule Σᵢ maxₓ [weightᵢ·(mean − α·risk) + slopeᵢ·g], in ascending order.
+
+    A point t with probability p has weight p and slope pt. A tail has weight 0.
+    """
+
+    weights: Array
+    slopes: Array
+
+
+def density(t: Array) -> Array:
+    return np.asarray(np.exp(-0.5 * t * t) / np.sqrt(2 * np.pi))
+
+
+def cell_moments(edges: Array) -> tuple[Array, Array]:
+    """P(cell) and E[t; cell] for the cells between ascending edges."""
+    low, high = edges[:-1], edges[1:]
+    # Differences of the upper tail keep their digits where those of the cdf lose them.
+    mass = np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
+    return mass, density(low) - density(high)
+
+
+def quantizer(points: int) -> Quantizer:
+    """The optimal quadratic quantizer of N(0, 1): each point is the mean of its cell (18)."""
+    return _optimal(whole(points, "points", 1, MOST_POINTS))
+
+
+@cache
+def _optimal(count: int) -> Quantizer:
+    # Optimal points are asymptotically distributed as N(0, 3).
+    t = np.sqrt(3) * ndtri((np.arange(count) + 1.0) / (count + 1))
+    for _ in range(100):
+        middles = (t[:-1] + t[1:]) / 2
+        mass, moment = cell_moments(np.concatenate([[-np.inf], middles, [np.inf]]))
+        residual = t * mass - moment
+        if np.abs(residual / mass).max() < 1e-11:
+            return Quantizer(frozen(t), frozen(mass / mass.sum()))
+        coupling = np.diff(t) * density(middles) / 4
+        hessian = np.diag(mass - np.append(coupling, 0) - np.append(0, coupling))
+        t = t - np.linalg.solve(hessian - np.diag(coupling, 1) - np.diag(coupling, -1), residual)
+        t = (t - t[::-1]) / 2
+    raise ArithmeticError(f"the {count}-point quantizer did not converge")
+
+
+def lower_rule(points: int) -> Outcomes:
+    """The optimal quantizer, which never overstates the expectation (Lemma 5)."""
+    rule = quantizer(points)
+    return Outcomes(rule.probabilities, rule.probabilities * rule.points)
+
+
+def chord_weights(knots: Array) -> tuple[Array, float, float]:
+    """Weights that integrate the chords through the knots, then the mean overshoot of each end."""
+    mass, moment = cell_moments(np.concatenate([[-np.inf], knots, [np.inf]]))
+    to_right = (moment[1:-1] - knots[:-1] * mass[1:-1]) / np.diff(knots)
+    weights = np.append(mass[0], to_right) + np.append(mass[1:-1] - to_right, mass[-1])
+    return weights, knots[0] * mass[0] - moment[0], moment[-1] - knots[-1] * mass[-1]
+
+
+def upper_rule(points: int) -> Outcomes:
+    """Chords between the quantizer's points and steepest slopes beyond: never an understatement."""
+    knots = quantizer(points).points
+    weights, left, right = chord_weights(knots)
+    return Outcomes(
+        np.concatenate([[0.0], weights, [0.0]]), np.concatenate([[-left], weights * knots, [right]])
+    )

@@ -1,0 +1,66 @@
+"""Bounds that hold for any dual point, however inexact.
+
+For a minimisation, any z and any feasible x with s = Ax + b,
+
+    cᵀx = −bᵀz + zᵀs + rᵀx,    r = c − Aᵀz.
+
+If z is in the dual cone then zᵀs ≥ 0, and rᵀx is charged against the limits on |x|. A
+semidefinite block of z may also stay outside its cone, at the price of its least eigenvalue
+times the block's largest trace. That is far cheaper when r can be moved into the blocks.
+"""
+
+import math
+
+import numpy as np
+
+from infoblend._common.arrays import Array
+from infoblend._programs.cones import into_dual_cone, unpack
+from infoblend._programs.program import Program
+
+# Covers rounding in these sums and in the eigenvalues, relative to their terms' sizes.
+_ROUNDING = 1e-12
+
+
+def certified_bound(program: Program, dual: Array | None) -> float:
+    """A bound on the objective at every feasible point within the program's limits.
+
+    It is an upper bound when maximising and a lower one when minimising, and infinite when the
+    dual point proves nothing.
+    """
+    if dual is None or program.quadratics or not np.isfinite(dual).all():
+        return -program._sign * math.inf
+    inside = into_dual_cone(program.cones, dual)
+    best = _charged(program, inside)
+    if program.cones.semidefinite:
+        best = max(best, _charged(program, _absorbed(program, inside)))
+    return program.offset + program._sign * best
+
+
+def _absorbed(program: Program, z: Array) -> Array:
+    """Move each variable's residual into the semidefinite entries that hold it alone."""
+    matrix = program.matrix
+    first = next(program.cones.semidefinite_rows()).start
+    rows = first + np.flatnonzero(np.diff(matrix.indptr)[first:] == 1)
+    columns, entries = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+    weight = np.bincount(columns, entries**2, program.size)
+    residual = program._sign * program.objective - z @ matrix
+    moved = z.copy()
+    moved[rows] += entries * (residual / np.where(weight > 0, weight, np.inf))[columns]
+    return moved
+
+
+def _charged(program: Program, z: Array) -> float:
+    cost, matrix = program._sign * program.objective, program.matrix
+    limits = np.full(program.size, np.inf) if program.limits is None else program.limits
+    error = np.abs(cost - z @ matrix) + _ROUNDING * (np.abs(cost) + np.abs(z) @ abs(matrix))
+    charge = error[error > 0] @ limits[error > 0]
+    terms = program.constant[z != 0] * z[z != 0]
+    traces = program.traces or (math.inf,) * len(program.cones.semidefinite)
+    for rows, trace in zip(program.cones.semidefinite_rows(), traces, strict=True):
+        values = np.linalg.eigvalsh(unpack(z[rows]))
+        deficit = _ROUNDING * np.abs(values).max() - values[0]
+        if deficit > 0:
+            implied = abs(matrix[rows]) @ limits + np.abs(program.constant[rows])
+            charge += deficit * min(trace, np.trace(unpack(implied)))
+    total = float(-terms.sum() - _ROUNDING * np.abs(terms).sum() - charge)
+    return -math.inf if math.isnan(total) else total

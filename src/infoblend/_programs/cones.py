@@ -1,0 +1,117 @@
+"""The product cone of a program, and the one way that we store symmetric matrices.
+
+A symmetric matrix is packed as its lower triangle, row by row, with the off-diagonal entries
+times √2 so that inner products are kept.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from infoblend._common.arrays import Array, Sparse
+
+
+def packed_size(order: int) -> int:
+    return order * (order + 1) // 2
+
+
+def packed_position(row: Array, column: Array) -> Array:
+    high, low = np.maximum(row, column), np.minimum(row, column)
+    return np.asarray(high * (high + 1) // 2 + low)
+
+
+def triangle(order: int) -> tuple[Array, Array, Array]:
+    """Row, column and scale factor of each packed entry."""
+    rows, columns = np.tril_indices(order)
+    return rows, columns, np.where(rows == columns, 1.0, math.sqrt(2))
+
+
+def pack(matrix: Array) -> Array:
+    """A symmetric matrix as its lower triangle, row by row, off-diagonal entries times √2."""
+    rows, columns, factors = triangle(len(matrix))
+    return np.asarray(matrix[rows, columns] * factors)
+
+
+def unpack(packed: Array) -> Array:
+    """The symmetric matrix that `pack` turned into this vector."""
+    order = math.isqrt(2 * len(packed))
+    return np.asarray((packed / triangle(order)[2])[packed_position(*np.indices((order, order)))])
+
+
+def unpacking(order: int) -> Sparse:
+    """The sparse map from a packed matrix to all its entries. Its transpose packs."""
+    places = packed_position(*np.indices((order, order))).ravel()
+    return sparse.csr_array((1 / triangle(order)[2][places], places, np.arange(order**2 + 1)))
+
+
+@dataclass(frozen=True)
+class Cones:
+    """Rows in this order: zero, non-negative, second-order cones, packed semidefinite blocks.
+
+    A second-order cone holds (t, y) with ‖y‖ ≤ t. `second_order` lists the cones' lengths, and
+    `semidefinite` the matrices' orders.
+    """
+
+    zero: int = 0
+    nonnegative: int = 0
+    second_order: tuple[int, ...] = ()
+    semidefinite: tuple[int, ...] = ()
+
+    @property
+    def linear(self) -> int:
+        """The number of zero and non-negative rows."""
+        return self.zero + self.nonnegative
+
+    @cached_property
+    def _starts(self) -> Array:
+        """The first row of each cone, counting every linear row as one, then the row count."""
+        sizes = [*self.second_order, *map(packed_size, self.semidefinite)]
+        return np.append(np.arange(self.linear), np.cumsum([self.linear, *sizes]))
+
+    @property
+    def rows(self) -> int:
+        return int(self._starts[-1])
+
+    def second_order_rows(self) -> Iterator[slice]:
+        """The rows of each second-order cone."""
+        starts = self._starts[self.linear :][: len(self.second_order) + 1].tolist()
+        return map(slice, starts, starts[1:])
+
+    def semidefinite_rows(self) -> Iterator[slice]:
+        """The rows of each semidefinite block."""
+        starts = self._starts[self.linear + len(self.second_order) :].tolist()
+        return map(slice, starts, starts[1:])
+
+
+def cone_maxima(cones: Cones, values: Array) -> Array:
+    """The largest of the values within each cone."""
+    return np.maximum.reduceat(values, cones._starts[:-1]) if len(values) else values
+
+
+def spread_over_rows(cones: Cones, per_cone: Array) -> Array:
+    return np.repeat(per_cone, np.diff(cones._starts))
+
+
+def violations(cones: Cones, point: Array, *, dual: bool = False) -> Array:
+    """How far the point lies outside each cone. The zero cone's dual is everything."""
+    zero = point[: cones.zero]
+    curved = [np.linalg.norm(point[rows][1:]) - point[rows][0] for rows in cones.second_order_rows()]
+    curved += [-np.linalg.eigvalsh(unpack(point[rows]))[0] for rows in cones.semidefinite_rows()]
+    parts = [0 * zero if dual else np.abs(zero), -point[cones.zero : cones.linear], curved]
+    return np.asarray(np.maximum(np.concatenate(parts), 0.0))
+
+
+def into_dual_cone(cones: Cones, point: Array) -> Array:
+    """A nearby point that lies in the dual cone."""
+    moved = point.copy()
+    moved[cones.zero : cones.linear] = np.maximum(point[cones.zero : cones.linear], 0.0)
+    for rows in cones.second_order_rows():
+        moved[rows.start] = max(point[rows.start], float(np.linalg.norm(point[rows][1:])))
+    for rows in cones.semidefinite_rows():
+        values, vectors = np.linalg.eigh(unpack(point[rows]))
+        moved[rows] = pack((vectors * np.maximum(values, 0.0)) @ vectors.T)
+    return moved

@@ -1,0 +1,162 @@
+"""What happens to a program once, before any backend: scaling, and dropping what is redundant."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from infoblend._common.arrays import Array, Sparse, largest
+from infoblend._common.errors import InputError
+from infoblend._programs.program import Program
+from infoblend._programs.scaling import equilibrate, power_of_two, scaled_quadratic
+
+_RANK_TOLERANCE = 1e-11
+_LARGEST_DENSE = 30_000_000
+
+
+class Presolved:
+    """A program in two more forms.
+
+    `scaled` is all of it, as a minimisation with entries near 1; residuals are measured there.
+    `reduced` is what a backend gets: the same without empty rows, unused variables and
+    dependent equalities. Dropping an inconsistent row is safe, as the residuals still see it.
+    """
+
+    def __init__(self, program: Program) -> None:
+        finite = _finite(program)
+        self._scaling = equilibrate(finite)
+        self._rescale(finite)
+        matrix, cones = self.scaled.matrix, program.cones
+        keep = np.ones(cones.rows, bool)
+        keep[: cones.linear] = np.diff(matrix.indptr)[: cones.linear] > 0
+        if keep[: cones.zero].sum() > 1:
+            keep[: cones.zero] = independent_rows(matrix[: cones.zero])
+        used = np.bincount(matrix.indices, minlength=program.size) > 0
+        self._rows = np.flatnonzero(keep)
+        self._columns = np.flatnonzero(used | bool(program.quadratics))
+        zero = int(keep[: cones.zero].sum())
+        self._cones = replace(cones, zero=zero, nonnegative=int(keep[: cones.linear].sum()) - zero)
+        self._reduce()
+
+    def refresh(self, program: Program) -> bool:
+        """Take new numbers for the same structure, keeping the scaling. False if it differs."""
+        old, new = self.original.matrix, program.matrix
+        if program.cones != self.original.cones or program.quadratics or old.shape != new.shape:
+            return False
+        if old is not new and not (
+            np.array_equal(old.indptr, new.indptr) and np.array_equal(old.indices, new.indices)
+        ):
+            return False
+        self._rescale(_finite(program))
+        self._reduce()
+        return True
+
+    def restored(self, x: Array | None, dual: Array | None) -> tuple[Array | None, Array | None]:
+        """Points of `reduced` as points of `scaled`. One that is not finite counts as missing."""
+        count = self.scaled.cones.rows
+        rows = np.append(self._rows, count + np.arange(len(self.scaled.quadratics)))
+        return (
+            _scattered(x, self._columns, self.scaled.size),
+            _scattered(dual, rows, count + len(self.scaled.quadratics)),
+        )
+
+    def original_x(self, x: Array) -> Array:
+        return np.asarray(x * self._scaling.columns)
+
+    def original_dual(self, dual: Array) -> Array:
+        return np.asarray(dual * np.append(self._scaling.rows, self._quadratic_factors) * self._unit)
+
+    def original_objective(self, value: float) -> float:
+        return self.original._sign * value * self._unit + self.original.offset
+
+    def _rescale(self, program: Program) -> None:
+        rows, columns, matrix = self._scaling.rows, self._scaling.columns, program.matrix
+        cost = program._sign * program.objective * columns
+        self.original = program
+        self._unit = float(power_of_two(np.array(largest(cost) or 1.0)))
+        data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
+        quadratics = [scaled_quadratic(constraint) for constraint in program.quadratics]
+        self._quadratic_factors = [factor for _, factor in quadratics]
+        warm = program.dual_start
+        self.scaled = Program(
+            cost / self._unit,
+            sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape),
+            rows * program.constant,
+            program.cones,
+            quadratics=tuple(constraint for constraint, _ in quadratics),
+            limits=None if program.limits is None else program.limits / columns,
+            start=None if program.start is None else program.start / columns,
+            dual_start=None if warm is None else warm / rows / self._unit,
+        )
+
+    def _reduce(self) -> None:
+        full, rows, columns = self.scaled, self._rows, self._columns
+        if (len(rows), len(columns)) == full.matrix.shape:
+            self.reduced = full
+            return
+        self.reduced = Program(
+            full.objective[columns],
+            full.matrix[rows][:, columns],
+            full.constant[rows],
+            self._cones,
+            quadratics=full.quadratics,
+            limits=None if full.limits is None else full.limits[columns],
+            start=None if full.start is None else full.start[columns],
+            dual_start=None if full.dual_start is None else full.dual_start[rows],
+        )
+
+
+def independent_rows(matrix: Sparse) -> Array:
+    """A mask of rows that are independent and span the rest."""
+    counts = np.diff(matrix.indptr)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    keep, undecided = counts > 0, counts > 0
+    significant = np.abs(matrix.data) > 1e-8
+    for _ in range(8):
+        # A row with a variable of its own depends on no other, and often all have one.
+        live = undecided[owner]
+        alone = np.bincount(matrix.indices[live], minlength=matrix.shape[1]) == 1
+        settled = owner[live & significant & alone[matrix.indices]]
+        if len(settled) == 0:
+            break
+        undecided[settled] = False
+    rows = np.flatnonzero(undecided)
+    columns = np.unique(matrix.indices[undecided[owner]])
+    if len(rows) > 1 and len(rows) * len(columns) <= _LARGEST_DENSE:
+        from scipy.linalg import qr
+
+        dense = np.zeros((len(columns), len(rows)))
+        live = undecided[owner]
+        places = np.searchsorted(columns, matrix.indices[live]), np.searchsorted(rows, owner[live])
+        dense[places] = matrix.data[live]
+        triangle, order = qr(dense, mode="r", pivoting=True, check_finite=False)
+        pivots = np.abs(np.diag(triangle))
+        keep[rows[order[int((pivots > _RANK_TOLERANCE * pivots[0]).sum()) :]]] = False
+    return np.asarray(keep)
+
+
+def _finite(program: Program) -> Program:
+    """Turn each "… + ∞ ≥ 0" into an empty row, and refuse any other number that is not finite."""
+    cones, matrix = program.cones, program.matrix
+    if matrix.shape != (cones.rows, program.size) or len(program.constant) != cones.rows:
+        raise InputError(f"the program's matrix must be {cones.rows}×{program.size}.")
+    vacuous = program.constant == np.inf
+    vacuous[: cones.zero] = vacuous[cones.linear :] = False
+    if vacuous.any():
+        matrix = sparse.csr_array(sparse.diags_array(1.0 * ~vacuous) @ matrix)
+        matrix.eliminate_zeros()
+        matrix.sort_indices()
+        program = replace(program, matrix=matrix, constant=np.where(vacuous, 0.0, program.constant))
+    if not all(
+        largest(part) < 1e150 for part in (program.objective, matrix.data, program.constant)
+    ):
+        raise InputError("the program holds a NaN, an infinity or a number above 1e150.")
+    return program
+
+
+def _scattered(values: Array | None, places: Array, size: int) -> Array | None:
+    if values is None or not largest(np.asarray(values, float)) < 1e100:
+        return None
+    full = np.zeros(size)
+    full[places] = values
+    return full

@@ -1,0 +1,35 @@
+"""Programs whose solutions prove that another program is infeasible or unbounded."""
+
+import numpy as np
+
+from infoblend._programs.builder import Builder
+from infoblend._programs.cones import Cones, unpacking
+from infoblend._programs.expressions import Affine, norm, psd
+from infoblend._programs.program import Program
+
+
+def infeasibility_program(program: Program) -> Program:
+    """Find z in the dual cone with Aᵀz = 0 and bᵀz = −1, using few inequalities."""
+    model, cones = Builder(), program.cones
+    z = model.variable(cones.rows)
+    model.require(program.matrix.T @ z == 0, program.constant @ z == -1)
+    _require_cones(model, z, cones)
+    return model.minimise(z[cones.zero : cones.linear].sum())
+
+
+def unboundedness_program(program: Program) -> Program:
+    """Find a direction that stays in the cones and improves the objective by 1."""
+    model = Builder()
+    x = model.variable(program.size)
+    image = program.matrix @ x
+    model.require(image[: program.cones.zero] == 0, program.objective @ x == -program._sign)
+    _require_cones(model, image, program.cones)
+    return model.minimise(np.zeros(program.size) @ x)
+
+
+def _require_cones(model: Builder, point: Affine, cones: Cones) -> None:
+    model.require(point[cones.zero : cones.linear] >= 0)
+    for rows in cones.second_order_rows():
+        model.require(norm(point[rows][1:]) <= point[rows.start])
+    for order, rows in zip(cones.semidefinite, cones.semidefinite_rows(), strict=True):
+        model.require(psd((unpacking(order) @ point[rows]).reshape(order, order)))

@@ -1,0 +1,68 @@
+"""Residuals and proofs of infeasibility, computed from a program's data alone.
+
+The measures take 1 as the floor of each scale, so they are meant for scaled programs.
+"""
+
+import math
+
+import numpy as np
+
+from infoblend._common.arrays import Array, largest
+from infoblend._programs.cones import cone_maxima, into_dual_cone, violations
+from infoblend._programs.program import Program
+from infoblend._programs.solution import Residuals
+
+# A ray with this error rules out every point whose entries sum to less than its inverse.
+_RAY_TOLERANCE = 1e-6
+_LONGEST_RAY = 1e10
+
+
+def residuals(program: Program, x: Array | None, dual: Array | None) -> Residuals:
+    """Relative errors in feasibility, stationarity and complementarity."""
+    if x is None:
+        return Residuals(math.inf, math.inf, math.inf)
+    cones, cost = program.cones, program._sign * program.objective
+    image = program.matrix @ x
+    slack = image + program.constant
+    sizes = 1 + cone_maxima(cones, np.maximum(np.abs(image), np.abs(program.constant)))
+    primal = largest(violations(cones, slack) / sizes)
+    values = np.array([constraint.value(x) for constraint in program.quadratics])
+    for constraint, value in zip(program.quadratics, values, strict=True):
+        excess = abs(value) if constraint.equality else -value
+        primal = max(primal, excess / (1 + abs(constraint.constant) + abs(constraint.linear @ x)))
+    if dual is None:
+        return Residuals(primal, math.inf, math.inf)
+
+    conic, multipliers = dual[: cones.rows], dual[cones.rows :]
+    stationarity = cost - conic @ program.matrix
+    outside = largest(violations(cones, conic, dual=True))
+    for constraint, multiplier in zip(program.quadratics, multipliers, strict=True):
+        stationarity -= multiplier * constraint.gradient(x)
+        outside = max(outside, 0.0 if constraint.equality else -multiplier)
+    # The two parts of the duality gap could cancel, so neither may hide the other.
+    gap = abs(conic @ slack + multipliers @ values) + abs(stationarity @ x)
+    return Residuals(
+        float(primal),
+        float(max(largest(stationarity), outside) / (1 + largest(cost))),
+        float(gap / (1 + abs(cost @ x))),
+    )
+
+
+def proves_infeasible(program: Program, ray: Array) -> bool:
+    """Whether z is in the dual cone with Aᵀz = 0 and bᵀz < 0, which no feasible point allows."""
+    ray = into_dual_cone(program.cones, ray[: program.cones.rows])
+    margin = -float(program.constant @ ray)
+    return (
+        largest(ray) < _LONGEST_RAY * margin
+        and largest(ray @ program.matrix) <= _RAY_TOLERANCE * margin
+    )
+
+
+def proves_unbounded(program: Program, ray: Array) -> bool:
+    """Whether the objective improves along a direction that stays in the cones."""
+    margin = -program._sign * float(program.objective @ ray)
+    return (
+        not program.quadratics
+        and largest(ray) < _LONGEST_RAY * margin
+        and largest(violations(program.cones, program.matrix @ ray)) <= _RAY_TOLERANCE * margin
+    )

@@ -1,0 +1,84 @@
+"""Equilibration by powers of two, which changes no digit of the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from infoblend._common.arrays import Array, largest
+from infoblend._programs.cones import cone_maxima, spread_over_rows, violations
+from infoblend._programs.program import Program, QuadraticConstraint
+
+_PASSES = 4
+_SPREAD = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """x = columns·x′, and each row is multiplied by its entry of `rows`."""
+
+    rows: Array
+    columns: Array
+
+
+def equilibrate(program: Program) -> Scaling:
+    """Ruiz's method with one factor for each cone, then a unit for x taken from the constants."""
+    matrix, cones = program.matrix, program.cones
+    counts = np.diff(matrix.indptr)
+    occupied = np.flatnonzero(counts)
+    magnitudes = np.abs(matrix.data)
+    # A bound says nothing about its variable's scale.
+    informative = np.repeat((counts > 1) | (np.arange(cones.rows) >= cones.linear), counts)
+
+    def row_peaks(entries: Array) -> Array:
+        peaks = np.zeros(cones.rows)
+        if len(occupied):
+            peaks[occupied] = np.maximum.reduceat(entries, matrix.indptr[occupied])
+        return _or_one(spread_over_rows(cones, cone_maxima(cones, peaks)))
+
+    rows, columns = 1 / row_peaks(magnitudes), np.ones(program.size)
+    for _ in range(0 if program.quadratics else _PASSES):
+        peaks = np.zeros(program.size)
+        np.maximum.at(peaks, matrix.indices, magnitudes * informative * np.repeat(rows, counts))
+        peaks = _or_one(peaks * columns)
+        if peaks.min(initial=1.0) > 0.25:
+            break
+        columns /= np.sqrt(peaks)
+        rows = 1 / row_peaks(magnitudes * columns[matrix.indices])
+
+    constants = np.where(counts > 0, rows * program.constant, 0.0)
+    sizes = cone_maxima(cones, np.abs(rows * program.constant))
+    forced = violations(cones, constants)
+    unit = 1.0 if program.quadratics else _typical(sizes, largest(forced))
+    # A row whose constant dwarfs the rest must not set the scale of the residuals.
+    damping = spread_over_rows(cones, np.maximum(sizes / (unit * _SPREAD), 1.0))
+    return Scaling(power_of_two(rows / unit / damping), power_of_two(columns * unit))
+
+
+def scaled_quadratic(constraint: QuadraticConstraint) -> tuple[QuadraticConstraint, float]:
+    """The constraint with coefficients near 1, and the factor applied."""
+    peak = max(largest(constraint.matrix.data), largest(constraint.linear))
+    factor = float(power_of_two(np.array(1 / (peak or 1.0))))
+    return QuadraticConstraint(
+        sparse.coo_array(constraint.matrix * factor),
+        constraint.linear * factor,
+        constraint.constant * factor,
+        constraint.equality,
+    ), factor
+
+
+def power_of_two(values: Array) -> Array:
+    return np.asarray(np.exp2(np.round(np.log2(values))))
+
+
+def _typical(sizes: Array, least: float) -> float:
+    """The median of the smaller constants, but no less than what forces x away from 0."""
+    candidates = np.sort(sizes[sizes > max(least, 1e-13 * largest(sizes)) * 0.999])
+    if len(candidates) == 0:
+        return 1.0
+    near = candidates[candidates <= _SPREAD * candidates[0]]
+    return float(near[(len(near) - 1) // 2])
+
+
+def _or_one(values: Array) -> Array:
+    return np.where(values > 0, values, 1.0)

@@ -1,0 +1,192 @@
+"""Programs with known answers that any backend must get right."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from infoblend._common.arrays import Array
+from infoblend._programs.builder import Builder
+from infoblend._programs.cones import pack
+from infoblend._programs.expressions import dot, norm, psd, sum_squares
+from infoblend._programs.program import Program
+from infoblend._programs.solution import SOLVED, Solution, Status
+from infoblend._solving.registry import open_backend
+from infoblend._solving.settings import Settings, resolve
+from infoblend._solving.solver import Solver, summary
+
+_TOLERANCE = 1e-7
+_OBJECTIVE_ERROR = 1e-5
+_POINT_ERROR = 1e-3  # on a curved boundary a point is as good as the root of its objective
+
+
+@dataclass(frozen=True)
+class Check:
+    """The outcome of one case: `passed`, `failed`, or `skipped` for lack of a cone."""
+
+    name: str
+    outcome: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class _Expected:
+    program: Program
+    objective: float | Status
+    x: Array | list[float] | None = None
+    dual: Array | list[float] | None = None
+
+
+Case = Callable[[], Iterator[_Expected]]
+
+
+def _production(scale: float = 1.0) -> Program:
+    model = Builder()
+    x = model.variable(2)
+    model.require(np.array([[1, 1], [1, 3]]) @ x <= scale * np.array([4, 6]), x >= 0)
+    return model.maximise(np.array([2, 3]) @ x / scale + 1)
+
+
+def linear_duals() -> Iterator[_Expected]:
+    yield _Expected(_production(), 10, [3, 1], [1.5, 0.5, 0, 0])
+
+
+def new_objective_for_the_same_rows() -> Iterator[_Expected]:
+    first = _production()
+    yield _Expected(first, 10)
+    yield _Expected(replace(first, objective=np.array([1.0, 5.0])), 11, [0, 2])
+
+
+def extreme_scales() -> Iterator[_Expected]:
+    for scale in (1e-8, 1e8):
+        program = _production(scale)
+        yield _Expected(program, 10)
+        yield _Expected(replace(program, constant=np.append(program.constant[:3], np.inf)), 10)
+
+
+def equality_duals() -> Iterator[_Expected]:
+    model = Builder()
+    x = model.variable(2)
+    model.require(x.sum() == 1, x >= 0)
+    yield _Expected(model.minimise(np.array([2, 5]) @ x), 2, [1, 0], [2, 0, 3])
+
+
+def dependent_equalities() -> Iterator[_Expected]:
+    model = Builder()
+    flow = model.variable(2, 2)
+    model.require(flow @ np.ones(2) == [3, 2], np.ones(2) @ flow == [1, 4], flow >= 0)
+    yield _Expected(model.minimise((flow * [[1, 2], [4, 1]]).sum()), 7, [1, 2, 0, 2])
+
+
+def no_interior() -> Iterator[_Expected]:
+    model = Builder()
+    x = model.variable(2)
+    model.require(x >= 0.5, x.sum() <= 1)
+    yield _Expected(model.maximise(x[0] - 3 * x[1]), -1, [0.5, 0.5])
+
+
+def infeasible() -> Iterator[_Expected]:
+    model = Builder()
+    x = model.variable(5)
+    model.require(x.sum() == 1, x >= 0, x <= 0.999 / 5)
+    yield _Expected(model.maximise(x[0]), Status.INFEASIBLE)
+
+
+def unbounded() -> Iterator[_Expected]:
+    model = Builder()
+    x = model.variable(2)
+    model.require(x[0] - x[1] <= 1, x >= 0)
+    yield _Expected(model.maximise(x[0]), Status.UNBOUNDED)
+
+
+def second_order_duals() -> Iterator[_Expected]:
+    model = Builder()
+    x = model.variable(2)
+    model.require(norm(x - [1, 1]) <= 2)
+    yield _Expected(model.maximise(np.array([3, 4]) @ x), 17, [2.2, 2.6], [5, -3, -4])
+
+
+def triangle_order() -> Iterator[_Expected]:
+    """The least eigenvalues of two matrices whose entries all differ."""
+    model = Builder()
+    shifts = model.variable(2)
+    least, duals = [], []
+    for index, order in enumerate((3, 4)):
+        entries = np.sin(np.arange(1.0, order**2 + 1) ** 2).reshape(order, order)
+        matrix = entries + entries.T
+        model.require(psd(matrix - shifts[index] * np.eye(order)))
+        values, vectors = np.linalg.eigh(matrix)
+        least.append(values[0])
+        duals.append(pack(np.outer(vectors[:, 0], vectors[:, 0])))
+    yield _Expected(model.maximise(shifts.sum()), sum(least), least, np.concatenate(duals))
+
+
+def all_cones_together() -> Iterator[_Expected]:
+    model = Builder()
+    matrix, t = model.symmetric(2), model.variable()
+    model.require(psd(matrix), matrix[0, 1] == 1, t >= 0, norm(matrix[[0, 1], [0, 1]]) <= t)
+    yield _Expected(model.minimise(t), math.sqrt(2), [1, 1, 1, math.sqrt(2)])
+
+
+def quadratic_equality() -> Iterator[_Expected]:
+    model = Builder()
+    x = model.variable(2)
+    model.require(sum_squares(x) == 25, x >= 0, x <= 10)
+    yield _Expected(model.maximise(np.array([3, 4]) @ x), 25, [3, 4])
+
+
+def bilinear_with_a_large_budget() -> Iterator[_Expected]:
+    model = Builder()
+    x, area = model.variable(2), model.variable()
+    model.require(x >= 0, 1e6 * x[0] + 2e6 * x[1] <= 4e6, area <= dot(x[0], x[1]))
+    yield _Expected(model.maximise(area), 2, [2, 1, 2])
+
+
+_CASES: tuple[Case, ...] = (
+    linear_duals,
+    equality_duals,
+    new_objective_for_the_same_rows,
+    extreme_scales,
+    dependent_equalities,
+    no_interior,
+    infeasible,
+    unbounded,
+    second_order_duals,
+    triangle_order,
+    all_cones_together,
+    quadratic_equality,
+    bilinear_with_a_large_budget,
+)
+
+
+def conformance(backend: str) -> tuple[Check, ...]:
+    """Run the conformance suite. Every case is reported, the skipped ones too."""
+    adapter = open_backend(backend)
+    settings = resolve(Settings(tolerance=_TOLERANCE, time_limit=60), backend)
+    checks = []
+    for case in _CASES:
+        name, steps = case.__name__.replace("_", " "), list(case())
+        kind = steps[0].program.kind
+        if not adapter.supports(kind):
+            checks.append(Check(name, "skipped", f"it does not solve {kind}"))
+            continue
+        solver = Solver(settings)
+        faults = [_fault(step, solver.solve(step.program)) for step in steps]
+        checks.append(Check(name, "failed" if any(faults) else "passed", " ".join(faults).strip()))
+    return tuple(checks)
+
+
+def _fault(expected: _Expected, solution: Solution) -> str:
+    if isinstance(expected.objective, Status):
+        return "" if solution.status == expected.objective else summary(solution)
+    if solution.status not in SOLVED:
+        return summary(solution)
+    for name, got, wanted, error in (
+        ("objective", solution.objective, expected.objective, _OBJECTIVE_ERROR),
+        ("x", solution.x, expected.x, _POINT_ERROR),
+        ("dual", solution.dual, expected.dual, _POINT_ERROR),
+    ):
+        if wanted is not None and (got is None or not np.allclose(got, wanted, error, error)):
+            return f"{name} is {got}, not {wanted}."
+    return ""

@@ -1,0 +1,90 @@
+"""Backends are found through entry points, and imported only when used."""
+
+import importlib
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from importlib.util import find_spec
+
+from infoblend._common.errors import InputError, listing, unknown
+from infoblend._solving.backend import Backend
+
+GROUP = "infoblend.backends"
+
+
+@dataclass(frozen=True)
+class BackendInfo:
+    """One backend, the programs that it solves, and what it lacks on this machine."""
+
+    name: str
+    kinds: tuple[str, ...]
+    available: bool
+    cure: str
+
+
+@cache
+def _entry_points() -> dict[str, EntryPoint]:
+    return {point.name: point for point in sorted(entry_points(group=GROUP), key=lambda p: p.name)}
+
+
+@cache
+def backend_class(name: str) -> type[Backend]:
+    if name not in _entry_points():
+        raise unknown("backend", name, _entry_points())
+    try:
+        loaded: type[Backend] = _entry_points()[name].load()
+    except Exception as error:
+        raise InputError(f"backend {name!r} failed to load: {error}. Reinstall it.") from error
+    return loaded
+
+
+def _cure(adapter: type[Backend]) -> str:
+    missing = [module for module in adapter.requires if find_spec(module) is None]
+    return f"it needs {listing(missing)}. {adapter.install}".strip() if missing else ""
+
+
+def backends() -> tuple[BackendInfo, ...]:
+    """Every registered backend, found without importing any solver."""
+    found = []
+    for name in _entry_points():
+        try:
+            adapter = backend_class(name)
+        except InputError as error:
+            found.append(BackendInfo(name, (), False, str(error)))
+        else:
+            cure = _cure(adapter)
+            found.append(BackendInfo(full_name(name), adapter.kinds, not cure, cure))
+    return tuple(found)
+
+
+def full_name(spec: str) -> str:
+    """`backend` or `backend:solver`, with the default solver spelled out."""
+    name, _, solver = spec.strip().lower().partition(":")
+    default = backend_class(name).default_solver
+    if solver and default is None:
+        raise InputError(f"backend {name!r} is a single solver. Drop ':{solver}'.")
+    return f"{name}:{solver or default}" if default else name
+
+
+@cache
+def _imported(name: str) -> type[Backend]:
+    adapter = backend_class(name)
+    if cure := _cure(adapter):
+        raise InputError(f"backend {name!r} is not installed: {cure}")
+    for module in adapter.requires:
+        try:
+            importlib.import_module(module)
+        except ImportError as error:
+            raise InputError(f"backend {name!r} is broken: {error}. {adapter.install}") from error
+    return adapter
+
+
+def open_backend(spec: str) -> Backend:
+    """A fresh instance, with its solver imported so that no timing includes that."""
+    name, _, solver = full_name(spec).partition(":")
+    return _imported(name)(solver or None)
+
+
+@cache
+def version_of(spec: str) -> str:
+    return open_backend(spec).version()

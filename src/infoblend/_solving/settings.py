@@ -1,0 +1,117 @@
+"""Which backends solve which programs, and with what options."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from infoblend._common.checks import real
+from infoblend._common.errors import InputError, listing, unknown
+from infoblend._programs.cones import packed_size
+from infoblend._programs.program import KINDS, Kind, Program
+from infoblend._solving.registry import full_name, open_backend
+
+_TOLERANCES: dict[Kind, float] = {"lp": 1e-8, "socp": 1e-8, "sdp": 1e-6, "qcqp": 1e-6}
+_DEFAULTS: dict[Kind, tuple[str, ...]] = {
+    "lp": ("highs", "clarabel"),
+    "socp": ("clarabel", "picos:cvxopt", "scs"),
+    "sdp": ("clarabel", "picos:cvxopt", "scs"),
+    "qcqp": ("pyomo:ipopt",),
+}
+# Interior-point work grows as the cube of each packed block; see docs/solvers.md.
+_INTERIOR_POINT_WORK = 1e9
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The choice of backends, as in a config file.
+
+    `backends` maps `lp`, `socp`, `sdp` or `qcqp` to a name, or to names tried in order.
+    `tolerance` is the largest relative residual that counts as solved, `time_limit` is in seconds
+    and `memory_limit` in GiB. `options` maps a backend to options passed through as they are.
+    """
+
+    backends: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    tolerance: float | None = None
+    time_limit: float | None = None
+    memory_limit: float = 4.0
+    options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        chains = {}
+        for kind, given in self.backends.items():
+            if kind not in KINDS:
+                raise unknown("class of program", kind, KINDS)
+            chains[kind] = tuple(map(full_name, [given] if isinstance(given, str) else given))
+            if not chains[kind]:
+                raise InputError(f"backends.{kind} is empty. Name a backend, or leave it out.")
+        object.__setattr__(self, "backends", chains)
+        for name in self.options:
+            full_name(name)
+        for name in ("tolerance", "time_limit", "memory_limit"):
+            if getattr(self, name) is not None:
+                real(getattr(self, name), name, positive=True)
+        if self.tolerance is not None and not 1e-14 <= self.tolerance <= 0.1:
+            raise InputError(f"tolerance must be between 1e-14 and 0.1, not {self.tolerance:g}.")
+
+
+def resolve(
+    settings: Settings | None,
+    backend: str | None = None,
+    needed: Sequence[Kind] = (),
+    **overrides: float | None,
+) -> Settings:
+    """Apply a call's arguments. A named backend must be of use for a `needed` class of program."""
+    given: dict[str, Any] = {key: value for key, value in overrides.items() if value is not None}
+    settings = replace(settings or Settings(), **given)
+    if backend is None:
+        return settings
+    adapter = open_backend(backend)
+    kinds = [kind for kind in KINDS if adapter.supports(kind)]
+    if needed and not set(needed) & set(kinds):
+        raise _unable(backend, needed[0], kinds)
+    return replace(settings, backends={**settings.backends, **dict.fromkeys(kinds, backend)})
+
+
+def chain_for(settings: Settings, program: Program) -> Sequence[str]:
+    """The backends to try, in order. A named choice is never extended."""
+    kind = program.kind
+    if kind in settings.backends:
+        return settings.backends[kind]
+    work = sum(packed_size(order) ** 3 for order in program.cones.semidefinite)
+    return ("scs",) if work > _INTERIOR_POINT_WORK else _DEFAULTS[kind]
+
+
+def tolerance_for(settings: Settings, kind: Kind) -> float:
+    return settings.tolerance or _TOLERANCES[kind]
+
+
+def native_options(settings: Settings, backend: str) -> dict[str, Any]:
+    """Options under the backend's name, overridden by those under `backend:solver`."""
+    by_name = {name.strip().lower(): options for name, options in settings.options.items()}
+    return {**by_name.get(backend.partition(":")[0], {}), **by_name.get(backend, {})}
+
+
+def check_fits(settings: Settings, name: str, program: Program) -> None:
+    """Refuse at once a program that the backend cannot solve or that is too big for it."""
+    adapter = open_backend(name)
+    if not adapter.supports(program.kind):
+        raise _unable(name, program.kind, [kind for kind in KINDS if adapter.supports(kind)])
+    needed = adapter.memory(program) / 2**30
+    if needed > settings.memory_limit:
+        lean = open_backend("scs").memory(program) / 2**30
+        other = (
+            f"Use the backend scs (about {lean:.2g} GiB), or raise"
+            if lean <= settings.memory_limit and program.kind != "qcqp"
+            else "Use a smaller formulation or fewer points, or raise"
+        )
+        raise InputError(
+            f"this program {program} is too big for {name}: it needs about {needed:,.1f} GiB of "
+            f"memory, and the limit is {settings.memory_limit:g}. {other} options.memory_limit."
+        )
+
+
+def _unable(name: str, kind: Kind, kinds: Sequence[Kind]) -> InputError:
+    return InputError(
+        f"backend {name!r} solves {listing(kinds) or 'nothing'}, but this needs {kind}. "
+        f"Use {' or '.join(_DEFAULTS[kind])}."
+    )

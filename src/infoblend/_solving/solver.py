@@ -1,0 +1,123 @@
+"""Checked solving: try the chosen backends in order until one gives a confirmed answer."""
+
+import time
+from dataclasses import replace
+
+from infoblend._common.clock import Clock
+from infoblend._common.errors import InputError, SolverError
+from infoblend._programs.presolve import Presolved
+from infoblend._programs.program import Program
+from infoblend._programs.solution import CONCLUSIVE, SOLVED, STOPPED, Solution, Status
+from infoblend._solving.attempt import attempt, diagnosed, verdict
+from infoblend._solving.backend import Backend, Options
+from infoblend._solving.registry import open_backend
+from infoblend._solving.settings import (
+    Settings,
+    chain_for,
+    check_fits,
+    native_options,
+    resolve,
+    tolerance_for,
+)
+
+_TIGHTER = 100
+
+
+class Solver:
+    """Solves programs one after another. One with the last one's structure is only updated.
+
+    A `persistent` solver answers a failed check by asking for more digits, and then by looking
+    for a proof of infeasibility. Solver comparisons turn that off.
+    """
+
+    def __init__(self, settings: Settings, *, persistent: bool = True) -> None:
+        self.settings = settings
+        self._persistent = persistent
+        self._presolved: Presolved | None = None
+        self._loaded: dict[str, Backend] = {}
+
+    def solve(self, program: Program) -> Solution:
+        clock = Clock(self.settings.time_limit)
+        presolved: Presolved | None = None
+        notes: list[str] = []
+        refusals: list[InputError] = []
+        tried: list[Solution] = []
+        for name in chain_for(self.settings, program):
+            try:
+                check_fits(self.settings, name, program)
+            except InputError as refusal:
+                refusals.append(refusal)
+                notes.append(f"Skipped {name}: {refusal}")
+                continue
+            if presolved is None:
+                start = time.perf_counter()
+                presolved = self._presolve(program)
+                preparation = time.perf_counter() - start
+            if tried:
+                notes.append(f"{summary(tried[-1])}; fell back to {name}.")
+            tried.append(self._checked(name, presolved, clock))
+            if tried[-1].status in CONCLUSIVE or clock.expired:
+                break
+        if not tried:
+            raise refusals[0]
+        best = min(tried, key=lambda one: (one.status not in CONCLUSIVE, one.residuals.worst))
+        return replace(
+            best, build_seconds=best.build_seconds + preparation, notes=(*notes, *best.notes)
+        )
+
+    def _presolve(self, program: Program) -> Presolved:
+        if self._presolved is None or not self._presolved.refresh(program):
+            self._presolved = Presolved(program)
+            self._loaded.clear()
+        return self._presolved
+
+    def _checked(self, name: str, presolved: Presolved, clock: Clock) -> Solution:
+        tolerance = tolerance_for(self.settings, presolved.scaled.kind)
+        options = Options(tolerance, clock.limit(), native_options(self.settings, name))
+        adapter = self._loaded.pop(name, None)
+        loaded, adapter = adapter is not None, adapter or open_backend(name)
+        solution = attempt(name, adapter, presolved, options, loaded=loaded)
+        if solution.status in CONCLUSIVE:
+            self._loaded[name] = adapter
+            return solution
+        if self._persistent and (solution.claimed in SOLVED or loaded) and not clock.expired:
+            solution = _tightened(solution, presolved, options, clock)
+        unproved = solution.claimed in (Status.INFEASIBLE, Status.UNBOUNDED)
+        if solution.status not in (*CONCLUSIVE, *STOPPED) and (self._persistent or unproved):
+            solution = diagnosed(solution, presolved, options, clock)
+        return solution
+
+
+def _tightened(first: Solution, presolved: Presolved, options: Options, clock: Clock) -> Solution:
+    stricter = replace(options, tolerance=options.tolerance / _TIGHTER, time_limit=clock.limit())
+    second = attempt(first.backend, open_backend(first.backend), presolved, stricter)
+    if second.residuals.worst >= first.residuals.worst:
+        return first
+    return replace(
+        second,
+        status=verdict(presolved.scaled, second.claimed, second.residuals, options.tolerance),
+        build_seconds=first.build_seconds + second.build_seconds,
+        solve_seconds=first.solve_seconds + second.solve_seconds,
+        notes=(f"{first.backend} missed the tolerance, and ran again with a tighter one.",),
+    )
+
+
+def summary(solution: Solution) -> str:
+    return (
+        f"{solution.backend} ended with status {solution.status} (it said {solution.message!r}; "
+        f"worst residual {solution.residuals.worst:.1e})"
+    )
+
+
+def no_answer(solution: Solution, what: str) -> SolverError:
+    return SolverError(
+        " ".join([f"no usable answer for {what}: {summary(solution)}.", *solution.notes])
+        + " Try another backend, a looser tolerance or higher limits."
+    )
+
+
+def solve(
+    program: Program, *, backend: str | None = None, settings: Settings | None = None
+) -> Solution:
+    """Solve a program and check the answer. A solver's failure is a status, not an exception."""
+    return Solver(resolve(settings, backend, [program.kind])).solve(program)
