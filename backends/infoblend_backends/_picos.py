@@ -1,7 +1,9 @@
 """PICOS, with CVXOPT or any other solver that it finds."""
 
+import itertools
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,16 @@ from infoblend._programs.program import Kind
 from infoblend._solving.backend import package_version
 from infoblend.modelling import Backend, Claim, Options, Program, Status, pack
 
-_LINEAR_ONLY = ("glpk", "osqp")
-_NO_SEMIDEFINITE = ("cplex", "ecos", "gurobi", "scip")
+_NARROW_SOLVERS: dict[str | None, tuple[Kind, ...]] = {
+    "scip": (),  # PICOS gives it only integer and nonconvex problems
+    **dict.fromkeys(("glpk", "osqp"), ("lp",)),
+    **dict.fromkeys(("cplex", "ecos", "gurobi"), ("lp", "socp")),
+}
+_TOLERANCES = tuple(
+    f"{scale}_{measure}_tol"
+    for scale in ("abs", "rel")
+    for measure in ("prim_fsb", "dual_fsb", "ipm_opt")
+)
 _ITERATIONS = 100  # PICOS would let CVXOPT run a million
 _LARGEST_LDL = 4_000
 
@@ -35,8 +45,7 @@ class Picos(Backend):
                 raise unknown("solver for picos", self.solver, picos.available_solvers())
 
     def supports(self, kind: Kind) -> bool:
-        count = 1 if self.solver in _LINEAR_ONLY else 2 if self.solver in _NO_SEMIDEFINITE else 3
-        return kind in self.kinds[:count]
+        return kind in _NARROW_SOLVERS.get(self.solver, self.kinds)
 
     def load(self, program: Program, options: Options) -> None:
         import picos
@@ -65,8 +74,7 @@ class Picos(Backend):
             self._constraints.append(entries.reshaped((order, order)) >> 0)
         self._constraints = [model.add_constraint(one) for one in self._constraints]
         chosen: dict[str, Any] = {"solver": self.solver, "primals": None, "apply_solution": False}
-        for measure in ("prim_fsb", "dual_fsb", "ipm_opt"):
-            chosen |= {f"{scale}_{measure}_tol": options.tolerance for scale in ("abs", "rel")}
+        chosen |= dict.fromkeys(_TOLERANCES, options.tolerance)
         if self.solver == "cvxopt":
             chosen |= {"max_iterations": _ITERATIONS, "cvxopt_kktreg": None}
         elif options.time_limit is not None:
@@ -104,13 +112,19 @@ class Picos(Backend):
         return f"picos {package_version('picos')} with {self.solver}"
 
     def _run_cvxopt(self) -> Claim:
-        """Try KKT solvers from the quickest to the most forgiving."""
+        """CVXOPT can crash just short of a tight tolerance, so retry in more forgiving ways."""
         clock, options = Clock(self._options.time_limit), self._model.options
         methods = ["qr"]
         if self._program.size + self._program.cones.rows <= _LARGEST_LDL:
             methods.append("ldl")
-        claims = []
-        for method in [options.cvxopt_kktsolver] if options.cvxopt_kktsolver else methods:
+        if options.cvxopt_kktsolver:
+            methods = [options.cvxopt_kktsolver]
+        tolerances = {name: options[name] for name in _TOLERANCES}
+        claims: list[tuple[float, Claim]] = []
+        for looser, method in itertools.product((1, 10, 1000), methods):
+            if looser > 10 and any(claim.x is not None for _, claim in claims):
+                break
+            options.update(**{name: value * looser for name, value in tolerances.items()})
             options.cvxopt_kktsolver = self._watched_factor(method, clock)
             try:
                 solution = self._model.solve()
@@ -119,6 +133,9 @@ class Picos(Backend):
             else:
                 result = solution.info["cvxopt_sol"]
                 claim = self._claim(solution, result, clock)
+                if claims:
+                    retry = f"{claim.message} (KKT solver {method}, tolerances × {looser})"
+                    claim = replace(claim, message=f"{claims[0][1].message}; then {retry}")
                 if claim.status != Status.INACCURATE:
                     return claim
                 errors = (result[key] for key in ("primal infeasibility", "dual infeasibility", "gap"))

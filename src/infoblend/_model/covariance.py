@@ -40,7 +40,7 @@ class Covariance(ABC):
 
     @abstractmethod
     def blocks(self, indices: Array) -> Array:
-        """The principal submatrix for each row of indices."""
+        """The principal submatrix for each row of indices; the index `size` picks zeros."""
 
     @abstractmethod
     def diagonal(self) -> Array:
@@ -61,6 +61,10 @@ class Covariance(ABC):
     @abstractmethod
     def sparse_root(self) -> SparseRoot:
         """A root with few nonzeros."""
+
+    def in_sparse_basis(self, w: Array) -> Array:
+        """Given w = Lx, the same product with the sparse root."""
+        return w
 
     def times(self, x: Array) -> Array:
         return self.root_transposed(self.root(x))
@@ -90,13 +94,17 @@ class DenseCovariance(Covariance):
         self.root_rows, self.size = self._root.shape
 
     @cached_property
-    def _matrix(self) -> Array:
-        return np.asarray(self._root.T @ self._root)
+    def _padded(self) -> Array:
+        return np.pad(self.matrix(), (0, 1))
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:
         _, singular, vectors = np.linalg.svd(self._root, full_matrices=False)
         return singular**2, vectors
+
+    @cached_property
+    def _triangular(self) -> tuple[Array, Array]:
+        return np.linalg.qr(self._root)
 
     def root(self, x: Array) -> Array:
         return np.asarray(x @ self._root.T)
@@ -108,7 +116,8 @@ class DenseCovariance(Covariance):
         return self._root
 
     def blocks(self, indices: Array) -> Array:
-        return np.asarray(self._matrix.take(indices[:, :, None] * self.size + indices[:, None, :]))
+        places = (indices * (self.size + 1))[:, :, None] + indices[:, None, :]
+        return np.asarray(self._padded.take(places))
 
     def diagonal(self) -> Array:
         return row_dots(self._root.T, self._root.T)
@@ -129,8 +138,11 @@ class DenseCovariance(Covariance):
         return DenseCovariance(self._root - np.outer(weight * direction, direction @ self._root))
 
     def sparse_root(self) -> SparseRoot:
-        triangle = sparse.csr_array(np.linalg.qr(self._root, mode="r"))
+        triangle = sparse.csr_array(self._triangular[1])
         return SparseRoot(triangle, np.zeros((triangle.shape[0], 0)), np.zeros((0, self.size)))
+
+    def in_sparse_basis(self, w: Array) -> Array:
+        return np.asarray(w @ self._triangular[0])
 
 
 class StructuredCovariance(Covariance):
@@ -174,10 +186,11 @@ class StructuredCovariance(Covariance):
 
     def blocks(self, indices: Array) -> Array:
         columns, signs = self.low_rank
-        rows = columns[indices]
+        real = indices < self.size
+        rows = columns[indices * real] * real[:, :, None]
         blocks = (rows * signs) @ rows.transpose(0, 2, 1)
         along = np.arange(indices.shape[1])
-        blocks[:, along, along] += self.specific[indices]
+        blocks[:, along, along] += self.specific[indices * real] * real
         return np.asarray(blocks)
 
     def diagonal(self) -> Array:

@@ -1,6 +1,7 @@
 """The feasible decisions."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -47,14 +48,16 @@ class Polytope:
     def size(self) -> int:
         return len(self.variables)
 
+    @cached_property
     def halfspaces(self) -> Rows:
         """The inequalities and the finite bounds together, as rows of Gx ≤ h."""
         below, above = (np.flatnonzero(np.isfinite(side)) for side in (self.lower, self.upper))
-        identity = sparse.eye_array(self.size, format="csr")
+        signs = np.repeat([-1.0, 1.0], [len(below), len(above)])
+        entries = signs, np.concatenate([below, above]), np.arange(len(signs) + 1)
         names = [f"{self.variables[j]} ≥ {self.lower[j]:g}" for j in below]
         names += [f"{self.variables[j]} ≤ {self.upper[j]:g}" for j in above]
         bounds = Rows(
-            sparse.vstack([-identity[below], identity[above]], format="csr"),
+            sparse.csr_array(entries, (len(signs), self.size)),
             np.concatenate([-self.lower[below], self.upper[above]]),
             tuple(names),
         )

@@ -75,7 +75,7 @@ def diagnosed(solution: Solution, presolved: Presolved, options: Options, clock:
         if clock.expired or not suspected:
             continue
         search = Presolved(auxiliary(program))
-        limited = replace(options, tolerance=1e-8, time_limit=clock.limit())
+        limited = replace(options, tolerance=1e-7, time_limit=clock.limit())
         ray = attempt(solution.backend, open_backend(solution.backend), search, limited).x
         if ray is not None and proves(program, ray):
             infeasible = status == Status.INFEASIBLE

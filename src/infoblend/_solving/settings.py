@@ -10,7 +10,7 @@ from infoblend._programs.cones import packed_size
 from infoblend._programs.program import KINDS, Kind, Program
 from infoblend._solving.registry import full_name, open_backend
 
-_TOLERANCES: dict[Kind, float] = {"lp": 1e-8, "socp": 1e-8, "sdp": 1e-6, "qcqp": 1e-6}
+_TOLERANCES: dict[Kind, float] = {"lp": 1e-7, "socp": 1e-7, "sdp": 1e-6, "qcqp": 1e-6}
 _DEFAULTS: dict[Kind, tuple[str, ...]] = {
     "lp": ("highs", "clarabel"),
     "socp": ("clarabel", "picos:cvxopt", "scs"),

@@ -1,0 +1,106 @@
+"""The polytope as Az = b with bounds on z, and points on its faces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from infoblend._common.arrays import Array, largest
+from infoblend._model.polytope import Polytope
+
+
+@dataclass(frozen=True, eq=False)
+class StandardForm:
+    """z holds x, then slacks and artificial variables, then one dummy that pads index lists."""
+
+    size: int
+    columns: Array  # Aᵀ, so that one variable's column is one row here
+    rhs: Array
+    lower: Array
+    upper: Array
+
+    @property
+    def dummy(self) -> int:
+        return len(self.lower) - 1
+
+
+@dataclass(eq=False)
+class Faces:
+    """Feasible points, one in each row, each with the variables that are free to move.
+
+    `side` is +1 for a variable held at its lower bound, −1 at its upper bound, and 0 if it is
+    free or fixed. `free` lists the free variables, padded with the dummy.
+    """
+
+    z: Array
+    side: Array
+    free: Array
+
+    def __getitem__(self, rows: Array | slice) -> "Faces":
+        return Faces(self.z[rows], self.side[rows], self.free[rows])
+
+    def __setitem__(self, rows: Array | slice, other: "Faces") -> None:
+        dummy, width = self.z.shape[1] - 1, other.free.shape[1]
+        if width > self.free.shape[1]:
+            self.free = padded(self.free, width, dummy)
+        self.z[rows], self.side[rows] = other.z, other.side
+        self.free[rows] = padded(other.free, self.free.shape[1], dummy)
+
+
+def padded(free: Array, width: int, dummy: int) -> Array:
+    wider = np.full((len(free), width), dummy)
+    wider[:, : free.shape[1]] = free
+    return wider
+
+
+def with_artificials(polytope: Polytope) -> tuple[StandardForm, Faces, Array]:
+    """A form with an obvious feasible point, and the cost that drives its artificials to zero."""
+    rows = polytope.equalities.followed_by(polytope.inequalities)
+    matrix = rows.matrix.toarray()
+    peaks = np.abs(matrix).max(axis=1, initial=0.0)
+    peaks[peaks == 0] = 1.0
+    matrix, rhs = matrix / peaks[:, None], rows.rhs / peaks
+    size, count, equalities = polytope.size, len(rhs), len(polytope.equalities)
+
+    unbounded = np.isinf(polytope.lower) & np.isinf(polytope.upper)
+    from_below = np.abs(polytope.lower) <= np.abs(polytope.upper)
+    x = np.where(unbounded, 0.0, np.where(from_below, polytope.lower, polytope.upper))
+    missing = rhs - matrix @ x
+    slack_fits = (np.arange(count) >= equalities) & (missing >= 0)
+    identity = np.eye(count)
+    artificials = (identity * np.where(missing < 0, -1.0, 1.0))[~slack_fits]
+    columns = np.vstack([matrix.T, identity[equalities:], artificials, np.zeros((1, count))])
+    extra = len(columns) - size - 1
+    form = StandardForm(
+        size,
+        columns,
+        rhs,
+        np.concatenate([polytope.lower, np.zeros(extra), [-np.inf]]),
+        np.concatenate([polytope.upper, np.full(extra + 1, np.inf)]),
+    )
+
+    slacks = np.where(slack_fits, missing, 0.0)[equalities:]
+    z = np.concatenate([x, slacks, np.abs(missing[~slack_fits]), [0.0]])
+    free = np.concatenate([unbounded, slack_fits[equalities:], np.ones(len(artificials) + 1, bool)])
+    held = np.concatenate([np.where(from_below, 1.0, -1.0), np.ones(extra + 1)])
+    side = np.where(free | (form.lower == form.upper), 0.0, held)
+    cost = np.zeros(len(z))
+    cost[len(z) - 1 - len(artificials) : -1] = -1.0
+    return form, Faces(z[None], side[None], np.flatnonzero(free)[None]), cost
+
+
+def without_artificials(
+    form: StandardForm, face: Faces, cost: Array
+) -> tuple[StandardForm, Faces] | None:
+    """The true form and a point of it, or None if an artificial is not zero.
+
+    An artificial that is still free stays, fixed at zero: it keeps dependent rows solvable.
+    """
+    artificial, z = cost != 0, face.z[0]
+    if largest(z[artificial]) > 1e-11 * largest(z[: form.size]):
+        return None
+    keep = ~artificial
+    keep[face.free[0]] = True
+    upper = np.where(artificial, 0.0, form.upper)
+    kept = StandardForm(form.size, form.columns[keep], form.rhs, form.lower[keep], upper[keep])
+    point = np.where(artificial, 0.0, z)[keep]
+    return kept, Faces(point[None], face.side[:, keep], (np.cumsum(keep) - 1)[face.free])
