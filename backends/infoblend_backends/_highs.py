@@ -36,12 +36,22 @@ class Highs(Backend):
         }
         for name, value in {**chosen, **options.native}.items():
             if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
-                raise InputError(f"options.highs.{name}: HiGHS has no such option, or no such value.")
+                raise InputError(
+                    f"options.highs.{name}: HiGHS has no such option, or no such value."
+                )
         matrix, free = program.matrix, np.full(program.size, math.inf)
-        upper = np.where(np.arange(matrix.shape[0]) < program.cones.zero, -program.constant, math.inf)
+        upper = np.where(
+            np.arange(matrix.shape[0]) < program.cones.zero, -program.constant, math.inf
+        )
         solver.addVars(program.size, -free, free)
         solver.addRows(
-            len(upper), -program.constant, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+            len(upper),
+            -program.constant,
+            upper,
+            matrix.nnz,
+            matrix.indptr,
+            matrix.indices,
+            matrix.data,
         )
         self._program, self._options = program, options
         self.update(program, options)

@@ -138,7 +138,9 @@ class Picos(Backend):
                     claim = replace(claim, message=f"{claims[0][1].message}; then {retry}")
                 if claim.status != Status.INACCURATE:
                     return claim
-                errors = (result[key] for key in ("primal infeasibility", "dual infeasibility", "gap"))
+                errors = (
+                    result[key] for key in ("primal infeasibility", "dual infeasibility", "gap")
+                )
                 claims.append((max(errors), claim))
         return min(claims, key=lambda pair: pair[0])[1]
 

@@ -38,7 +38,8 @@ class Scs(Backend):
             "eps_rel": options.tolerance,
             "eps_infeas": 1e-9,
             "time_limit_secs": options.time_limit or 0.0,
-            "linear_solver": "qdldl",
+            # Its automatic choice, MKL where present, is quicker only on large systems.
+            "linear_solver": "auto" if matrix.nnz > 100_000 else "qdldl",
         }
         try:
             self._solver = scs.SCS(
@@ -70,7 +71,11 @@ class Scs(Backend):
         program, start = self._program, {}
         if program.start is not None and program.dual_start is not None:
             slack = program.matrix @ program.start + program.constant
-            start = {"x": program.start, "y": program.dual_start[self._order], "s": slack[self._order]}
+            start = {
+                "x": program.start,
+                "y": program.dual_start[self._order],
+                "s": slack[self._order],
+            }
         result = self._solver.solve(**start)
         info = result["info"]
         if info["status_val"] == _INTERRUPTED:

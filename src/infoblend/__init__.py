@@ -1,0 +1,81 @@
+"""Choose the next noisy blended measurement for a risk-averse linear decision.
+
+The public surface is `__all__` here, in `infoblend.modelling` and in `infoblend.studies`.
+Every name that starts with an underscore is private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from infoblend._campaigns.campaign import Campaign
+    from infoblend._campaigns.status import CampaignStatus, Observation
+    from infoblend._common.errors import (
+        InfeasibleError,
+        InfoblendError,
+        InputError,
+        RepairWarning,
+        SolverError,
+        UnboundedError,
+    )
+    from infoblend._files.loading import load, load_settings, save
+    from infoblend._model.covariance_input import FactorCovariance
+    from infoblend._model.examples import example
+    from infoblend._model.mdp import MarkovDecisionProcess
+    from infoblend._model.measurements import Menu, Mixture
+    from infoblend._model.priors import regression_prior, sample_prior
+    from infoblend._model.problem import Problem
+    from infoblend._model.quantizer import quantizer
+    from infoblend._search.batches import suggest_batch
+    from infoblend._search.bounding import bound
+    from infoblend._search.deciding import decide, evaluate
+    from infoblend._search.formulating import formulate
+    from infoblend._search.results import Batch, Bound, Decision, Evaluation, Suggestion
+    from infoblend._search.suggesting import suggest
+    from infoblend._solving.registry import backends
+    from infoblend._solving.settings import Settings
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `infoblend --help` does not wait for NumPy and SciPy.
+_HOMES = {
+    "_campaigns.campaign": "Campaign",
+    "_campaigns.status": "CampaignStatus Observation",
+    "_common.errors": "InfeasibleError InfoblendError InputError RepairWarning SolverError UnboundedError",
+    "_files.loading": "load load_settings save",
+    "_model.covariance_input": "FactorCovariance",
+    "_model.examples": "example",
+    "_model.mdp": "MarkovDecisionProcess",
+    "_model.measurements": "Menu Mixture",
+    "_model.priors": "regression_prior sample_prior",
+    "_model.problem": "Problem",
+    "_model.quantizer": "quantizer",
+    "_search.batches": "suggest_batch",
+    "_search.bounding": "bound",
+    "_search.deciding": "decide evaluate",
+    "_search.formulating": "formulate",
+    "_search.results": "Batch Bound Decision Evaluation Suggestion",
+    "_search.suggesting": "suggest",
+    "_solving.registry": "backends",
+    "_solving.settings": "Settings",
+}
+
+__all__ = [
+    "Batch", "Bound", "Campaign", "CampaignStatus", "Decision", "Evaluation", "FactorCovariance",
+    "InfeasibleError", "InfoblendError", "InputError", "MarkovDecisionProcess", "Menu", "Mixture",
+    "Observation", "Problem", "RepairWarning", "Settings", "SolverError", "Suggestion",
+    "UnboundedError", "backends", "bound", "decide", "evaluate", "example", "formulate", "load",
+    "load_settings", "quantizer", "regression_prior", "sample_prior", "save", "suggest",
+    "suggest_batch",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return globals().setdefault(name, getattr(_import_module(f"{__name__}.{module}"), name))
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,5 +1,6 @@
 """The modelling layer: write a program once, solve it on any backend, or add a backend."""
 
+from infoblend._files.program_files import read_program, write_program
 from infoblend._programs.builder import Builder
 from infoblend._programs.certificate import certified_bound
 from infoblend._programs.cones import Cones, pack, unpack
@@ -27,7 +28,9 @@ __all__ = [
     "norm",
     "pack",
     "psd",
+    "read_program",
     "solve",
     "sum_squares",
     "unpack",
+    "write_program",
 ]

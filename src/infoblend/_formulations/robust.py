@@ -46,7 +46,11 @@ def rooted(model: Builder, covariance: Covariance, x: Affine, unit: float) -> Af
 
 
 def robust(
-    polytope: Polytope, mean: Array, covariance: Covariance, alpha: float, reach: Array | None = None
+    polytope: Polytope,
+    mean: Array,
+    covariance: Covariance,
+    alpha: float,
+    reach: Array | None = None,
 ) -> Formulated:
     """maximise c̄ᵀx − αs subject to ‖Lx‖ ≤ s, x ∈ X. A linear program when α = 0.
 

@@ -60,7 +60,9 @@ def refuse_negative(values: Array, names: inputs.Names, what: str) -> None:
 def _structured(given: FactorCovariance, names: inputs.Names) -> Covariance:
     diagonal = inputs.vector(given.diagonal, names, "diagonal", default=0.0)
     refuse_negative(diagonal, names, "diagonal: the variance")
-    source = inputs.labelled(np.zeros((len(names), 0)) if given.loadings is None else given.loadings)
+    source = inputs.labelled(
+        np.zeros((len(names), 0)) if given.loadings is None else given.loadings
+    )
     loadings = inputs.numbers(source.values, "factors")
     if loadings.ndim == 1:
         loadings = loadings[:, None]

@@ -66,7 +66,7 @@ class Problem:
             if A_eq is not None or variables is not None:
                 raise InputError("an MDP sets the variables and A_eq itself. Leave them out.")
             variables, (A_eq, b_eq) = mdp.variables, mdp._flow_balance()
-        names = _variable_names(variables, mean, covariance)
+        names = variable_names(variables, mean, covariance)
         vars(self).update(
             variables=names,
             sense=sense,
@@ -168,7 +168,7 @@ def _noise(given: Any) -> float:
     return real(given, "noise_variance", positive=True)
 
 
-def _variable_names(given: Sequence[str] | None, mean: Any, covariance: Any) -> inputs.Names:
+def variable_names(given: Sequence[str] | None, mean: Any, covariance: Any) -> inputs.Names:
     if given is None:
         source = inputs.labelled(mean)
         values = inputs.numbers(source.values, "mean")

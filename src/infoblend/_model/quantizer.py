@@ -10,6 +10,7 @@ from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import whole
 
 MOST_POINTS = 1_000
+MOST_LIFTED_POINTS = 41  # a relaxation has a semidefinite block for each
 
 
 @dataclass(frozen=True, eq=False)

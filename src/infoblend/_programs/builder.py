@@ -59,7 +59,7 @@ class Builder:
             if constraint.cone == "semidefinite":
                 rows, columns, factors = triangle(expression.shape[0])
                 expression = expression[rows, columns] * factors
-            if expression.size:
+            if expression.size or constraint.cone != "semidefinite":
                 self._conic[constraint.cone].append((constraint, expression))
 
     def rows(self, constraint: Constraint) -> slice:
@@ -69,7 +69,7 @@ class Builder:
             if candidate is constraint:
                 return slice(start, start + expression.size)
             start += expression.size
-        raise InputError("this is not a conic constraint with any rows in this builder.")
+        raise InputError("this is not a conic constraint of this builder.")
 
     def maximise(self, objective: Affine) -> Program:
         """The program that maximises a scalar expression."""
@@ -78,6 +78,10 @@ class Builder:
     def minimise(self, objective: Affine) -> Program:
         """The program that minimises a scalar expression."""
         return self._program(affine(objective), maximise=False)
+
+    def _layout(self) -> list[int]:
+        """The number of rows of each conic constraint, in the program's order."""
+        return [rows.size for pairs in self._conic.values() for _, rows in pairs]
 
     def _program(self, objective: Affine, *, maximise: bool) -> Program:
         if objective.size != 1:

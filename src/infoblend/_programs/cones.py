@@ -99,7 +99,9 @@ def spread_over_rows(cones: Cones, per_cone: Array) -> Array:
 def violations(cones: Cones, point: Array, *, dual: bool = False) -> Array:
     """How far the point lies outside each cone. The zero cone's dual is everything."""
     zero = point[: cones.zero]
-    curved = [np.linalg.norm(point[rows][1:]) - point[rows][0] for rows in cones.second_order_rows()]
+    curved = [
+        np.linalg.norm(point[rows][1:]) - point[rows][0] for rows in cones.second_order_rows()
+    ]
     curved += [-np.linalg.eigvalsh(unpack(point[rows]))[0] for rows in cones.semidefinite_rows()]
     parts = [0 * zero if dual else np.abs(zero), -point[cones.zero : cones.linear], curved]
     return np.asarray(np.maximum(np.concatenate(parts), 0.0))

@@ -128,7 +128,7 @@ class Affine(_Expression):
         constant = np.asarray(left @ self._constant)
         operator = sparse.csr_array(left if left.ndim == 2 else left.reshape(1, -1))
         if len(self.shape) == 2:
-            operator = sparse.kron(operator, sparse.eye_array(self.shape[1]), format="csr")
+            operator = _for_each_column(operator, self.shape[1])
         return Affine(operator @ self._coefficients, constant)
 
     def __matmul__(self, right: Any) -> "Affine":
@@ -147,7 +147,9 @@ class Affine(_Expression):
         return Affine(self._coefficients[places.ravel()], constant)
 
     def _broadcast(self, shape: tuple[int, ...]) -> "Affine":
-        return self if shape == self.shape else self._entries(np.broadcast_to(self._places(), shape))
+        return (
+            self if shape == self.shape else self._entries(np.broadcast_to(self._places(), shape))
+        )
 
     def _widened(self, width: int) -> Sparse:
         """The coefficients, with columns for the variables that were declared since."""
@@ -187,7 +189,18 @@ class Norm:
         if len(rows.shape) < 2:
             return Constraint("second_order", concatenate([bound, rows]).reshape(1, -1))
         heads = affine(bound)._broadcast(rows.shape[:1])
-        return Constraint("second_order", block([[heads.reshape(-1, 1), rows]]))
+        return Constraint("second_order", block([[heads.reshape(rows.shape[0], 1), rows]]))
+
+
+def _for_each_column(operator: Sparse, columns: int) -> Sparse:
+    """operator ⊗ I, which applies it to each column of a matrix stored in C order."""
+    counts = np.repeat(np.diff(operator.indptr), columns)
+    pointers = np.concatenate([[0], np.cumsum(counts)])
+    row = np.repeat(np.arange(len(counts)), counts)
+    source = np.arange(pointers[-1]) - pointers[row] + operator.indptr[row // max(columns, 1)]
+    indices = operator.indices[source].astype(np.int64) * columns + row % max(columns, 1)
+    shape = len(counts), operator.shape[1] * columns
+    return sparse.csr_array((operator.data[source], indices, pointers), shape)
 
 
 def affine(value: Any) -> Affine:

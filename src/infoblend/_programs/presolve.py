@@ -23,7 +23,7 @@ class Presolved:
     """
 
     def __init__(self, program: Program) -> None:
-        finite = _finite(program)
+        finite = finite_program(program)
         self._scaling = equilibrate(finite)
         self._rescale(finite)
         matrix, cones = self.scaled.matrix, program.cones
@@ -47,7 +47,7 @@ class Presolved:
             np.array_equal(old.indptr, new.indptr) and np.array_equal(old.indices, new.indices)
         ):
             return False
-        self._rescale(_finite(program))
+        self._rescale(finite_program(program))
         self._reduce()
         return True
 
@@ -64,7 +64,9 @@ class Presolved:
         return np.asarray(x * self._scaling.columns)
 
     def original_dual(self, dual: Array) -> Array:
-        return np.asarray(dual * np.append(self._scaling.rows, self._quadratic_factors) * self._unit)
+        return np.asarray(
+            dual * np.append(self._scaling.rows, self._quadratic_factors) * self._unit
+        )
 
     def original_objective(self, value: float) -> float:
         return self.original._sign * value * self._unit + self.original.offset
@@ -135,7 +137,7 @@ def independent_rows(matrix: Sparse) -> Array:
     return np.asarray(keep)
 
 
-def _finite(program: Program) -> Program:
+def finite_program(program: Program) -> Program:
     """Turn each "… + ∞ ≥ 0" into an empty row, and refuse any other number that is not finite."""
     cones, matrix = program.cones, program.matrix
     if matrix.shape != (cones.rows, program.size) or len(program.constant) != cones.rows:

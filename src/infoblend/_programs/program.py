@@ -23,7 +23,9 @@ class QuadraticConstraint:
 
     def value(self, x: Array) -> float:
         entries = self.matrix
-        return float(entries.data @ (x[entries.row] * x[entries.col]) + self.linear @ x + self.constant)
+        return float(
+            entries.data @ (x[entries.row] * x[entries.col]) + self.linear @ x + self.constant
+        )
 
     def gradient(self, x: Array) -> Array:
         entries = self.matrix

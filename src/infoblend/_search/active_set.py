@@ -258,7 +258,9 @@ class Bold(_Method):
             row, rank = np.nonzero(take & (np.arange(most) < step.counts[growing, None] + 2))
             self._release(growing[row], step.counts[growing[row]] + rank, order[row, rank])
             settled[growing] = False
-        lost = np.abs(step.multipliers).max(axis=1, initial=0.0) * TOLERANCE**2 * 1e3 > rows.tolerance
+        lost = (
+            np.abs(step.multipliers).max(axis=1, initial=0.0) * TOLERANCE**2 * 1e3 > rows.tolerance
+        )
         return settled & stationary, lost | (step.ray & ~outside.any(axis=1) & (iteration > 8))
 
 

@@ -11,13 +11,15 @@ from infoblend._model.measurements import Listed, Sphere
 from infoblend._search.criterion import Criterion, Scored
 
 CONVERGED = 1e-7
-_EXPLORING_POINTS = 5
-_STARTS = 32
-_STAGES = ((3, 12), (6, 4))  # rounds to climb, then how many blends to keep
+_EXPLORING_POINTS = 4
+_EFFORT = 2_400  # starts times variables
+_STAGES = ((2, 0.2, 8), (5, 0.05, 3))  # rounds to climb, then the share and least number to keep
 _ALIKE = 0.98
 
 
-def climb(criterion: Criterion, current: Scored, rounds: int = 300, tolerance: float = CONVERGED) -> Scored:
+def climb(
+    criterion: Criterion, current: Scored, rounds: int = 300, tolerance: float = CONVERGED
+) -> Scored:
     """Improve each blend in place until a plain step gains less than the relative tolerance."""
     active = np.arange(len(current))
     previous, streak = current.gradients.copy(), np.zeros(len(current))
@@ -26,6 +28,7 @@ def climb(criterion: Criterion, current: Scored, rounds: int = 300, tolerance: f
             break
         best = current.improvements.max()
         criterion.clock.report(f"climbing from {len(active)} blends, best so far {best:.6g}")
+        active = active[: criterion.affordable(current.points)]
         here = current[active]
         momentum = (streak / (streak + 1.5))[active, None]
         aim = here.gradients + momentum * (here.gradients - previous[active])
@@ -42,20 +45,28 @@ def climb(criterion: Criterion, current: Scored, rounds: int = 300, tolerance: f
 
 
 def search(
-    criterion: Criterion, points: int, rng: np.random.Generator, hints: Array | None = None, effort: int = 1
+    criterion: Criterion, points: int, rng: np.random.Generator, starts: int | None = None
 ) -> tuple[Array, float]:
     """The best blend found and its improvement: explore at few points, then refine the leaders."""
     if isinstance(criterion.blends, Listed):
         return best_of(criterion, criterion.blends.blends, points)
-    blends = starting_blends(criterion, rng, effort * _STARTS)
-    if hints is not None:
-        blends = np.vstack([hints, blends])
-    rough = _explore(criterion, blends, min(points, _EXPLORING_POINTS), effort)
+    if starts is None:  # a start costs more in a larger problem, and far more through a backend
+        starts = (
+            int(np.clip(_EFFORT // criterion.covariance.size, 32, 160))
+            if criterion.engine.is_fast
+            else 32
+        )
+    blends = starting_blends(criterion, rng, starts)
+    rough = _explore(criterion, blends, min(points, _EXPLORING_POINTS))
     leaders = criterion.score(rough.blends, points, near=rough)
-    if rough.improvements.max() <= 0.8 * leaders.improvements.max() + criterion.resolution and points > rough.points:
+    if (
+        points > rough.points
+        and not criterion.clock.expired
+        and rough.improvements.max() <= 0.7 * leaders.improvements.max() + criterion.resolution
+    ):
         # The worth lies in rare outcomes, which a few points cannot see.
-        leaders = _explore(criterion, np.vstack([leaders.blends, blends]), points, effort)
-    leader = climb(criterion, climb(criterion, leaders, rounds=4 * effort).best())
+        leaders = _explore(criterion, np.vstack([leaders.blends, blends]), points)
+    leader = climb(criterion, climb(criterion, leaders, rounds=4).best())
     if criterion.clock.expired:
         criterion.log.note("The time limit ended the search; this is the best blend so far.")
     return leader.blends[0], float(leader.improvements[0])
@@ -70,7 +81,7 @@ def starting_blends(criterion: Criterion, rng: np.random.Generator, count: int) 
     """Blends that inform the present decision or tell it from its rivals, and random ones."""
     covariance, blends, step = criterion.covariance, criterion.blends, criterion.step
     decision, size = criterion.prior.x, covariance.size
-    share = count // 8
+    share = max(count // 8, 2)
     shocks = covariance.root_transposed(rng.standard_normal((4 * share, covariance.root_rows)))
     shocks *= rng.choice([1.0, 2.0, 4.0], (len(shocks), 1))
     rivals = criterion.decisions(criterion.problem._rewards + shocks)
@@ -89,11 +100,12 @@ def starting_blends(criterion: Criterion, rng: np.random.Generator, count: int) 
     return np.vstack(starts)
 
 
-def _explore(criterion: Criterion, blends: Array, points: int, effort: int) -> Scored:
-    current = criterion.score(blends, points)
-    for rounds, keep in _STAGES:
-        current = climb(criterion, current, effort * rounds, 1e-4)
-        current = _distinct_leaders(criterion, current, effort * keep)
+def _explore(criterion: Criterion, blends: Array, points: int) -> Scored:
+    """Successive halving: climb a little from every blend, and further from the better ones."""
+    current = criterion.score_in_time(blends, points)
+    for rounds, share, least in _STAGES:
+        current = climb(criterion, current, rounds, 1e-4)
+        current = _distinct_leaders(criterion, current, max(least, int(share * len(blends))))
     return current
 
 
@@ -101,6 +113,8 @@ def _distinct_leaders(criterion: Criterion, scored: Scored, count: int) -> Score
     """The best blends, leaving out any that is nearly parallel to a better one."""
     order = np.argsort(-scored.improvements, kind="stable")
     blends = scored.blends[order]
-    directions = unit_rows(np.hstack([criterion.covariance.root(blends), criterion.noise**0.5 * blends]))
+    directions = unit_rows(
+        np.hstack([criterion.covariance.root(blends), criterion.noise**0.5 * blends])
+    )
     alike = np.triu(np.abs(directions @ directions.T) > _ALIKE, 1).any(axis=0)
     return scored[order[~alike][:count]]

@@ -39,7 +39,9 @@ class Scored:
 
     def __getitem__(self, rows: Array) -> "Scored":
         faces = None if self.faces is None else self.faces[self._face_rows(rows)]
-        return Scored(self.points, self.blends[rows], self.improvements[rows], self.gradients[rows], faces)
+        return Scored(
+            self.points, self.blends[rows], self.improvements[rows], self.gradients[rows], faces
+        )
 
     def __setitem__(self, rows: Array, other: "Scored") -> None:
         self.blends[rows], self.gradients[rows] = other.blends, other.gradients
@@ -57,8 +59,14 @@ class Scored:
 class Criterion:
     """One problem's prior decision, and the worth of any blend against it."""
 
-    def __init__(self, problem: Problem, settings: Settings, clock: Clock | None = None) -> None:
-        self.problem, self.settings, self.log = problem, settings, Log()
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        clock: Clock | None = None,
+        log: Log | None = None,
+    ) -> None:
+        self.problem, self.settings, self.log = problem, settings, log or Log()
         self.clock = clock or Clock()
         self.covariance, self.noise = problem._belief.covariance, problem._noise
         self.blends = problem._measurements
@@ -77,16 +85,26 @@ class Criterion:
         size = x @ (np.abs(self.problem.mean) + np.sqrt(self.covariance.diagonal()))
         return float((1e-11 if self.engine.is_fast else 1e-8) * size)
 
+    @cached_property
+    def reach(self) -> Array:
+        """The largest magnitude of each variable on the polytope."""
+        units = np.eye(self.covariance.size)
+        return np.asarray(
+            np.abs(self.engine.linear().solve(np.vstack([units, -units])).x).max(axis=0)
+        )
+
     def decisions(self, rewards: Array) -> Array:
         """The robust decision for each row of rewards, with the prior's risk."""
-        return self.engine.solve(rewards, warm=self._prior_faces(len(rewards))).x
+        return self.engine.solve(rewards, warm=self.prior_faces(len(rewards))).x
 
-    def optima(self, blends: Array, outcomes: Array, warm: Faces | None = None) -> tuple[Optima, Array]:
+    def optima(
+        self, blends: Array, outcomes: Array, warm: Faces | None = None
+    ) -> tuple[Optima, Array]:
         """The decision after each blend and each standardised outcome, and its gain g = xᵀΣd."""
         effects = measurement_effects(self.covariance, blends, self.noise)
         effects = effects[np.repeat(np.arange(len(blends)), len(outcomes))]
         costs = self.problem._rewards + np.tile(outcomes, len(blends))[:, None] * effects.gains
-        optima = self.engine.solve(costs, effects, warm or self._prior_faces(len(costs)))
+        optima = self.engine.solve(costs, effects, warm or self.prior_faces(len(costs)))
         return optima, row_dots(optima.x, effects.gains)
 
     def score(self, blends: Array, points: int, near: Scored | None = None) -> Scored:
@@ -99,7 +117,9 @@ class Criterion:
         optima, gains = self.optima(blends, rule.points, warm)
         gains = gains.reshape(count, points)
         deviations = optima.deviations.reshape(count, points)
-        slopes = rule.points + self.engine.alpha * gains / np.where(deviations > 0, deviations, np.inf)
+        slopes = rule.points + self.engine.alpha * gains / np.where(
+            deviations > 0, deviations, np.inf
+        )
         average = (rule.probabilities * slopes)[:, None, :] @ optima.x.reshape(count, points, -1)
         improvements = optima.values.reshape(count, points) @ rule.probabilities
         return Scored(
@@ -109,6 +129,18 @@ class Criterion:
             self.covariance.times(average[:, 0]),
             optima.faces,
         )
+
+    def affordable(self, points: int) -> int:
+        """How many blends can be scored in the time left, at the pace so far. At least one."""
+        pace = self.clock.elapsed / max(self.log.counts.total(), 1)
+        return int(np.clip(self.clock.remaining / (pace * points + 1e-12), 1, 10**9))
+
+    def score_in_time(self, blends: Array, points: int) -> Scored:
+        """Score the first blends, and all of them if the clock allows."""
+        if self.clock.limit() is not None and len(blends) > 4:
+            self.score(blends[:4], points)  # to learn the pace
+            blends = blends[: max(4, self.affordable(2 * points))]
+        return self.score(blends, points)
 
     def improvements(self, blends: Array, points: int) -> Array:
         """Scores only, for any number of blends. Those the clock left no time for are −∞."""
@@ -123,7 +155,7 @@ class Criterion:
             found[rows] = self.score(blends[rows], points).improvements
         return found
 
-    def _prior_faces(self, count: int) -> Faces | None:
+    def prior_faces(self, count: int) -> Faces | None:
         return None if self.prior.faces is None else self.prior.faces[np.zeros(count, int)]
 
 

@@ -57,8 +57,14 @@ class Log:
             self.note(*solution.notes)
 
     @property
+    def backends(self) -> str:
+        return ", ".join(name for name, _ in self.counts.most_common())
+
+    @property
     def notes(self) -> tuple[str, ...]:
-        fell = f"The fast path could not confirm {self.fallbacks:,} programs; a backend solved them."
+        fell = (
+            f"The fast path could not confirm {self.fallbacks:,} programs; a backend solved them."
+        )
         return (*self._notes, *[fell] * bool(self.fallbacks))
 
 
@@ -68,7 +74,12 @@ class Engine:
     def __init__(
         self, polytope: Polytope, covariance: Covariance, alpha: float, settings: Settings, log: Log
     ) -> None:
-        self.polytope, self.covariance, self.settings, self.log = polytope, covariance, settings, log
+        self.polytope, self.covariance, self.settings, self.log = (
+            polytope,
+            covariance,
+            settings,
+            log,
+        )
         self._variance = largest(covariance.diagonal())
         self.alpha = alpha if self._variance else 0.0
         self.kind: Kind = "socp" if self.alpha else "lp"
@@ -78,14 +89,18 @@ class Engine:
         named = {self.kind, "socp" if alpha else "lp"} & settings.backends.keys()
         self._start = None if named or rows > _MOST_ROWS else _starting_face(polytope)
         # Block pivoting pays where faces are curved and can be far larger than a vertex.
-        curved = self.alpha > 0 and covariance.root_rows >= polytope.size > max(_BOLD_FROM, 3 * rows)
+        curved = self.alpha > 0 and covariance.root_rows >= polytope.size > max(
+            _BOLD_FROM, 3 * rows
+        )
         self._methods = (Bold, Careful) if curved else (Careful,)
 
     def linear(self) -> "Engine":
         """The same polytope with no risk."""
         return Engine(self.polytope, self.covariance, 0.0, self.settings, self.log)
 
-    def solve(self, costs: Array, effects: Effects | None = None, warm: Faces | None = None) -> Optima:
+    def solve(
+        self, costs: Array, effects: Effects | None = None, warm: Faces | None = None
+    ) -> Optima:
         """One program for each row. `warm` gives a face to start each from, and is used up."""
         count, measured = len(costs), effects is not None
         if effects is None:
@@ -142,7 +157,9 @@ class Engine:
                 )
             if solution.status == Status.UNBOUNDED and solution.x is not None:
                 ray = solution.x[: self.polytope.size]
-                raise UnboundedError(f"the objective is unbounded: {runaway_variable(self.polytope, ray)}")
+                raise UnboundedError(
+                    f"the objective is unbounded: {runaway_variable(self.polytope, ray)}"
+                )
         raise no_answer(solution, "the robust decision")
 
 

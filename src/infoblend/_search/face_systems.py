@@ -64,7 +64,12 @@ def solve_faces(
 
 
 def _solve_group(
-    form: StandardForm, risk: Risk | None, free: Array, gains: Array | None, sides: Array, ridge: float
+    form: StandardForm,
+    risk: Risk | None,
+    free: Array,
+    gains: Array | None,
+    sides: Array,
+    ridge: float,
 ) -> Array:
     (count, width), order = free.shape, sides.shape[1]
     columns = form.columns[free]

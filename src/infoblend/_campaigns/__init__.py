@@ -1,0 +1,1 @@
+"""A running series of real measurements."""

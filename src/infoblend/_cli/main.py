@@ -1,0 +1,87 @@
+"""The entry point: the commands, and how errors become exit statuses."""
+
+import io
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import infoblend
+from infoblend._cli import campaign_commands, problem_commands, solver_commands, study_commands
+from infoblend._cli.output import complain
+from infoblend._common.errors import InputError, RepairWarning, SolverError
+from infoblend._common.threads import ONE_THREAD
+
+_COMMANDS = (
+    (problem_commands, "suggest decide evaluate bound example"),
+    (campaign_commands, "start observe undo status"),
+    (study_commands, "compare relaxations simulate reproduce"),
+    (solver_commands, "export solve backends"),
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"infoblend {infoblend.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Choose the next noisy blended measurement for a risk-averse linear decision.
+
+    Try: infoblend suggest example:drug
+    """
+
+
+def application() -> typer.Typer:
+    # Plain help needs no import of rich, which would double the start-up time.
+    app = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    for module, names in _COMMANDS:
+        for name in names.split():
+            app.command()(getattr(module, name))
+    return app
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command and return its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default" if "--debug" in arguments else "ignore")
+            warnings.simplefilter("default", RepairWarning)
+            warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+            application()([word for word in arguments if word != "--debug"], prog_name="infoblend")
+    except SystemExit as leaving:
+        return int(leaving.code or 0)
+    except Exception as error:
+        if "--debug" in arguments:
+            raise
+        if isinstance(error, InputError | SolverError | OSError):
+            complain("error", error)
+        elif isinstance(error, MemoryError):
+            complain("error", "there is not enough memory for this problem.")
+        else:
+            complain("internal error", f"{error!r}. Run again with --debug, and please report it.")
+        return 2 if isinstance(error, InputError | OSError) else 3
+    return 0
+
+
+def main() -> None:
+    # The matrices are small, so more BLAS threads only get in each other's way.
+    for name in ONE_THREAD.keys() - {"RAYON_NUM_THREADS"}:
+        os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,75 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from infoblend._common.errors import InputError
+
+if TYPE_CHECKING:
+    from infoblend import Settings
+
+File = Annotated[
+    str, Argument(metavar="FILE", help="A problem, a campaign, an MPS or LP file, or example:NAME.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Backend = Annotated[
+    str | None, Option(metavar="NAME[:SOLVER]", help="Use it for every program that it can solve.")
+]
+Config = Annotated[
+    Path | None, Option(metavar="FILE", help="The choice of backends and their options.")
+]
+TimeLimit = Annotated[
+    float | None, Option(metavar="SECONDS", help="Stop then, with the best answer so far.")
+]
+Tolerance = Annotated[
+    float | None, Option(help="The largest relative residual that counts as solved.")
+]
+Points = Annotated[int, Option(help="Quantizer points.")]
+Seed = Annotated[int, Option(help="Seed of the random numbers.")]
+Gap = Annotated[float, Option(help="Stop when the bound is within this share of the best blend.")]
+
+
+def settings_from(
+    config: Path | None, backend: str | None = None, **overrides: float | None
+) -> "Settings":
+    from infoblend._solving.settings import resolve
+
+    stated = None
+    if config is not None:
+        from infoblend import load_settings
+
+        stated = load_settings(config)
+    return resolve(stated, backend, (), **overrides)
+
+
+def blend_from(text: str) -> Any:
+    """`0.6,0.8,0`, `a=0.6,b=0.8`, a file, or else the name of a menu item."""
+    import os
+
+    from infoblend._files.array_values import Arrays
+    from infoblend._files.cells import number
+    from infoblend._files.documents import read_document
+    from infoblend._files.text import naming
+    from infoblend._model.inputs import Labelled
+
+    if os.path.isfile(text):  # noqa: PTH113 (Path raises on a long list of numbers)
+        path = Path(text)
+        if path.suffix.lower() != ".json":
+            return Arrays(Path()).read(text, "--measure")
+        with naming(path):
+            document = read_document(path)
+        return Arrays(None).read(document.get("u", document), "--measure")
+    pairs = [part.rpartition("=") for part in text.strip("[] ").split(",")]
+    names, values = (
+        [name.strip() for name, _, _ in pairs],
+        [number(value.strip(), ".") for _, _, value in pairs],
+    )
+    if len(pairs) == 1 and values[0] is None and not names[0]:
+        return text
+    if None in values or any(names) != all(names):
+        raise InputError(
+            f"--measure must look like 0.6,0.8,0 or a=0.6,b=0.8, or name a file; not {text!r}."
+        )
+    return Labelled(values, tuple(names) if all(names) else None)

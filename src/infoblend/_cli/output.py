@@ -1,0 +1,56 @@
+"""Keep standard output for the answer alone, and show progress on a terminal."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from infoblend._common.clock import Progress
+from infoblend._common.text import printable
+
+
+@contextmanager
+def working() -> Iterator[Progress | None]:
+    """While it lasts, whatever a solver prints goes to standard error."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        if not sys.stderr.isatty():
+            yield None
+            return
+        from rich.console import Console
+        from rich.progress import Progress as Display
+        from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+
+        parts = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        with Display(*parts, console=Console(stderr=True), transient=True) as display:
+            line = display.add_task("working")
+            yield lambda message: display.update(line, description=printable(message))
+    finally:
+        sys.stdout.flush()
+        _flush_native_output()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def show(text: object, data: Any = None, *, as_json: bool) -> None:
+    """Print a result, which is its own data unless that is given."""
+    if as_json:
+        print(json.dumps(text.to_dict() if data is None else data, allow_nan=False))  # type: ignore[attr-defined]
+    else:
+        print(printable(str(text), keep="\n"))
+
+
+def complain(kind: str, message: object) -> None:
+    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
+
+
+def _flush_native_output() -> None:
+    """C libraries buffer what they print, and would otherwise release it after the answer."""
+    if os.name == "posix":
+        import ctypes
+
+        ctypes.CDLL(None).fflush(None)

@@ -1,0 +1,113 @@
+"""Commands about programs and backends."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import infoblend
+from infoblend._cli import options as o
+from infoblend._cli.output import complain, show, working
+from infoblend._common.text import columns
+
+
+def export(
+    file: o.File,
+    formulation: Annotated[
+        str,
+        Option(help="robust, dual, one-point, sdp1, printed, printed-reduced, compact or cuts."),
+    ],
+    out: Annotated[
+        Path, Option(metavar="PATH", help="A name ending in .cbf, or in .dat-s for SDPA.")
+    ],
+    points: o.Points = 5,
+    as_json: o.Json = False,
+) -> None:
+    """Write a formulation as an SDPA or CBF file."""
+    from infoblend.modelling import write_program
+
+    with working():
+        program = infoblend.formulate(infoblend.load(file), formulation, points=points)
+        write_program(program, out)
+    data = {
+        "path": str(out),
+        "kind": program.kind,
+        "variables": program.size,
+        "rows": program.cones.rows,
+    }
+    show(f"Wrote {program} to {out}", data, as_json=as_json)
+
+
+def solve(
+    path: Annotated[Path, Argument(help="An SDPA sparse or CBF file.")],
+    backend: o.Backend = None,
+    config: o.Config = None,
+    time_limit: o.TimeLimit = None,
+    tolerance: o.Tolerance = None,
+    as_json: o.Json = False,
+) -> None:
+    """Solve an SDPA or CBF file, and check the answer."""
+    from infoblend import modelling
+    from infoblend._search.results import plain
+    from infoblend._solving.solver import summary
+
+    with working():
+        settings = o.settings_from(config, time_limit=time_limit, tolerance=tolerance)
+        solution = modelling.solve(modelling.read_program(path), backend=backend, settings=settings)
+    errors, optimal = solution.residuals, solution.status == "optimal"
+    rows = [
+        ["status", solution.status],
+        [
+            "objective" if optimal else "last objective",
+            "none" if solution.objective is None else f"{solution.objective:.10g}",
+        ],
+        ["residuals", f"primal {errors.primal:.1e}, dual {errors.dual:.1e}, gap {errors.gap:.1e}"],
+        ["backend", f"{solution.backend} ({solution.version}), which said: {solution.message}"],
+        [
+            "seconds",
+            f"{solution.build_seconds:.3g} to build, {solution.solve_seconds:.3g} to solve",
+        ],
+        *(["note", note] for note in solution.notes),
+    ]
+    show(columns(rows, ""), plain(solution), as_json=as_json)
+    if not optimal:
+        complain("error", summary(solution))
+        raise Exit(2 if solution.status in ("infeasible", "unbounded") else 3)
+
+
+def backends(
+    check: Annotated[
+        str | None, Option(metavar="NAME", help="Run the conformance suite on this backend.")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """What is installed, and how to get the rest."""
+    from dataclasses import asdict
+
+    if check is None:
+        found = infoblend.backends()
+        rows = [
+            [
+                one.name,
+                " ".join(one.kinds),
+                "installed" if one.available else f"missing: {one.cure}",
+            ]
+            for one in found
+        ]
+        show(
+            columns([["backend", "solves", "state"], *rows], ""),
+            {"backends": list(map(asdict, found))},
+            as_json=as_json,
+        )
+        return
+    from infoblend.modelling import conformance
+
+    with working():
+        checks = conformance(check)
+    show(
+        columns([[one.outcome, one.name, one.detail] for one in checks], ""),
+        {"checks": list(map(asdict, checks))},
+        as_json=as_json,
+    )
+    if any(one.outcome == "failed" for one in checks):
+        raise Exit(3)

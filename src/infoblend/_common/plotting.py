@@ -1,0 +1,38 @@
+"""One look for every figure, without touching Matplotlib's global state."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from infoblend._common.text import printable
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers, and markers for print.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">", "h")
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, width: float = 7.5, height: float = 3.4
+) -> tuple[Figure, list[Any]]:
+    figure = Figure(figsize=(width, height), dpi=150, layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False).ravel())
+    for axes in panels:
+        axes.set_prop_cycle(color=COLOURS)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#e6e6e6", linewidth=0.6)
+        axes.set_axisbelow(True)
+    return figure, panels
+
+
+def series_style(index: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "markersize": 4,
+    }
+
+
+def plain_label(text: str) -> str:
+    """Matplotlib reads $…$ as mathematics, and hides a label that starts with an underscore."""
+    label = printable(text).replace("$", r"\$")
+    return f" {label}" if label.startswith("_") else label

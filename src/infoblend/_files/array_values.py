@@ -1,0 +1,139 @@
+"""The ways that a document can give an array: inline, by name, sparse, or in another file."""
+
+import io
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from infoblend._common.arrays import Array, Sparse
+from infoblend._common.errors import InputError
+from infoblend._files.documents import Section
+from infoblend._files.tables import Table, read_table
+from infoblend._files.text import naming, read_bytes, suffix_of
+from infoblend._model.inputs import Labelled, label_key, numbers
+
+_LONGEST_SIDE = 2_000_000
+_INFINITIES = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
+
+
+class _FileReference(Section):
+    file: str
+    sheet: str | None = None
+    column: str | None = None
+
+
+class _Triplets(Section):
+    """A sparse matrix, counting rows and columns from 0."""
+
+    shape: list[int]
+    rows: list[int]
+    columns: list[int]
+    values: list[float]
+
+
+class Arrays:
+    """Reads the array values of one document. With no folder, other files are not allowed."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder
+
+    def read(self, value: Any, field: str, *, null: float | None = None) -> Any:
+        """Something that `Problem` accepts. `null` is what a JSON null in a list stands for."""
+        with naming(field):
+            if isinstance(value, str) and label_key(value) in _INFINITIES:
+                return _INFINITIES[label_key(value)]
+            if reference := self._reference(value):
+                path = self.path(reference.file)
+                with naming(path):
+                    return read_array(path, reference.sheet, reference.column)
+            if isinstance(value, dict) and isinstance(value.get("shape"), list):
+                return _sparse(_Triplets.checked(value))
+            return None if value is None else _inline(value, null)
+
+    def table(self, value: Any, field: str) -> tuple[Table, Path]:
+        with naming(field):
+            if (reference := self._reference(value)) is None:
+                raise InputError("give the name of a CSV, TSV or xlsx file.")
+            path = self.path(reference.file)
+            with naming(path):
+                return read_table(path, reference.sheet), path
+
+    def path(self, name: str) -> Path:
+        if self._folder is None:
+            raise InputError(
+                f"a campaign holds all its data itself, so it cannot refer to {name!r}."
+            )
+        return self._folder / name.strip().replace("\\", "/")
+
+    @staticmethod
+    def _reference(value: Any) -> _FileReference | None:
+        if isinstance(value, str):
+            return _FileReference(file=value)
+        if isinstance(value, dict) and any(
+            label_key(k) == "file" and isinstance(v, str) for k, v in value.items()
+        ):
+            return _FileReference.checked(value)
+        return None
+
+
+def read_array(path: Path, sheet: str | None = None, column: str | None = None) -> Any:
+    if suffix_of(path) == ".npy":
+        return _npy(read_bytes(path))
+    return read_table(path, sheet).labelled(column)
+
+
+def _npy(data: bytes) -> Array:
+    """Check the declared shape against the file's size before allocating anything."""
+    stream = io.BytesIO(data)
+    try:
+        old = np.lib.format.read_magic(stream) == (1, 0)
+        read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+        shape, _, dtype = read(stream)
+        if dtype.kind not in "iuf" or math.prod(shape) * dtype.itemsize > len(data) - stream.tell():
+            raise ValueError(
+                f"it declares {dtype} of shape {shape}, which it does not hold as numbers"
+            )
+        return np.asarray(np.load(io.BytesIO(data), allow_pickle=False))
+    except Exception as error:  # the header is Python source, and fails in as many ways
+        raise InputError(f"this is not a readable NPY file: {error}.") from error
+
+
+def _sparse(given: _Triplets) -> Sparse:
+    if len(given.shape) != 2 or not all(0 <= side <= _LONGEST_SIDE for side in given.shape):
+        raise InputError(
+            f"shape must be two numbers of at most {_LONGEST_SIDE:,}, not {given.shape}."
+        )
+    if not len(given.rows) == len(given.columns) == len(given.values):
+        raise InputError("rows, columns and values must have the same length.")
+    for name, indices, side in zip(
+        ("rows", "columns"), (given.rows, given.columns), given.shape, strict=True
+    ):
+        if not all(0 <= index < side for index in indices):
+            raise InputError(f"{name} must count from 0 and stay below {side}.")
+    return sparse.csr_array((given.values, (given.rows, given.columns)), tuple(given.shape), float)
+
+
+def _inline(value: Any, null: float | None) -> Any:
+    """Numbers in lists or by name. Rows by name, such as { a = 1, c = 2 }, may leave names out."""
+    labels = tuple(value) if isinstance(value, dict) else None
+    items = list(value.values()) if isinstance(value, dict) else value
+    if isinstance(items, list) and items and all(isinstance(item, dict) for item in items):
+        columns = tuple(dict.fromkeys(name for item in items for name in item))
+        rows = [[item.get(name, 0.0) for name in columns] for item in items]
+        return Labelled(_plain(rows, None), labels, columns)
+    return Labelled(_plain(items, null), labels) if isinstance(items, list) else _plain(items, null)
+
+
+def _plain(value: Any, null: float | None, depth: int = 0) -> Any:
+    if isinstance(value, list) and depth < 3:
+        return [item if type(item) is float else _plain(item, null, depth + 1) for item in value]
+    if value is None and null is not None:
+        return null
+    if isinstance(value, str) and label_key(value) in _INFINITIES:
+        return _INFINITIES[label_key(value)]
+    if type(value) not in (int, float):
+        raise InputError(f"{repr(value)[:40]} is not a number. Write numbers without quotes.")
+    return value if type(value) is float else float(numbers(value, "a number"))

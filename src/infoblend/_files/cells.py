@@ -1,0 +1,130 @@
+"""The cells of a CSV, TSV or xlsx file, and numbers as people write them."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from infoblend._common.errors import InputError, listing
+from infoblend._files.text import LARGEST_FILE, read_bytes, read_text
+from infoblend._model.inputs import positions
+
+MOST_CELLS = 30_000_000
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'", "∞": "inf"})
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)"
+    return re.compile(
+        rf"[+-]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?|inf|infinity)(?: ?%)?",
+        re.IGNORECASE | re.ASCII,
+    )
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not empty, each with its row number in the file."""
+
+    rows: list[tuple[int, list[str]]]
+    delimiter: str
+
+
+def number(cell: str, decimal: str) -> float | None:
+    """The cell's value when `decimal` is the decimal mark, or None if it is not a number."""
+    cell = cell.translate(_SPELLINGS)
+    if not _NUMBER[decimal].fullmatch(cell):
+        return None
+    digits = re.sub(f"[^0-9a-zA-Z+{decimal}-]", "", cell).replace(",", ".")
+    return float(digits) / 100 if cell.endswith("%") else float(digits)
+
+
+def is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell.translate(_SPELLINGS)) for pattern in _NUMBER.values())
+
+
+def read_delimited(path: Path) -> Grid:
+    lines = read_text(path).split("\n")
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)
+    # Blanking a line, rather than removing it, keeps the row numbers true.
+    lines = ["" if line.lstrip().startswith("# ") else line for line in lines]
+    if declared:
+        lines[0] = ""
+    delimiter = declared[1] if declared else _delimiter(lines)
+    if delimiter == " ":
+        lines = [" ".join(line.split()) for line in lines]
+    try:
+        reader = csv.reader(
+            io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=delimiter != "\t"
+        )
+        return _grid([(reader.line_num, row) for row in reader], delimiter)
+    except (csv.Error, ValueError, TypeError) as error:
+        raise InputError(f"this is not a readable table: {error}.") from error
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The separator that most rows hold. A comma comes last, as it may be a decimal mark."""
+    sample = [re.sub(r'"[^"]*"', "q", line) for line in lines if line.strip()][-200:]
+    sample = [line for line in sample if re.search(r"\d", line)] or sample
+    for candidate in "\t;|,":
+        holding = sum(candidate in (line.strip() if candidate == "\t" else line) for line in sample)
+        if 2 * holding > len(sample):
+            return candidate
+    spaced = Counter(len(line.split()) > 1 and is_number(line.split()[-1]) for line in sample)
+    return " " if spaced[True] > spaced[False] else ","
+
+
+def read_workbook(path: Path, sheet: str | None) -> Grid:
+    import openpyxl
+
+    data = io.BytesIO(read_bytes(path))
+    try:
+        with zipfile.ZipFile(data) as archive, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
+            if sum(entry.file_size for entry in archive.infolist()) > LARGEST_FILE:
+                raise InputError("the workbook unpacks to more than the limit of 512 MiB.")
+            book = openpyxl.load_workbook(data, read_only=True, data_only=True)
+            names = tuple(page.title for page in book.worksheets)
+            if sheet is not None:
+                return _sheet(book[names[positions((sheet,), names, "sheet", complete=False)[0]]])
+            filled = {name: grid for name in names if (grid := _sheet(book[name])).rows}
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook can fail in any of three parsers
+        raise InputError(f"this is not a readable xlsx workbook ({error!r}).") from error
+    if len(filled) > 1:
+        raise InputError(
+            f'it has the sheets {listing(filled)}. Name one: {{ file = "…", sheet = "…" }}.'
+        )
+    return next(iter(filled.values()), Grid([], ","))
+
+
+def _sheet(page: object) -> Grid:
+    page.reset_dimensions()  # type: ignore[attr-defined]  # the declared size can be absurd
+    rows, cells = [], 0
+    for line, row in enumerate(page.iter_rows(values_only=True), start=1):  # type: ignore[attr-defined]
+        cells += len(row) + 1
+        if cells > MOST_CELLS or line > 2**20:
+            raise InputError(f"the sheet has more than the limit of {MOST_CELLS:,} cells.")
+        rows.append((line, ["" if value is None else str(value) for value in row]))
+    return _grid(rows, ",")
+
+
+def _grid(rows: list[tuple[int, list[str]]], delimiter: str) -> Grid:
+    """Trim the cells, and drop empty rows, empty margins and trailing empty cells."""
+    kept = []
+    for line, row in rows:
+        cells = [cell.strip().strip("\ufeff\u200b") for cell in row]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            kept.append((line, cells))
+    wide = [cells for _, cells in kept if sum(map(bool, cells)) > 1] or [cells for _, cells in kept]
+    margin = min((next(i for i, cell in enumerate(cells) if cell) for cells in wide), default=0)
+    return Grid([(line, cells[margin:] or cells[-1:]) for line, cells in kept], delimiter)

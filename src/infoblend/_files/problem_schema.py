@@ -1,0 +1,65 @@
+"""The keys of a problem file. docs/files.md explains each."""
+
+from typing import Any
+
+from infoblend._files.documents import Section, Versioned, Word
+
+
+class BeliefSection(Section):
+    mean: Any = None
+    covariance: Any = None
+    factors: Any = None
+    diagonal: Any = None
+    std: Any = None
+    relative_std: Any = None
+    correlation: Any = None
+    repair: bool = False
+    experiments: Any = None
+    outcome: str | None = None
+    where: dict[str, float | str] | None = None
+    as_fractions: bool = False
+    samples: Any = None
+    uncertainty: Word | None = None
+
+
+class RiskSection(Section):
+    alpha: float | None = None
+    confidence: float | None = None
+    rule: Word = "value"
+
+
+class ConstraintsSection(Section):
+    file: str | None = None
+    A_ub: Any = None
+    b_ub: Any = None
+    A_eq: Any = None
+    b_eq: Any = None
+    lower: Any = None
+    upper: Any = None
+
+
+class MdpSection(Section):
+    transitions: Any
+    discount: float
+    initial: Any = None
+    states: list[str] | None = None
+    actions: list[str] | None = None
+
+
+class MeasurementSection(Section):
+    noise_variance: float | None = None
+    set: Word | None = None
+    lower: Any = None
+    upper: Any = None
+    menu: Any = None
+
+
+class ProblemFile(Versioned):
+    variables: list[str] | None = None
+    sense: Word | None = None
+    offset: float | None = None
+    belief: BeliefSection | None = None
+    risk: RiskSection | None = None
+    constraints: ConstraintsSection | None = None
+    mdp: MdpSection | None = None
+    measurement: MeasurementSection | None = None

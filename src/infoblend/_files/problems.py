@@ -1,0 +1,162 @@
+"""Problem files, read into a `Problem`."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infoblend._common.errors import InputError
+from infoblend._files.array_values import Arrays
+from infoblend._files.beliefs import read_belief
+from infoblend._files.linear_programs import LinearProgram, read_linear_program
+from infoblend._files.problem_schema import (
+    BeliefSection,
+    ConstraintsSection,
+    MdpSection,
+    MeasurementSection,
+    ProblemFile,
+    RiskSection,
+)
+from infoblend._files.text import naming, suffix_of
+from infoblend._model.inputs import distinct_names, label_key, labelled, positions, vector
+from infoblend._model.mdp import MarkovDecisionProcess
+from infoblend._model.measurements import Menu, Mixture
+from infoblend._model.problem import Problem
+
+_SENSES = {"maximise": "max", "maximize": "max", "minimise": "min", "minimize": "min"}
+_MOST_TRANSITIONS = 50_000_000
+
+
+def problem_from(document: dict[str, Any], folder: Path | None) -> Problem:
+    """Paths in the document are relative to the folder; with none, they are not allowed."""
+    file, arrays = ProblemFile.checked(document), Arrays(folder)
+    risk, measurement = file.risk or RiskSection(), file.measurement or MeasurementSection()
+    constraints, program = _constraints(file.constraints or ConstraintsSection(), arrays)
+    mdp = None if file.mdp is None else _mdp(file.mdp, arrays)
+    sources = [source.variables for source in (program, mdp) if source is not None]
+    if len(sources) + (file.variables is not None) > 1:
+        raise InputError("variables, constraints.file and [mdp] each name the variables. Keep one.")
+    names = sources[0] if sources else None
+    if file.variables is not None:
+        names = distinct_names(file.variables, "variables")
+    belief = read_belief(
+        file.belief or BeliefSection(),
+        arrays,
+        names,
+        program and program.costs,
+        measurement.noise_variance,
+    )
+    sense = file.sense or (program.sense if program else "max")
+    return Problem(
+        belief.mean,
+        belief.covariance,
+        noise_variance=belief.noise_variance,
+        alpha=risk.alpha,
+        confidence=risk.confidence,
+        rule=risk.rule,
+        sense=_SENSES.get(sense, sense),
+        mdp=mdp,
+        measurements=_measurements(measurement, arrays),
+        variables=None if mdp else belief.variables,
+        offset=(program.offset if program else 0.0) if file.offset is None else file.offset,
+        repair=file.belief is not None and file.belief.repair,
+        **constraints,
+    )
+
+
+def _constraints(
+    section: ConstraintsSection, arrays: Arrays
+) -> tuple[dict[str, Any], LinearProgram | None]:
+    nulls = {"lower": -math.inf, "upper": math.inf, "b_ub": math.inf}
+    stated = {
+        key: arrays.read(value, f"constraints.{key}", null=nulls.get(key))
+        for key, value in section
+        if key != "file" and value is not None
+    }
+    if section.file is None:
+        return stated, None
+    if stated.keys() - {"lower", "upper"}:
+        raise InputError(
+            "constraints.file holds all the rows. Only lower and upper can go beside it."
+        )
+    path = arrays.path(section.file)
+    with naming(path):
+        program = read_linear_program(path)
+    constraints = dict(program.constraints)
+    for key, tighter, none in (("lower", np.maximum, -math.inf), ("upper", np.minimum, math.inf)):
+        if key in stated:
+            extra = vector(
+                stated[key], program.variables, f"constraints.{key}", default=none, infinite=True
+            )
+            constraints[key] = tighter(constraints[key], extra)
+    return constraints, program
+
+
+def _measurements(section: MeasurementSection, arrays: Arrays) -> Any:
+    name = (section.set or ("sphere" if section.menu is None else "menu")).replace(
+        "non-neg", "nonneg"
+    )
+    for key, owner in (("lower", "mixture"), ("upper", "mixture"), ("menu", "menu")):
+        if getattr(section, key) is not None and name != owner:
+            raise InputError(f'measurement.{key} needs set = "{owner}", not {name!r}.')
+    if name == "mixture":
+        return Mixture(
+            arrays.read(section.lower, "measurement.lower"),
+            arrays.read(section.upper, "measurement.upper"),
+        )
+    return name if section.menu is None else Menu(arrays.read(section.menu, "measurement.menu"))
+
+
+def _mdp(section: MdpSection, arrays: Arrays) -> MarkovDecisionProcess:
+    given, states, actions = section.transitions, section.states, section.actions
+    if isinstance(given, list) or (isinstance(given, str) and suffix_of(Path(given)) == ".npy"):
+        transitions = labelled(arrays.read(given, "mdp.transitions")).values
+    else:
+        transitions, states, actions = _transition_table(section, arrays)
+    initial = arrays.read(section.initial, "mdp.initial")
+    return MarkovDecisionProcess(
+        transitions, section.discount, initial=initial, states=states, actions=actions
+    )
+
+
+def _transition_table(section: MdpSection, arrays: Arrays) -> tuple[Any, list[str], list[str]]:
+    """One row for each state, action, next state and probability."""
+    table, path = arrays.table(section.transitions, "mdp.transitions")
+    with naming(path):
+        origin, action, target = (
+            [row[table.column(name)] for row in table.rows] for name in ("state", "action", "next")
+        )
+        states, actions = (
+            section.states or _in_order(origin + target),
+            section.actions or _in_order(action),
+        )
+        if len(states) ** 2 * len(actions) > _MOST_TRANSITIONS:
+            raise InputError(f"states² × actions is limited to {_MOST_TRANSITIONS:,}.")
+        places = [
+            _numbered(column, names)
+            for column, names in ((origin, states), (action, actions), (target, states))
+        ]
+        transitions = np.full((len(states), len(actions), len(states)), np.nan)
+        probabilities = table.numbers([table.column("probability")])[:, 0]
+        for line, probability, *place in zip(table.lines, probabilities, *places, strict=True):
+            if not np.isnan(transitions[*place]):
+                raise InputError(f"row {line} repeats an earlier transition. Keep one.")
+            transitions[*place] = probability
+    return np.nan_to_num(transitions), states, actions
+
+
+def _in_order(labels: list[str]) -> list[str]:
+    """Each label once, as it was first spelled."""
+    spellings: dict[str, str] = {}
+    for label in labels:
+        spellings.setdefault(label_key(label), label)
+    return list(spellings.values())
+
+
+def _numbered(labels: list[str], names: list[str]) -> list[int]:
+    index = {
+        label: int(positions((label,), tuple(names), "transitions", complete=False)[0])
+        for label in set(labels)
+    }
+    return [index[label] for label in labels]

@@ -1,0 +1,167 @@
+"""A table with its header, row labels and numbers picked out of a grid of cells."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+
+from infoblend._common.arrays import Array
+from infoblend._common.errors import InputError
+from infoblend._files.cells import Grid, is_number, number, read_delimited, read_workbook
+from infoblend._files.text import suffix_of
+from infoblend._model.inputs import Labelled, Names, label_key, positions
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
+_SUMMARIES = {"total", "totals", "sum", "average", "grand total"}
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Names | None
+    rows: list[list[str]]
+    lines: list[int]
+    delimiter: str
+
+    def column(self, name: str) -> int:
+        if self.header is None:
+            raise InputError(f"the table needs a header row that names the column {name!r}.")
+        if Counter(self.header)[name] > 1:
+            raise InputError(f"the column {name!r} appears twice in the header. Rename one.")
+        return int(positions((name,), self.header, "the header", complete=False)[0])
+
+    def label_columns(self) -> int:
+        """How many leading columns hold names rather than numbers."""
+        if self.header is not None and not self.header[0]:
+            return 1
+        width = len(self.rows[0])
+        return next((j for j in range(width) if any(is_number(row[j]) for row in self.rows)), width)
+
+    def where(self, name: str, wanted: float | str) -> "Table":
+        """The rows with this value in this column."""
+        column = self.column(name)
+        if isinstance(wanted, str):
+            keep = [label_key(row[column]) == label_key(wanted) for row in self.rows]
+        else:
+            keep = (self.numbers([column])[:, 0] == wanted).tolist()
+        if not any(keep):
+            raise InputError(f"no row has {name} = {wanted!r}.")
+        chosen = [i for i, kept in enumerate(keep) if kept]
+        return replace(
+            self, rows=[self.rows[i] for i in chosen], lines=[self.lines[i] for i in chosen]
+        )
+
+    def numbers(self, columns: Sequence[int]) -> Array:
+        """These columns as numbers, under the one decimal mark that fits them all."""
+        cells = [row[j] for row in self.rows for j in columns]
+        readings = {}
+        for mark in ".," if any("," in cell or "." in cell for cell in cells) else ".":
+            readings[mark] = [number(cell, mark) for cell in cells]
+            if mark == "." and self.delimiter in ",\t " and not any("," in cell for cell in cells):
+                break
+        whole = {mark: values for mark, values in readings.items() if None not in values}
+        if not whole:
+            values = min(readings.values(), key=lambda values: values.count(None))
+            self._refuse(values.index(None), columns, "is not a number like the others. Correct it")
+        if len(whole) == 2 and whole["."] != whole[","]:
+            first = next(
+                i for i, pair in enumerate(zip(*whole.values(), strict=True)) if pair[0] != pair[1]
+            )
+            if self.delimiter != ";" or any("." in cell for cell in cells):
+                self._refuse(
+                    first,
+                    columns,
+                    "could hold a decimal mark or a thousands mark. Give it another decimal, or drop the thousands mark",
+                )
+            del whole["."]  # semicolons exist to make room for decimal commas
+        return np.array(next(iter(whole.values())), float).reshape(len(self.rows), len(columns))
+
+    def labelled(self, column: str | None = None) -> Labelled:
+        """All the numbers, or one column of them. Several columns of names join with colons."""
+        start = self.label_columns()
+        columns = range(min(start, len(self.rows[0]) - 1), len(self.rows[0]))
+        chosen = columns if column is None else [self.column(column)]
+        rows = tuple(":".join(row[:start]) for row in self.rows) if start else None
+        names = None if self.header is None else tuple(self.header[j] for j in chosen)
+        return Labelled(self.numbers(chosen), _unless_counting(rows), _unless_counting(names))
+
+    def refuse_summary_rows(self) -> None:
+        for line, row in zip(self.lines, self.rows, strict=True):
+            if label_key(row[0]).rstrip(":") in _SUMMARIES:
+                raise InputError(
+                    f"row {line} looks like a summary ({row[0]!r}), not data. Remove it."
+                )
+
+    def _refuse(self, index: int, columns: Sequence[int], cause: str) -> NoReturn:
+        row, column = index // len(columns), columns[index % len(columns)]
+        name = repr(self.header[column]) if self.header and self.header[column] else column + 1
+        cell = self.rows[row][column]
+        problem = (
+            "the value is missing. Fill it in"
+            if label_key(cell) in _MISSING
+            else f"{cell!r} {cause}"
+        )
+        raise InputError(f"row {self.lines[row]}, column {name}: {problem}.")
+
+
+def read_table(path: Path, sheet: str | None = None) -> Table:
+    if suffix_of(path) in (".xls", ".ods"):
+        raise InputError("this kind of workbook is not supported. Save it as xlsx or CSV.")
+    workbook = suffix_of(path) in (".xlsx", ".xlsm")
+    grid = read_workbook(path, sheet) if workbook else _one_column_of_commas(read_delimited(path))
+    # Data starts at the first row with a number, other than a short title such as "Trial, 2".
+    lengths = Counter(len(cells) for _, cells in grid.rows if any(map(is_number, cells)))
+    if not lengths:
+        raise InputError("the table holds no numbers.")
+    usual = max(lengths, key=lambda length: (lengths[length], length))
+    first = next(
+        i
+        for i, (_, cells) in enumerate(grid.rows)
+        if _is_data(cells, usual, i + 1 == len(grid.rows))
+    )
+    body, header = grid.rows[first:], None
+    if first and len(above := grid.rows[first - 1][1]) >= usual - (usual > 2):
+        header = tuple(above if len(above) >= usual else ["", *above])  # R omits the corner
+    width = usual if header is None else len(header)
+    for line, cells in body:
+        if len(cells) > width:
+            raise InputError(
+                f"row {line} has {len(cells)} cells, but the table has {width} columns."
+            )
+    rows = [cells + [""] * (width - len(cells)) for _, cells in body]
+    return Table(header, rows, [line for line, _ in body], grid.delimiter)
+
+
+def _is_data(cells: list[str], usual: int, last: bool) -> bool:
+    if last:
+        return True
+    if len(cells) < usual:
+        return is_number(cells[0]) or sum(map(is_number, cells)) > 1
+    counting = not cells[0] and _unless_counting(tuple(cells[1:])) is None
+    return any(map(is_number, cells)) and not counting
+
+
+def _unless_counting(labels: Names | None) -> Names | None:
+    """Labels that only count 0, 1, 2… or 1, 2, 3… are positions, not names."""
+    for start in (0, 1):
+        if labels == tuple(map(str, range(start, start + len(labels or ())))):
+            return None
+    return labels
+
+
+def _one_column_of_commas(grid: Grid) -> Grid:
+    """A one-word header over rows such as 3,5 is one column with decimal commas."""
+    if grid.delimiter != "," or len(grid.rows) < 3:
+        return grid
+    (_, header), *body = grid.rows
+    joined = [(line, ",".join(cells)) for line, cells in body]
+    if (
+        len(header) == 1
+        and len(header[0].split()) == 1
+        and all(re.fullmatch(r"[+-]?\d+(,\d+)?", text) for _, text in joined)
+    ):
+        return Grid([grid.rows[0], *((line, [text]) for line, text in joined)], ";")
+    return grid

@@ -1,0 +1,89 @@
+"""The nonconvex quadratically constrained programs, whose optimum is the best improvement."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from infoblend._common.arrays import Array, row_dots
+from infoblend._formulations.chart import MARGIN
+from infoblend._formulations.geometry import Geometry
+from infoblend._model.quantizer import Outcomes
+from infoblend._programs.builder import Builder
+from infoblend._programs.expressions import Affine, block, dot, sum_squares
+from infoblend._programs.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Qcqp:
+    """A program, the d that its solution implies, and a way to start it from a known blend."""
+
+    program: Program
+    direction: Affine
+    _point: Callable[[Array, Array], list[Array]]
+
+    def started(self, blend: Array, decisions: Array) -> Program:
+        """The program, starting at this blend and its decision for each outcome."""
+        parts = self._point(blend, decisions)
+        return replace(self.program, start=np.concatenate([np.ravel(part) for part in parts]))
+
+
+def _decisions(model: Builder, geometry: Geometry, count: int) -> Affine:
+    """One y = [1, z] in the polytope for each outcome, as rows."""
+    z = model.variable(count, geometry.chart.dimension)
+    y = block([[np.ones((count, 1)), z]])
+    model.require(y @ geometry.chart.rows.T >= 0, z >= 1 - MARGIN, z <= MARGIN)
+    return y
+
+
+def _lifted(geometry: Geometry, decisions: Array) -> Array:
+    return np.column_stack([np.ones(len(decisions)), geometry.chart.coordinates(decisions)])
+
+
+def general_qcqp(geometry: Geometry, rule: Outcomes) -> Qcqp:
+    """maximise Σ pᵢ(c̄ᵀxᵢ + tᵢgᵢ − αsᵢ) subject to xᵢ ∈ X, gᵢ = xᵢᵀΣd, sᵢ² + gᵢ² ≥ xᵢᵀΣxᵢ,
+    sᵢ ≥ 0 and dᵀPd = 1. The bounds on g, s and d are implied; global solvers need them stated.
+    """
+    model, count, metric = Builder(), len(rule.weights), geometry.metric
+    total, gain = geometry.total, metric.T @ geometry.reach
+    longest = geometry.chart.longest(total)
+    limits = MARGIN * np.linalg.norm(np.linalg.inv(metric), axis=1)
+    y, f, g = _decisions(model, geometry, count), model.variable(len(metric)), model.variable(count)
+    model.require(sum_squares(metric @ f) == 1, geometry.cone @ f >= 0, f >= -limits, f <= limits)
+    model.require(g >= -longest, g <= longest)
+    model.require(*(dot(f, gain @ y[i]) == g[i] for i in range(count)))
+    value = rule.weights @ y @ geometry.mean + rule.slopes @ g
+    if geometry.alpha:
+        s = model.variable(count)
+        model.require(s >= 0, s <= longest)
+        for i in range(count):
+            model.require(sum_squares(s[i]) + sum_squares(g[i]) >= sum_squares(total @ y[i]))
+        value -= geometry.alpha * rule.weights @ s
+
+    def point(blend: Array, decisions: Array) -> list[Array]:
+        lifted, direction = _lifted(geometry, decisions), geometry.direction_of(blend)
+        gains, rooted = lifted @ gain.T @ direction, lifted @ total.T
+        deviations = np.sqrt(np.maximum(row_dots(rooted, rooted) - gains**2, 0.0))
+        return [lifted[:, 1:], direction, gains, deviations][: 4 if geometry.alpha else 3]
+
+    return Qcqp(model.maximise(geometry.unit * value), geometry.to_blend @ f, point)
+
+
+def risk_neutral_qcqp(geometry: Geometry, rule: Outcomes) -> Qcqp:
+    """The paper's form, for α = 0 and blends of any sign (Corollary 1):
+
+    maximise c̄ᵀΣpᵢxᵢ + τ subject to xᵢ ∈ X, w = P^(−1/2)Σ·Σpᵢtᵢxᵢ, τ² ≤ wᵀw, τ ≥ 0.
+    """
+    model, longest = Builder(), geometry.chart.longest(geometry.reach)
+    y = _decisions(model, geometry, len(rule.weights))
+    w, length = model.variable(len(geometry.reach)), model.variable()
+    model.require(w == geometry.reach @ (rule.slopes @ y), sum_squares(length) <= sum_squares(w))
+    model.require(w >= -longest, w <= longest, length >= 0, length <= longest)
+
+    def point(blend: Array, decisions: Array) -> list[Array]:
+        lifted = _lifted(geometry, decisions)
+        pull = geometry.reach @ (rule.slopes @ lifted)
+        return [lifted[:, 1:], pull, np.array(np.linalg.norm(pull))]
+
+    value = rule.weights @ y @ geometry.mean + length
+    return Qcqp(model.maximise(geometry.unit * value), geometry.to_blend @ w, point)

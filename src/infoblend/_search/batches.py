@@ -1,0 +1,165 @@
+"""Several measurements made side by side."""
+
+import numpy as np
+
+from infoblend._common.arrays import Array, frozen, unit_rows
+from infoblend._common.checks import real, seed_value, whole
+from infoblend._common.clock import Clock, Progress
+from infoblend._common.errors import InputError, unknown
+from infoblend._model.belief import measurement_effects
+from infoblend._model.covariance import Covariance
+from infoblend._model.measurements import Sphere
+from infoblend._model.problem import Problem
+from infoblend._search.ascent import search
+from infoblend._search.criterion import Criterion
+from infoblend._search.deciding import as_decision, decision_kind
+from infoblend._search.engine import Engine
+from infoblend._search.results import Batch
+from infoblend._search.steps import Step
+from infoblend._solving.settings import Settings, resolve
+
+MOST_BLENDS = 100
+_DESIGN_SAMPLES = 128
+_DESIGN_SWEEPS = 6
+_CHUNK = 250
+
+
+def suggest_batch(
+    problem: Problem,
+    size: int,
+    *,
+    design: str = "decision",
+    samples: int = 2000,
+    seed: int = 0,
+    cost: float | None = None,
+    time_limit: float | None = None,
+    backend: str | None = None,
+    settings: Settings | None = None,
+    progress: Progress | None = None,
+) -> Batch:
+    """`size` blends to measure at once, and their joint improvement from `samples` simulations.
+
+    The design `decision` aims at that improvement. `trace` leaves the least total variance, and
+    needs the sphere. `cost` is that of one measurement.
+    """
+    whole(size, "the batch size", 1, MOST_BLENDS)
+    whole(samples, "samples", 8, 10**6)
+    if design not in ("decision", "trace"):
+        raise unknown("design", design, ["decision", "trace"])
+    if design == "trace" and not isinstance(problem._measurements, Sphere):
+        raise InputError(
+            f"the design trace cannot respect the measurement set {problem._measurements.name}: "
+            "it needs blends of any sign. Use the design decision."
+        )
+    total_cost = None if cost is None else size * real(cost, "cost", least=0.0)
+    settings = resolve(settings, backend, [decision_kind(problem)], time_limit=time_limit)
+    clock, rng = Clock(settings.time_limit, progress), np.random.default_rng(seed_value(seed))
+    criterion = Criterion(problem, settings, clock.share(0.7))
+    if design == "trace":
+        blends = trace_optimal(criterion.covariance, criterion.noise, size)
+    else:
+        blends = _decision_aware(criterion, size, rng)
+
+    # Fresh outcomes, so that the design's own luck does not flatter it.
+    pairs: list[float] = []
+    while 2 * len(pairs) < samples and not (pairs and clock.expired):
+        clock.report(f"simulating outcome {2 * len(pairs):,} of {samples:,}")
+        draws = rng.standard_normal((min(_CHUNK, (samples + 1) // 2 - len(pairs)), size))
+        values = _Joint(criterion, blends, np.vstack([draws, -draws])).values
+        pairs += values.reshape(2, -1).mean(axis=0).tolist()
+    improvement = float(np.mean(pairs))
+    return Batch(
+        variables=problem.variables,
+        notes=criterion.log.notes,
+        blends=frozen(blends),
+        improvement=improvement,
+        standard_error=float(np.std(pairs, ddof=1) / len(pairs) ** 0.5),
+        samples=2 * len(pairs),
+        trace=float(_after(criterion.covariance, blends, criterion.noise)[0].diagonal().sum()),
+        design=design,
+        seconds=clock.elapsed,
+        decision=as_decision(problem, criterion.prior, criterion.prior_solution),
+        cost=total_cost,
+        worthwhile=None if total_cost is None else improvement > total_cost,
+    )
+
+
+def trace_optimal(covariance: Covariance, noise: float, count: int) -> Array:
+    """The unit vectors that leave the least total variance.
+
+    Their outer products must sum to a matrix that water-fills the lowest precisions. Rotating
+    pairs of rows keeps that sum, and can set one row's length to 1 at a time (Schur–Horn).
+    """
+    values, vectors = covariance.leading(count)
+    uncertain = max(1, int((values > 1e-14 * values[0]).sum()))
+    precisions = noise / values[:uncertain] if values[0] > 0 else np.zeros(1)
+    precisions = precisions - precisions[0]
+    level = ((count + np.cumsum(precisions)) / np.arange(1, uncertain + 1)).min()
+    rows = np.zeros((count, covariance.size))
+    rows[:uncertain] = np.sqrt(np.maximum(level - precisions, 0.0))[:, None] * vectors[:uncertain]
+    for _ in range(count - 1):
+        lengths = (rows**2).sum(axis=1)
+        i, j = lengths.argmax(), lengths.argmin()
+        if lengths[i] - lengths[j] < 1e-13:
+            break
+        half_gap, overlap = (lengths[i] - lengths[j]) / 2, rows[i] @ rows[j]
+        needed = (1 - (lengths[i] + lengths[j]) / 2) / np.hypot(half_gap, overlap)
+        angle = (np.arctan2(overlap, half_gap) + np.arccos(np.clip(needed, -1, 1))) / 2
+        cosine, sine = np.cos(angle), np.sin(angle)
+        rows[[i, j]] = np.array([[cosine, sine], [-sine, cosine]]) @ rows[[i, j]]
+    return unit_rows(rows)
+
+
+def _after(covariance: Covariance, blends: Array, noise: float) -> tuple[Covariance, Array]:
+    """The covariance after all the blends, and how each one's innovation moves the mean."""
+    gains = np.zeros(blends.shape)
+    for index, blend in enumerate(blends):
+        effects = measurement_effects(covariance, blend[None], noise)
+        gains[index] = effects.gains[0]
+        covariance = covariance.contracted(effects.directions[0], effects.weights[0])
+    return covariance, gains
+
+
+class _Joint:
+    """The improvement that follows each row of standardised outcomes of the blends."""
+
+    def __init__(self, criterion: Criterion, blends: Array, draws: Array) -> None:
+        problem, self.draws, self.blends = criterion.problem, draws, blends
+        posterior, self.gains = _after(criterion.covariance, blends, criterion.noise)
+        engine = Engine(
+            problem._polytope, posterior, problem.alpha, criterion.engine.settings, criterion.log
+        )
+        self.optima = engine.solve(
+            problem._rewards + draws @ self.gains, warm=criterion.prior_faces(len(draws))
+        )
+        self.values = self.optima.values - criterion.prior.values[0]
+
+    def pull(self, alpha: float) -> Array:
+        """m such that Σm is a subgradient in the last blend's d, with Σ from the other blends."""
+        deviations = np.where(self.optima.deviations > 0, self.optima.deviations, np.inf)
+        slopes = self.draws[:, -1] + alpha * (self.optima.x @ self.gains[-1]) / deviations
+        return np.asarray(slopes @ self.optima.x / len(slopes))
+
+
+def _decision_aware(criterion: Criterion, size: int, rng: np.random.Generator) -> Array:
+    """Choose greedily, then improve each blend in turn given the others, on fixed outcomes."""
+    problem, blends = criterion.problem, np.zeros((0, criterion.covariance.size))
+    for _ in range(size):
+        # Outcomes at their predicted values: only the covariance moves.
+        stage = Criterion(problem, criterion.settings, criterion.clock.share(0.5), criterion.log)
+        blends = np.vstack([blends, search(stage, 21 if size == 1 else 7, rng)[0]])
+        problem = problem.observe(blends[-1], float(problem.mean @ blends[-1]))
+    draws = rng.standard_normal((_DESIGN_SAMPLES, size))
+    draws = np.vstack([draws, -draws])
+    for turn in range(_DESIGN_SWEEPS * size if size > 1 else 0):
+        if criterion.clock.expired:
+            break
+        criterion.clock.report(f"improving blend {turn % size + 1} of {size}")
+        blends = np.roll(blends, 1, axis=0)
+        joint = _Joint(criterion, blends, draws)
+        others = _after(criterion.covariance, blends[:-1], criterion.noise)[0]
+        step = Step(others, criterion.noise, criterion.blends)
+        trial = np.vstack([blends[:-1], step(others.times(joint.pull(problem.alpha)[None]))])
+        if _Joint(criterion, trial, draws).values.mean() > joint.values.mean():
+            blends = trial
+    return blends

@@ -1,0 +1,149 @@
+"""`best`: branch and bound over directions, with a certified relaxation in every cell."""
+
+import heapq
+import itertools
+from collections.abc import Set
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from infoblend._common.arrays import Array
+from infoblend._common.clock import Clock
+from infoblend._formulations.moments import COMPACT, CUTS, moment_relaxation
+from infoblend._formulations.regions import Region, everywhere
+from infoblend._model.quantizer import Outcomes
+from infoblend._programs.builder import Builder
+from infoblend._programs.certificate import certified_bound
+from infoblend._programs.expressions import affine
+from infoblend._search.incumbent import Incumbent
+from infoblend._search.lifting import Lifting, Relaxed
+
+_SMALL = 24  # dimensions
+_MOST_ENTRIES = 4e6
+_LOOSEST, _TIGHTEST = 3e-3, 1e-7
+
+
+@dataclass(order=True)
+class _Cell:
+    priority: float  # minus the bound, as the heap pops its least
+    order: int
+    region: Region = field(compare=False)
+    tolerance: float = field(compare=False)
+    relaxed: Relaxed | None = field(compare=False)
+
+    @property
+    def bound(self) -> float:
+        return -self.priority
+
+
+class Branching:
+    """At any moment, the largest bound among the open cells is a bound on the whole."""
+
+    def __init__(
+        self,
+        lifting: Lifting,
+        rule: Outcomes,
+        families: Set[str],
+        incumbent: Incumbent,
+        clock: Clock,
+    ) -> None:
+        self._lifting, self._rule, self._families = lifting, rule, families
+        self._incumbent, self._clock = incumbent, clock
+        self._counter = itertools.count()
+        self._small = lifting.chart.dimension <= _SMALL
+        self._overhead = 0.0  # building and factorising, which no solver's time limit covers
+        self._no_program = Builder().maximise(affine(0.0))
+        self.solved = 0
+
+    def run(self, gap: float) -> tuple[float, Relaxed]:
+        """The bound, and the relaxation over all directions that it started from."""
+        lifting, geometry = self._lifting, self._lifting.geometry
+        whole = everywhere(geometry)
+        first = self._relax(whole, self._families & COMPACT, _LOOSEST / 10)
+        # With no dual point at all, the limits on the variables still give a bound.
+        bound = min(
+            first.bound,
+            certified_bound(first.lifted.program, np.zeros(first.lifted.program.cones.rows)),
+        )
+        if lifting.entries(self._rule, self._families & CUTS) > _MOST_ENTRIES:
+            lifting.criterion.log.note(
+                "The problem is too large to branch on; this is the compact bound."
+            )
+            return bound, first
+        if not (geometry.signed and self._small):  # there they slow each solve and gain little
+            self._families = self._families - {"ball-cuts"}
+        axis = geometry.metric @ geometry.direction_of(self._incumbent.blend)
+        axis = axis if axis.any() else np.eye(len(axis))[0]
+        root = replace(whole, axes=self._axes(first, axis))
+        if geometry.signed:  # d and −d are worth the same, so half the sphere will do
+            root = root.cut(np.append(0.0, axis), self._axes(first, axis))
+        cells = [_Cell(-bound, next(self._counter), root, _LOOSEST, None)]
+        while not self._incumbent.is_within(cells[0].bound, gap) and self._has_time():
+            self._incumbent.report(cells[0].bound, f"{len(cells)} cells")
+            successors = self._successors(heapq.heappop(cells))
+            for cell in successors:
+                heapq.heappush(cells, cell)
+        return cells[0].bound, first
+
+    def _successors(self, cell: _Cell) -> list[_Cell]:
+        """Solve a cell that is new or was solved too roughly; split any other in two."""
+        relaxed = cell.relaxed
+        if relaxed is None:
+            return [self._bounded(cell.region, cell, cell.tolerance)]
+        excess = cell.bound - self._incumbent.value
+        estimate = relaxed.solution.objective
+        rough = estimate is None or cell.bound - estimate > 0.3 * excess
+        if rough and cell.tolerance > _TIGHTEST:
+            return [self._bounded(cell.region, cell, cell.tolerance / 5)]
+        # Cut through the mean direction, across the widest spread.
+        metric, moments = self._lifting.geometry.metric, relaxed.moments
+        if moments is None:
+            moments = np.diag([1.0, *np.random.default_rng(cell.order).uniform(size=len(metric))])
+        centre = moments[0, 1:]
+        spread = metric @ (moments[1:, 1:] - np.outer(centre, centre)) @ metric.T
+        normal = np.linalg.eigh(spread)[1][:, -1] @ metric
+        halfspace = np.append(-normal @ centre, normal)
+        axes = self._axes(relaxed, metric @ centre)
+        tolerance = cell.tolerance / (2 if cell.bound - (estimate or 0.0) > 0.1 * excess else 1)
+        return [
+            self._bounded(cell.region.cut(sign * halfspace, axes), cell, max(tolerance, _TIGHTEST))
+            for sign in (1, -1)
+        ]
+
+    def _bounded(self, region: Region, parent: _Cell, tolerance: float) -> _Cell:
+        """A cell inherits its parent's bound, so it is valid even if there is no time to solve it."""
+        if not self._has_time():
+            return _Cell(parent.priority, next(self._counter), region, tolerance, None)
+        relaxed = self._relax(region, self._families, tolerance, parent.relaxed)
+        # A cell keeps its points for warm starts, but not its far larger matrix.
+        lifted = replace(relaxed.lifted, program=self._no_program)
+        bound = min(parent.bound, relaxed.bound)
+        return _Cell(
+            -bound, next(self._counter), region, tolerance, replace(relaxed, lifted=lifted)
+        )
+
+    def _relax(
+        self, region: Region, families: Set[str], tolerance: float, parent: Relaxed | None = None
+    ) -> Relaxed:
+        before = self._clock.elapsed
+        lifted = moment_relaxation(self._lifting.geometry, self._rule, region, families)
+        if parent is not None:
+            lifted = lifted.started_from(parent.lifted, parent.solution)
+        relaxed = self._lifting.solve(
+            lifted, Clock(self._clock.remaining - 1.5 * self._overhead), tolerance, first_order=True
+        )
+        self._incumbent.learn_from(relaxed)
+        self._overhead = self._clock.elapsed - before - relaxed.solution.solve_seconds
+        self.solved += 1
+        return relaxed
+
+    def _axes(self, relaxed: Relaxed, centre: Array) -> Array:
+        """The directions that e mostly lies along, which is where the wedge has its weight."""
+        metric = self._lifting.geometry.metric
+        weight = np.outer(centre, centre)
+        if relaxed.moments is not None:
+            weight += metric @ relaxed.moments[1:, 1:] @ metric.T
+        return np.asarray(np.linalg.eigh(weight)[1].T[::-1][: 4 if self._small else 2])
+
+    def _has_time(self) -> bool:
+        return self._clock.remaining > 3 * self._overhead

@@ -1,0 +1,45 @@
+"""The best blend so far, which each relaxation's roundings try to beat."""
+
+import numpy as np
+
+from infoblend._common.arrays import Array
+from infoblend._search.ascent import climb
+from infoblend._search.criterion import Criterion
+from infoblend._search.lifting import Relaxed
+from infoblend._search.rounding import rounded_blends, spectrum_of
+
+
+class Incumbent:
+    def __init__(
+        self,
+        criterion: Criterion,
+        points: int,
+        rng: np.random.Generator,
+        blend: Array,
+        value: float,
+    ) -> None:
+        self._criterion, self.points, self._rng = criterion, points, rng
+        self.blend, self.value = blend, value
+
+    def offer(self, blends: Array) -> None:
+        """Climb from the most promising of these blends, and keep the result if it is better."""
+        criterion = self._criterion
+        leader = climb(criterion, criterion.score(blends, self.points).best(), rounds=4)
+        if leader.improvements[0] > self.value:
+            leader = climb(criterion, leader)
+            self.blend, self.value = leader.blends[0], float(leader.improvements[0])
+
+    def learn_from(self, relaxed: Relaxed) -> None:
+        spectrum = spectrum_of(relaxed)
+        if (
+            spectrum is not None
+            and relaxed.bound > self.value
+            and not self._criterion.clock.expired
+        ):
+            self.offer(rounded_blends(self._criterion, spectrum, self._rng, draws=4))
+
+    def is_within(self, bound: float, gap: float) -> bool:
+        return bound <= (1 + gap) * self.value + 1e4 * self._criterion.resolution
+
+    def report(self, bound: float, detail: str) -> None:
+        self._criterion.clock.report(f"best blend {self.value:.6g}, bound {bound:.6g}, {detail}")

@@ -1,0 +1,137 @@
+"""The policies that solve a semidefinite relaxation or the nonconvex QCQP."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from infoblend._common.arrays import Array
+from infoblend._common.errors import InputError
+from infoblend._formulations.geometry import refuse_if_too_large
+from infoblend._formulations.moments import COMPACT
+from infoblend._formulations.paper_sdp import in_original_basis, one_point_sdp
+from infoblend._formulations.qcqp import Qcqp
+from infoblend._model.measurements import Sphere
+from infoblend._model.quantizer import lower_rule, quantizer
+from infoblend._programs.solution import SOLVED, STOPPED, Solution, Status
+from infoblend._search.ascent import starting_blends
+from infoblend._search.criterion import Criterion
+from infoblend._search.lifting import Lifting
+from infoblend._search.policies import Request, fixed_decision
+from infoblend._search.rounding import rounded_blends, spectrum_of
+from infoblend._solving.settings import chain_for, check_fits
+from infoblend._solving.solver import Solver, no_answer, summary
+
+_ROUNDING_TOLERANCE = 1e-3  # an eigenvector needs few digits
+_LARGEST_SIGNED_SDP1 = 60
+_QCQP_STARTS = 8
+_QCQP_SECONDS = 60.0  # a global solver might otherwise never return
+
+
+def sdp1(request: Request) -> Array:
+    """The top eigenvector of W in (23)."""
+    criterion, problem = request.criterion, request.criterion.problem
+    refuse_if_too_large(problem)
+    if not isinstance(criterion.blends, Sphere) and problem._size > _LARGEST_SIGNED_SDP1:
+        raise InputError(
+            f"off the sphere, sdp1 is limited to {_LARGEST_SIGNED_SDP1} variables. Use one-point."
+        )
+    if criterion.engine.alpha == 0:
+        criterion.log.note(
+            "With no risk, (23) leaves the blend arbitrary; this is its limit as alpha falls to 0."
+        )
+        return fixed_decision(request)
+    formulated = one_point_sdp(problem)
+    solution = Solver(replace(criterion.settings, time_limit=criterion.clock.limit())).solve(
+        formulated.program
+    )
+    criterion.log.record(solution)
+    weights = in_original_basis(
+        problem, formulated.answer.at(_usable_point(criterion, solution, "the SDP (23)"))
+    )
+    return request.permitted(np.linalg.eigh(weights)[1][:, -1], "The top eigenvector of W")
+
+
+def sdp2(request: Request) -> Array:
+    """The top eigenvector of Y in the paper's relaxation, solved in its compact form."""
+    criterion, lifting = request.criterion, Lifting(request.criterion)
+    lifted = lifting.relaxation("compact", lower_rule(request.relaxation_points), COMPACT)
+    relaxed = lifting.solve(lifted, criterion.clock, _ROUNDING_TOLERANCE, first_order=True)
+    _usable_point(criterion, relaxed.solution, "the relaxation")
+    if (spectrum := spectrum_of(relaxed)) is None:
+        raise no_answer(relaxed.solution, "the relaxation")
+    return request.permitted(spectrum[1][0], "The top eigenvector of Y")
+
+
+def qcqp(request: Request) -> Array:
+    """The QCQP from several starts at few points, then from the best result at all of them."""
+    criterion, lifting = request.criterion, Lifting(request.criterion)
+    few, count = min(request.points, request.relaxation_points), request.samples or _QCQP_STARTS
+    program = lifting.qcqp(lower_rule(few))
+    check_fits(
+        criterion.settings, chain_for(criterion.settings, program.program)[0], program.program
+    )
+    pool = starting_blends(criterion, request.rng, 4 * max(count, 8))
+    starts = criterion.score(pool, few).best(count).blends
+    rounding = lifting.solve(
+        lifting.relaxation("compact", lower_rule(few), COMPACT),
+        criterion.clock.share(0.3),
+        _ROUNDING_TOLERANCE,
+        first_order=True,
+    )
+    if (spectrum := spectrum_of(rounding)) is not None:
+        rounded = criterion.score(rounded_blends(criterion, spectrum, request.rng), few).best(2)
+        starts = np.vstack([rounded.blends, starts])[:count]
+
+    found, solutions = [], []
+    for start in starts:
+        criterion.clock.report(f"QCQP start {len(solutions) + 1} of {len(starts)}")
+        blend, solution = _solve_from(criterion, program, start, few)
+        found += blend
+        solutions.append(solution)
+        if solution.claimed_bound is not None or criterion.clock.expired:
+            break
+    if not found:
+        raise no_answer(solutions[0], "the QCQP")
+    if solutions[-1].claimed_bound is not None:
+        criterion.log.note(_global_verdict(solutions[-1], few))
+    else:
+        criterion.log.note("This is a local optimum of the QCQP, scored again exactly.")
+        if request.points > few and not criterion.clock.expired:
+            leader = criterion.score(np.array(found), request.points).best().blends[0]
+            found += _solve_from(
+                criterion, lifting.qcqp(lower_rule(request.points)), leader, request.points
+            )[0]
+    return np.asarray(criterion.score(np.array(found), request.points).best().blends[0])
+
+
+def _solve_from(
+    criterion: Criterion, qcqp: Qcqp, start: Array, points: int
+) -> tuple[list[Array], Solution]:
+    """The blend that the solver ends at, if it has a point. Any blend is safe, as it is rescored."""
+    decisions = criterion.optima(start[None], quantizer(points).points)[0].x
+    settings = replace(criterion.settings, time_limit=criterion.clock.limit() or _QCQP_SECONDS)
+    solution = Solver(settings, persistent=False).solve(qcqp.started(start, decisions))
+    criterion.log.record(solution)
+    if solution.status not in SOLVED:
+        criterion.log.note(f"A run of {solution.backend} ended with status {solution.status}.")
+    if solution.x is None:
+        return [], solution
+    return [criterion.blends.nearest(qcqp.direction.at(solution.x)[None])[0]], solution
+
+
+def _global_verdict(solution: Solution, points: int) -> str:
+    if solution.status == Status.OPTIMAL:
+        return f"{solution.backend} proved this globally optimal at {points} points; the proof is its own."
+    return (
+        f"{solution.backend} stopped before proving optimality; its own, unchecked, bound at "
+        f"{points} points is {solution.claimed_bound:.6g}."
+    )
+
+
+def _usable_point(criterion: Criterion, solution: Solution, what: str) -> Array:
+    """A rough point still rounds to a real blend, which is then scored exactly."""
+    if solution.x is None or solution.status not in (*SOLVED, *STOPPED, Status.INACCURATE):
+        raise no_answer(solution, what)
+    if solution.status not in SOLVED:
+        criterion.log.note(f"{summary(solution)}; its last point was rounded.")
+    return solution.x

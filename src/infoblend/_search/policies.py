@@ -1,0 +1,145 @@
+"""Policies: each chooses one blend from the measurement set."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from infoblend._common.arrays import Array, unit_rows
+from infoblend._common.errors import InputError, unknown
+from infoblend._formulations.robust import floor_covariance
+from infoblend._model.measurements import Sphere
+from infoblend._programs.program import Kind
+from infoblend._search.ascent import best_of, search
+from infoblend._search.criterion import Criterion
+from infoblend._search.engine import Engine
+
+_MOST_UNIT_VECTORS = 5_000
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """`points` is for scoring; `samples` is how many draws or starts, if not the policy's own."""
+
+    criterion: Criterion
+    rng: np.random.Generator
+    points: int
+    samples: int | None = None
+    relaxation_points: int = 5
+
+    def permitted(self, direction: Array, what: str) -> Array:
+        """The blend along a direction, moved into the measurement set if it is not there."""
+        blends = self.criterion.blends
+        blend = blends.nearest(direction[None])[0]
+        if abs(unit_rows(blend) @ unit_rows(direction)) < 1 - 1e-6:
+            self.criterion.log.note(
+                f"{what} is not in the set {blends.name}; the nearest blend that is was used."
+            )
+        return np.asarray(blend)
+
+
+def ascent(request: Request) -> Array:
+    return search(request.criterion, request.points, request.rng, request.samples)[0]
+
+
+def eig(request: Request) -> Array:
+    """The direction of most variance (§5)."""
+    criterion = request.criterion
+    direction = criterion.covariance.leading(1)[1]
+    blend = criterion.blends.nearest(direction)[0]
+    if (
+        criterion.covariance.variance(unit_rows(blend))
+        < (1 - 1e-9) * criterion.covariance.variance(direction)[0]
+    ):
+        raise InputError(
+            f"policy eig cannot respect the measurement set {criterion.blends.name}: the top "
+            "eigenvector of the covariance is not in it. Use the policy ascent."
+        )
+    return np.asarray(blend)
+
+
+def unit(request: Request) -> Array:
+    """The best single coefficient to measure."""
+    criterion, size = request.criterion, request.criterion.covariance.size
+    if size > _MOST_UNIT_VECTORS:
+        raise InputError(f"policy unit is limited to {_MOST_UNIT_VECTORS:,} variables. Use ascent.")
+    singles = np.eye(size)
+    singles = singles[criterion.blends.contains(singles)]
+    if not len(singles):
+        raise InputError(
+            f"policy unit cannot respect the measurement set {criterion.blends.name}: it holds no "
+            "unit vector. Use the policy ascent."
+        )
+    return best_of(criterion, singles, request.points)[0]
+
+
+def rand(request: Request) -> Array:
+    """The best of some random blends; the paper's §8 draws 100."""
+    criterion = request.criterion
+    blends = criterion.blends.sample(request.rng, request.samples or 100, criterion.covariance.size)
+    return best_of(criterion, blends, request.points)[0]
+
+
+def thompson(request: Request) -> Array:
+    """Along the robust decision for one draw of the coefficients."""
+    problem = request.criterion.problem
+    decision = request.criterion.decisions(problem._sign * problem._belief.sample(request.rng, 1))
+    return request.permitted(decision[0], "The sampled decision's direction")
+
+
+def fixed_decision(request: Request) -> Array:
+    """The blend that most reduces the variance of the present decision (Proposition 10)."""
+    return _informing(request.criterion, request.criterion.prior.x)
+
+
+def one_point(request: Request) -> Array:
+    """The optimum at one quantizer point, by Proposition 4."""
+    criterion = request.criterion
+    if not isinstance(criterion.blends, Sphere):
+        criterion.log.note(
+            f"Proposition 4 lets blends have any sign. This is the best blend in the set "
+            f"{criterion.blends.name} for its decision, which need not be the one-point optimum."
+        )
+    return _informing(criterion, one_point_decision(criterion)[None])
+
+
+def one_point_decision(criterion: Criterion) -> Array:
+    problem, settings = criterion.problem, criterion.engine.settings
+    engine = Engine(
+        problem._polytope, floor_covariance(problem), problem.alpha, settings, criterion.log
+    )
+    return np.asarray(engine.solve(problem._rewards[None]).x[0])
+
+
+def _informing(criterion: Criterion, decision: Array) -> Array:
+    return np.asarray(criterion.step.either_sign(criterion.covariance.times(decision))[0])
+
+
+Policy = Callable[[Request], Array]
+_DIRECT: dict[str, Policy] = {
+    "ascent": ascent,
+    "one-point": one_point,
+    "eig": eig,
+    "unit": unit,
+    "rand": rand,
+    "thompson": thompson,
+    "fixed-decision": fixed_decision,
+}
+LIFTED_KINDS: dict[str, Kind] = {"sdp1": "sdp", "sdp2": "sdp", "qcqp": "qcqp"}
+POLICIES = (*_DIRECT, *LIFTED_KINDS)
+
+
+def policy_named(name: str) -> Policy:
+    if name not in POLICIES:
+        raise unknown("policy", name, POLICIES)
+    if name in _DIRECT:
+        return _DIRECT[name]
+    from infoblend._search import lifted_policies  # which the default command never needs
+
+    policy: Policy = getattr(lifted_policies, name)
+    return policy
+
+
+def interleaved(policy: Policy, period: int | None, step: int) -> Policy:
+    """Corollary 3: `eig` at every period-th step, which makes any policy learn everything."""
+    return eig if period is not None and step % period == period - 1 else policy

@@ -1,0 +1,74 @@
+"""From a relaxation's Y = E[ddᵀ] to blends that can be measured."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from infoblend._common.arrays import Array
+from infoblend._model.measurements import Sphere
+from infoblend._search.ascent import climb
+from infoblend._search.criterion import Criterion
+from infoblend._search.lifting import Relaxed
+
+_DRAWS = 24
+_RANK_THRESHOLD = 1e-3
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """The improvement of each way to round, before and after local search.
+
+    `spectrum` holds the eigenvalues of Y as shares of its trace, largest first.
+    """
+
+    eigenvector: float
+    eigenvector_polished: float
+    randomised: float
+    randomised_polished: float
+    spectrum: tuple[float, ...]
+
+    @property
+    def rank(self) -> int:
+        """How many eigenvalues exceed a thousandth of the largest."""
+        return sum(value > _RANK_THRESHOLD * self.spectrum[0] for value in self.spectrum)
+
+
+def spectrum_of(relaxed: Relaxed) -> tuple[Array, Array] | None:
+    """Y's eigenvalues, largest first, and its eigenvectors as rows."""
+    if relaxed.moments is None:
+        return None
+    to_blend = relaxed.lifted.to_blend
+    values, vectors = np.linalg.eigh(to_blend @ relaxed.moments @ to_blend.T)
+    return (np.maximum(values[::-1], 0.0), vectors.T[::-1]) if values[-1] > 0 else None
+
+
+def rounded_blends(
+    criterion: Criterion,
+    spectrum: tuple[Array, Array],
+    rng: np.random.Generator,
+    draws: int = _DRAWS,
+) -> Array:
+    """The paper's top eigenvector, then blends drawn from N(0, Y)."""
+    values, vectors = spectrum
+    drawn = (rng.standard_normal((draws, len(values))) * np.sqrt(values)) @ vectors
+    blends = criterion.blends.nearest(np.vstack([vectors[:1], drawn]))
+    if not isinstance(criterion.blends, Sphere):
+        # Clipping can wreck a direction, so project half the draws in the metric that matters.
+        half = drawn[: draws // 2]
+        aims = criterion.covariance.times(half) + criterion.noise * half
+        blends[1 : 1 + len(half)] = criterion.step.either_sign(aims)
+    return blends
+
+
+def round_and_polish(
+    criterion: Criterion, relaxed: Relaxed, points: int, rng: np.random.Generator
+) -> tuple[Rounding, Array] | None:
+    """The report, and the two polished blends."""
+    if (spectrum := spectrum_of(relaxed)) is None:
+        return None
+    scored = criterion.score(rounded_blends(criterion, spectrum, rng), points)
+    chosen = scored[np.array([0, 1 + scored.improvements[1:].argmax()])]
+    before = chosen.improvements.tolist()
+    after = climb(criterion, chosen).improvements.tolist()
+    shares = tuple((spectrum[0] / spectrum[0].sum()).tolist())
+    return Rounding(before[0], after[0], before[1], after[1], shares), chosen.blends

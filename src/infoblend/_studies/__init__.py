@@ -1,0 +1,1 @@
+"""Comparisons, simulations and the reproduction of the paper, on one runner."""

@@ -1,0 +1,63 @@
+"""Studies by name: open a stored one, or read the arguments of one from a grid file."""
+
+import inspect
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from infoblend._common.errors import InputError, unknown
+from infoblend._files.documents import Versioned, read_document
+from infoblend._files.text import naming
+from infoblend._model.examples import PREFIX
+from infoblend._model.inputs import label_key
+from infoblend._studies.comparison_report import analyse_comparison
+from infoblend._studies.relaxation_report import analyse_relaxations
+from infoblend._studies.report import Study
+from infoblend._studies.reproduction_report import analyse_reproduction
+from infoblend._studies.simulation_report import analyse_simulation
+from infoblend._studies.store import Store
+
+_ANALYSES = {
+    "compare": analyse_comparison,
+    "relaxations": analyse_relaxations,
+    "simulate": analyse_simulation,
+    "reproduce": analyse_reproduction,
+}
+
+
+def load_study(folder: str | os.PathLike[str]) -> Study:
+    """The results in a study's folder, finished or not. Nothing is run or written."""
+    store = Store(Path(folder))
+    manifest, done = store.manifest(), len(store.finished())
+    if manifest.study not in _ANALYSES:
+        raise unknown("study", manifest.study, _ANALYSES)
+    if not done:
+        raise InputError(f"{folder} holds no finished task yet.")
+    analysis = _ANALYSES[manifest.study](store)
+    partial = [f"Only {done} of {len(manifest.tasks)} tasks have finished."] * (
+        done < len(manifest.tasks)
+    )
+    return Study(store.folder, analysis.table, (*partial, *analysis.findings))
+
+
+def grid_arguments(path: Path, study: Callable[..., Study]) -> dict[str, Any]:
+    """A grid file's keys are the study's arguments. Its instances are relative to the file."""
+    known = [
+        name
+        for name in inspect.signature(study).parameters
+        if name not in ("out", "settings", "resources")
+    ]
+    with naming(path):
+        arguments = {label_key(key): value for key, value in read_document(path).items()}
+        Versioned.checked({"format": arguments.pop("format", 1)})
+        for key in arguments.keys() - set(known):
+            raise unknown("key", key, known)
+        if "instances" in arguments:
+            names = arguments["instances"]
+            if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+                raise InputError("instances must be a list of file names and examples.")
+            arguments["instances"] = [
+                name if name.startswith(PREFIX) else path.parent / name for name in names
+            ]
+    return arguments

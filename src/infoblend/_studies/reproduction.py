@@ -1,0 +1,111 @@
+"""`reproduce`: the experiments in §8 of the paper, with `ascent` added."""
+
+import os
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from infoblend._common.checks import seed_value
+from infoblend._model.examples import drug, mdp
+from infoblend._search.deciding import decide
+from infoblend._search.suggesting import suggest
+from infoblend._solving.settings import Settings
+from infoblend._studies.report import Study, publish
+from infoblend._studies.reproduction_report import (
+    DRUG_POLICIES,
+    MDP_POLICIES,
+    PERCENTILES,
+    TABLE_2,
+    TABLE_3_POLICIES,
+    analyse_reproduction,
+)
+from infoblend._studies.runner import Job, Resources, run
+from infoblend._studies.simulation import Plan, path_jobs
+from infoblend._studies.supervisor import Row
+
+FULL = {
+    "paths": 100,
+    "random_blends": 1000,
+    "thompson_draws": 100,
+    "alphas": [0, 0.25, 0.5, 0.75, 1],
+}
+QUICK = {"paths": 6, "random_blends": 1000, "thompson_draws": 100, "alphas": [0, 0.5, 1]}
+_STEPS = 10
+_HUNG_SECONDS = 1800.0
+# The paper quantizes its relaxation at 5 points for the MDP, and at 2 for the drugs.
+_MDP_POINTS, _DRUG_POINTS = 5, 2
+
+
+def reproduce(
+    *,
+    out: str | os.PathLike[str],
+    quick: bool = False,
+    seed: int = 0,
+    resources: Resources | None = None,
+) -> Study:
+    """Tables 1–3 and Figures 1–9, beside the printed figures. `quick` simulates fewer paths."""
+    scale: dict[str, Any] = QUICK if quick else FULL
+    jobs = [
+        Job({"part": "table 2", "alpha": alpha}, partial(_distribution, alpha), _HUNG_SECONDS)
+        for alpha in TABLE_2
+    ]
+    jobs += [
+        Job(
+            {"part": "table 3", "alpha": float(alpha), "policy": policy},
+            partial(_improvement, alpha, policy, scale, seed_value(seed)),
+            _HUNG_SECONDS,
+        )
+        for alpha in scale["alphas"]
+        for policy in TABLE_3_POLICIES
+    ]
+    for name, problem, policies, points in (
+        ("mdp", mdp(), MDP_POLICIES, _MDP_POINTS),
+        ("drug", drug(), DRUG_POLICIES, _DRUG_POINTS),
+    ):
+        plan = Plan(_STEPS, "fixed", seed, points, Settings())
+        jobs += path_jobs(
+            {"part": name},
+            problem,
+            {policy: policy for policy in policies},
+            scale["paths"],
+            plan,
+            _HUNG_SECONDS,
+        )
+    store = run("reproduce", {"quick": quick, "seed": seed, **scale}, jobs, out, resources)
+    return publish(store, analyse_reproduction(store))
+
+
+def _distribution(alpha: float) -> list[Row]:
+    decision = decide(drug(alpha=alpha))
+    mean, deviation = decision.expected_value, decision.standard_deviation
+    percentiles = {f"p{level}": mean + deviation * ndtri(level / 100) for level in PERCENTILES}
+    return [{"status": "ok", "mean": mean, "std": deviation, **percentiles}]
+
+
+def _improvement(alpha: float, policy: str, scale: dict[str, Any], seed: int) -> list[Row]:
+    problem, start = drug(alpha=alpha), time.perf_counter()
+    samples = scale["random_blends"] if policy == "rand" else None
+    results = [
+        suggest(
+            problem,
+            policy=policy,
+            samples=samples,
+            seed=seed,
+            step=draw,
+            relaxation_points=_DRUG_POINTS,
+        )
+        for draw in range(scale["thompson_draws"] if policy == "thompson" else 1)
+    ]
+    values = np.array([result.improvement for result in results])
+    return [
+        {
+            "status": "ok",
+            "improvement": values.mean(),
+            "standard_error": values.std(ddof=1) / len(values) ** 0.5 if len(values) > 1 else None,
+            "percent_of_value": 100 * values.mean() / results[0].decision.value,
+            "seconds": time.perf_counter() - start,
+        }
+    ]
