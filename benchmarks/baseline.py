@@ -9,18 +9,17 @@ import numpy as np
 from scipy import sparse
 
 import infoblend
+from cvxpy_models import membership
 
 
 class Baseline:
     def __init__(self, problem: infoblend.Problem) -> None:
-        polytope, size = problem._polytope, len(problem.variables)
+        size = len(problem.variables)
         self.mean, self.noise, self.alpha = problem._rewards, problem.noise_variance, problem.alpha
         self.root = np.linalg.qr(problem._belief.covariance.root_matrix(), mode="r")
         x, self.cost = cp.Variable(size), cp.Parameter(size)
         self.gain, self.shrink = cp.Parameter(size), cp.Parameter(len(self.root))
-        constraints = [polytope.halfspaces.matrix @ x <= polytope.halfspaces.rhs]
-        if len(polytope.equalities):
-            constraints.append(polytope.equalities.matrix @ x == polytope.equalities.rhs)
+        constraints = membership(problem, x)
         objective = self.cost @ x
         if self.alpha:
             g = cp.Variable()

@@ -13,7 +13,10 @@ from infoblend._search.criterion import Criterion, Scored
 CONVERGED = 1e-7
 _EXPLORING_POINTS = 4
 _EFFORT = 2_400  # starts times variables
-_STAGES = ((2, 0.2, 8), (5, 0.05, 3))  # rounds to climb, then the share and least number to keep
+_GENERATIONS = 5
+_ENOUGH_VISITS = 5
+_ROUGH = 1e-4
+_HEADING_FOR = 0.93
 _ALIKE = 0.98
 
 
@@ -50,23 +53,26 @@ def search(
     """The best blend found and its improvement: explore at few points, then refine the leaders."""
     if isinstance(criterion.blends, Listed):
         return best_of(criterion, criterion.blends.blends, points)
+    generations = _GENERATIONS if starts is None and criterion.engine.is_fast else 1
     if starts is None:  # a start costs more in a larger problem, and far more through a backend
-        starts = (
-            int(np.clip(_EFFORT // criterion.covariance.size, 32, 160))
-            if criterion.engine.is_fast
-            else 32
-        )
-    blends = starting_blends(criterion, rng, starts)
-    rough = _explore(criterion, blends, min(points, _EXPLORING_POINTS))
-    leaders = criterion.score(rough.blends, points, near=rough)
-    if (
-        points > rough.points
-        and not criterion.clock.expired
-        and rough.improvements.max() <= 0.7 * leaders.improvements.max() + criterion.resolution
-    ):
-        # The worth lies in rare outcomes, which a few points cannot see.
-        leaders = _explore(criterion, np.vstack([leaders.blends, blends]), points)
-    leader = climb(criterion, climb(criterion, leaders, rounds=4).best())
+        affordable = _EFFORT // criterion.covariance.size if criterion.engine.is_fast else 0
+        starts = int(np.clip(affordable, 32, 160))
+    visited, few = np.zeros((0, criterion.covariance.size)), min(points, _EXPLORING_POINTS)
+    leader = None
+    for _ in range(generations):
+        blends = starting_blends(criterion, rng, starts)
+        challenger, seen, few = _generation(criterion, blends, few, points)
+        if leader is None or challenger.improvements[0] > leader.improvements[0]:
+            leader = challenger
+        # A peak that few starts were heading for suggests others that none was.
+        visited = np.vstack([visited, seen])
+        heading = np.abs(_directions(criterion, visited) @ _directions(criterion, leader.blends)[0])
+        if (heading > _HEADING_FOR).sum() >= min(
+            _ENOUGH_VISITS, starts // 10
+        ) or criterion.clock.expired:
+            break
+    assert leader is not None
+    leader = climb(criterion, leader)
     if criterion.clock.expired:
         criterion.log.note("The time limit ended the search; this is the best blend so far.")
     return leader.blends[0], float(leader.improvements[0])
@@ -100,21 +106,33 @@ def starting_blends(criterion: Criterion, rng: np.random.Generator, count: int) 
     return np.vstack(starts)
 
 
-def _explore(criterion: Criterion, blends: Array, points: int) -> Scored:
-    """Successive halving: climb a little from every blend, and further from the better ones."""
-    current = criterion.score_in_time(blends, points)
-    for rounds, share, least in _STAGES:
-        current = climb(criterion, current, rounds, 1e-4)
-        current = _distinct_leaders(criterion, current, max(least, int(share * len(blends))))
-    return current
+def _generation(
+    criterion: Criterion, blends: Array, few: int, points: int
+) -> tuple[Scored, Array, int]:
+    """Successive halving: climb a little from every blend, and further from the better ones.
+
+    Returns the leader at all the points, where the starts were heading, and the points to use next.
+    """
+    current = climb(criterion, criterion.score_in_time(blends, few), 2, _ROUGH)
+    seen = current.blends
+    current = climb(criterion, _distinct(criterion, current, max(8, len(blends) // 5)), 5, _ROUGH)
+    current = _distinct(criterion, current, max(3, len(blends) // 20))
+    leaders = criterion.score(current.blends, points, near=current)
+    blind = current.improvements.max() <= 0.7 * leaders.improvements.max() + criterion.resolution
+    if blind and few < points and not criterion.clock.expired:
+        # The worth lies in rare outcomes, which a few points cannot see.
+        return _generation(criterion, np.vstack([leaders.blends, blends]), points, points)
+    return climb(criterion, leaders, 4).best(), seen, few
 
 
-def _distinct_leaders(criterion: Criterion, scored: Scored, count: int) -> Scored:
+def _directions(criterion: Criterion, blends: Array) -> Array:
+    """Unit vectors whose inner products are those of P, in which the criterion lives."""
+    return unit_rows(np.hstack([criterion.covariance.root(blends), criterion.noise**0.5 * blends]))
+
+
+def _distinct(criterion: Criterion, scored: Scored, count: int) -> Scored:
     """The best blends, leaving out any that is nearly parallel to a better one."""
     order = np.argsort(-scored.improvements, kind="stable")
-    blends = scored.blends[order]
-    directions = unit_rows(
-        np.hstack([criterion.covariance.root(blends), criterion.noise**0.5 * blends])
-    )
+    directions = _directions(criterion, scored.blends[order])
     alike = np.triu(np.abs(directions @ directions.T) > _ALIKE, 1).any(axis=0)
     return scored[order[~alike][:count]]

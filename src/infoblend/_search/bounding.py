@@ -121,6 +121,10 @@ def bounded(
         criterion.log.note(
             f"{summary(first.solution)}. The bound holds, but may be above the relaxation's optimum."
         )
+    if relaxation == "printed":
+        criterion.log.note(
+            "printed has no interior, so solvers stop above its optimum. printed-reduced and compact reach it."
+        )
     if relaxation == "best" and not incumbent.is_within(limit, gap):
         criterion.log.note(f"The search stopped before it reached a gap of {100 * gap:g}%.")
     return _with_rounding(criterion, limit, incumbent, first, rng, points, true, relaxation, count)

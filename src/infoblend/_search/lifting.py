@@ -150,7 +150,9 @@ class Lifting:
                 },
             )
         # Any dual point gives a bound, so a second go at a tighter tolerance is rarely worth it.
-        solution = Solver(settings, persistent=False).solve(program)
+        solution = Solver(settings, persistent=False).solve(
+            program, None if "sdp" in settings.backends else _nearly_solved
+        )
         self.criterion.log.record(solution)
         bound = math.inf
         if solution.dual is not None:
@@ -158,6 +160,10 @@ class Lifting:
             lengths = (1e3, 1e6, 1e9) if solution.claimed == Status.INFEASIBLE else (1.0,)
             bound = min(certified_bound(program, length * solution.dual) for length in lengths)
         return Relaxed(lifted, solution, bound)
+
+
+def _nearly_solved(solution: Solution) -> bool:
+    return solution.residuals.worst < 1e-3
 
 
 def _too_big(name: str, entries: float, alternative: str) -> InputError:

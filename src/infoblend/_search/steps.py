@@ -1,6 +1,5 @@
 """The blend that is best for a linear function of d: maximise ∇ᵀu / √(uᵀΣu + σ²)."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +10,7 @@ from infoblend._model.measurements import Listed, MeasurementSet, Mixtures, Sphe
 
 _LARGEST_EXACT = 300
 _GRADIENT_STEPS = 60
+_EXCHANGES = 12
 
 
 class Step:
@@ -28,7 +28,7 @@ class Step:
             scores = np.abs(gradients @ blends.blends.T) / self._deviations(blends.blends)
             return np.asarray(blends.blends[scores.argmax(axis=1)])
         if isinstance(covariance, DenseCovariance) and covariance.size <= _LARGEST_EXACT:
-            return blends.nearest(np.array([self._projection(row) for row in gradients]))
+            return blends.nearest(self._projected(gradients))
         return self._by_gradient_steps(gradients)
 
     def either_sign(self, gradients: Array) -> Array:
@@ -44,26 +44,30 @@ class Step:
         return np.asarray(row_dots(gradients, blends) / self._deviations(blends))
 
     @cached_property
-    def _projection(self) -> Callable[[Array], Array]:
-        """∇ ↦ argmin ½dᵀPd − ∇ᵀd over the cone of blends, by non-negative least squares."""
-        from scipy.optimize import nnls
+    def _metric(self) -> Array:
+        """P up to scale, made definite. A mixture's noise goes with (Σd)², not with ‖d‖²."""
+        size = self._covariance.size
+        noise = 1.0 if isinstance(self._blends, Mixtures) else np.eye(size)
+        metric = self._covariance.matrix() + self._noise * noise
+        return np.asarray(metric / metric.max() + 1e-11 * np.eye(size))
 
-        size, blends = self._covariance.size, self._blends
-        metric = self._covariance.matrix()
-        metric = metric + self._noise * (1.0 if isinstance(blends, Mixtures) else np.eye(size))
-        metric /= metric.max()
-        root = np.linalg.cholesky(metric + 1e-11 * np.eye(size)).T
-        whiten, limit = np.linalg.inv(root.T), 30 * size
-        if not isinstance(blends, Mixtures) or not len(blends.limit_rows()):
-            return lambda gradient: nnls(root, whiten @ gradient, maxiter=limit)[0]
-        normals = whiten @ np.vstack([np.eye(size), blends.limit_rows()]).T
+    def _projected(self, gradients: Array) -> Array:
+        """argmin ½dᵀPd − ∇ᵀd over the cone of blends, for each row ∇."""
+        metric, blends = self._metric, self._blends
+        limits = blends.limit_rows() if isinstance(blends, Mixtures) else metric[:0]
+        found, settled = gradients.copy(), np.zeros(len(gradients), bool)
+        if not len(limits):
+            found, settled = _by_exchanges(metric, gradients)
+        if not settled.all():
+            from scipy.optimize import nnls  # slow to import, and seldom needed
 
-        def through_the_dual(gradient: Array) -> Array:
-            target = whiten @ gradient
-            multipliers = nnls(normals, -target, maxiter=limit)[0]
-            return np.asarray((target + normals @ multipliers) @ whiten)
-
-        return through_the_dual
+            whiten = np.linalg.inv(np.linalg.cholesky(metric))
+            normals = whiten @ np.vstack([np.eye(len(metric)), limits]).T
+            for row in np.flatnonzero(~settled):
+                target = whiten @ gradients[row]
+                multipliers = nnls(normals, -target, maxiter=30 * len(metric))[0]
+                found[row] = (target + normals @ multipliers) @ whiten
+        return found
 
     def _by_gradient_steps(self, gradients: Array) -> Array:
         """Projected gradient ascent, which needs only products with Σ."""
@@ -86,3 +90,29 @@ class Step:
             current[better], value[better] = trial[better], trial_value[better]
             length *= np.where(better, 1.5, 0.3)
         return current
+
+
+def _by_exchanges(metric: Array, gradients: Array) -> tuple[Array, Array]:
+    """The minimum over d ≥ 0 for all rows at once, by swapping every variable with a wrong sign.
+
+    That can cycle, so it also says which rows settled.
+    """
+    found, support = np.zeros(gradients.shape), gradients > 0
+    rows = np.arange(len(gradients))
+    for _ in range(_EXCHANGES):
+        # Each support is listed first, and padded with variables that are pinned to zero.
+        width = max(support[rows].sum(axis=1).max(), 1)
+        listed = np.argsort(~support[rows], axis=1, kind="stable")[:, :width]
+        inside = support[rows[:, None], listed]
+        pairs = inside[:, :, None] & inside[:, None, :]
+        systems = np.where(pairs, metric[listed[:, :, None], listed[:, None, :]], np.eye(width))
+        sides = gradients[rows[:, None], listed] * inside
+        found[rows] = 0.0
+        found[rows[:, None], listed] = np.linalg.solve(systems, sides[:, :, None])[:, :, 0]
+        gain = gradients[rows] - found[rows] @ metric
+        wrong = np.where(support[rows], found[rows] < 0, gain > 1e-12)
+        support[rows] ^= wrong
+        rows = rows[wrong.any(axis=1)]
+        if not len(rows):
+            break
+    return found, ~np.isin(np.arange(len(found)), rows)

@@ -1,6 +1,7 @@
 """Checked solving: try the chosen backends in order until one gives a confirmed answer."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 from infoblend._common.clock import Clock
@@ -36,7 +37,8 @@ class Solver:
         self._presolved: Presolved | None = None
         self._loaded: dict[str, Backend] = {}
 
-    def solve(self, program: Program) -> Solution:
+    def solve(self, program: Program, enough: Callable[[Solution], bool] | None = None) -> Solution:
+        """`enough` may accept an unconfirmed answer, which saves trying the next backend."""
         clock = Clock(self.settings.time_limit)
         presolved: Presolved | None = None
         notes: list[str] = []
@@ -57,6 +59,9 @@ class Solver:
                 notes.append(f"{summary(tried[-1])}; fell back to {name}.")
             tried.append(self._checked(name, presolved, clock))
             if tried[-1].status in CONCLUSIVE or clock.expired:
+                break
+            if enough is not None and enough(tried[-1]):
+                tried = tried[-1:]
                 break
         if not tried:
             raise refusals[0]

@@ -1,0 +1,182 @@
+"""Speed against a CVXPY script, on one thread, with the answers checked to agree."""
+
+from common import describe_machine, heading, parser, problem_named, quickest, row  # isort: skip
+
+import copy
+import json
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import cvxpy_models
+import infoblend
+from baseline import Baseline
+from infoblend._formulations.moments import COMPACT, CUTS
+from infoblend._formulations.robust import floor_covariance
+from infoblend._model.quantizer import lower_rule
+from infoblend._programs.presolve import Presolved
+from infoblend._search.criterion import Criterion
+from infoblend._search.lifting import Lifting
+from infoblend._solving.registry import open_backend
+from infoblend.modelling import Options, solve
+
+AGREEMENT = 1e-6
+
+
+def agree(ours: float, theirs: float, tolerance: float = AGREEMENT) -> float:
+    error = abs(ours - theirs) / max(1.0, abs(theirs))
+    if not error <= tolerance:
+        raise SystemExit(f"the two sides disagree: {ours} and {theirs}")
+    return error
+
+
+def cold_suggest(problem: infoblend.Problem, policy: str) -> infoblend.Suggestion:
+    """On a copy, so that nothing is remembered from the last run."""
+    return infoblend.suggest(copy.deepcopy(problem), policy=policy)
+
+
+def unit(folder: Path | None) -> None:
+    heading("instance", "programs", "baseline, s", "`unit`, s", "ratio", "largest difference")
+    for name, sampled in (("drug-a0", 40), ("drug-a1", 40), ("mdp10", 20), ("port5", 5)):
+        problem = problem_named(name, folder)
+        size, baseline = len(problem.variables), Baseline(problem)
+        blends = np.eye(size)[np.linspace(0, size - 1, sampled).astype(int)]
+        ours = Criterion(problem, infoblend.Settings()).improvements(blends, 21)
+        error = max(
+            agree(mine, baseline.improvement(u)) for mine, u in zip(ours, blends, strict=True)
+        )
+        slow, fast = quickest(
+            lambda b=baseline, us=blends: [b.improvement(u) for u in us],
+            partial(cold_suggest, problem, "unit"),
+            repeats=3,
+        )
+        slow *= size / sampled
+        row([name, 21 * size, slow, fast, slow / fast, error])
+
+
+def ascent(folder: Path | None) -> None:
+    heading("instance", "blends", "baseline scoring them, s", "whole `suggest`, s", "improvement")
+    for name, count in (("drug-a1", 5), ("mdp10", 5), ("port5", 1)):
+        problem = problem_named(name, folder)
+        baseline, best = Baseline(problem), infoblend.suggest(problem)
+        agree(best.improvement, baseline.improvement(best.u))
+        slow, fast = quickest(
+            lambda b=baseline, u=best.u, k=count: [b.improvement(u) for _ in range(k)],
+            partial(cold_suggest, problem, "ascent"),
+        )
+        row([name, count, slow, fast, f"{best.improvement:.6f}"])
+
+
+def relaxations(folder: Path | None) -> None:
+    heading("instance", "relaxation", "backend", "status", "certified bound", "seconds")
+    for name, relaxation, backend in (
+        ("mdp10", "printed", "clarabel"),
+        ("mdp10", "compact", "clarabel"),
+        ("drug-a1", "compact", "scs"),
+    ):
+        result = infoblend.bound(
+            problem_named(name, folder),
+            relaxation=relaxation,
+            settings=infoblend.Settings({"sdp": backend}),
+        )
+        row([name, relaxation, backend, result.status, f"{result.bound:.5f}", result.seconds])
+
+
+def building(folder: Path | None) -> None:
+    """Our side includes the solver's own set-up, which CVXPY leaves until it solves."""
+    heading(
+        "instance",
+        "program",
+        "solver",
+        "CVXPY compiles, ms",
+        "ours to solver data, ms",
+        "with the solver's set-up, ms",
+    )
+    for name in ("mdp10", "drug-a1"):
+        problem, rule = problem_named(name, folder), lower_rule(5)
+        lifting = Lifting(Criterion(problem, infoblend.Settings()))
+        roots = [
+            np.linalg.qr(c.root_matrix(), mode="r")
+            for c in (problem._belief.covariance, floor_covariance(problem))
+        ]
+        pairs = {
+            "robust": (
+                partial(cvxpy_models.robust, problem, roots[0]),
+                partial(infoblend.formulate, problem, "robust"),
+            ),
+            "one-point": (
+                partial(cvxpy_models.robust, problem, roots[1]),
+                partial(infoblend.formulate, problem, "one-point"),
+            ),
+            "sdp1": (
+                partial(cvxpy_models.one_point_sdp, problem),
+                partial(infoblend.formulate, problem, "sdp1"),
+            ),
+        }
+        for form, families in {"compact": COMPACT, "cuts": CUTS}.items():
+            if form == "compact" or lifting.geometry.signed:
+                pairs[form] = (
+                    partial(
+                        cvxpy_models.relaxation, lifting.geometry, rule, risk_cuts=form == "cuts"
+                    ),
+                    lambda build=lifting.relaxation, given=(form, rule, families): (
+                        build(*given).program
+                    ),
+                )
+        for form, (theirs, ours) in pairs.items():
+            if name == "mdp10":
+                agree(
+                    solve(ours(), settings=infoblend.Settings(tolerance=1e-7)).objective,
+                    theirs().solve("CLARABEL"),
+                )
+            for solver in ("clarabel", "scs"):
+                times = quickest(
+                    lambda make=theirs, to=solver: make().get_problem_data(to.upper()),
+                    lambda make=ours: Presolved(make()).reduced.matrix.tocsc(),
+                    lambda make=ours, to=solver: open_backend(to).load(
+                        Presolved(make()).reduced, Options(1e-7)
+                    ),
+                    repeats=7 if name == "mdp10" or form in ("robust", "one-point") else 2,
+                )
+                row([name, form, solver, *(round(1e3 * seconds, 1) for seconds in times)])
+
+
+def scale(_: Path | None) -> None:
+    heading("n", "`suggest`, s", "peak MiB", "assets held")
+    script = (
+        "import json, sys, infoblend; from infoblend._common.machine import peak_mebibytes;"
+        "s = infoblend.suggest(infoblend.example('portfolio', n=int(sys.argv[1])));"
+        "print(json.dumps([s.seconds, round(peak_mebibytes()), int((s.decision.x > 0).sum())]))"
+    )
+    for size in (200, 2_000, 20_000):
+        row(
+            [
+                f"{size:,}",
+                *json.loads(subprocess.check_output([sys.executable, "-c", script, str(size)])),
+            ]
+        )
+
+
+def start_up(_: Path | None) -> None:
+    heading("`import numpy`, s", "`infoblend --help`, s", "ratio")
+    commands = (
+        [sys.executable, "-c", "import numpy"],
+        [str(Path(sys.executable).with_name("infoblend")), "--help"],
+    )
+    numpy, ours = quickest(
+        *(partial(subprocess.check_output, command) for command in commands), repeats=15
+    )
+    row([numpy, ours, ours / numpy])
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (unit, ascent, relaxations, building, scale, start_up)}
+    arguments = parser(__doc__)
+    arguments.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    given = arguments.parse_args()
+    describe_machine()
+    for part in given.only:
+        parts[part](given.instances)
