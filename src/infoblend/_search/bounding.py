@@ -125,7 +125,7 @@ def bounded(
         criterion.log.note(
             "printed has no interior, so solvers stop above its optimum. printed-reduced and compact reach it."
         )
-    if relaxation == "best" and not incumbent.is_within(limit, gap):
+    if relaxation == "best" and not incumbent.is_within(limit, gap, lifting.geometry.unit):
         criterion.log.note(f"The search stopped before it reached a gap of {100 * gap:g}%.")
     return _with_rounding(criterion, limit, incumbent, first, rng, points, true, relaxation, count)
 
@@ -169,12 +169,7 @@ def _result(
 ) -> Bound:
     if true:
         value = bracket(criterion, blend, 1e-5 * value)[0]
-    if limit < value - 1e-6 * value - 1e4 * criterion.resolution:
-        raise SolverError(
-            f"the bound {limit:.9g} is below a blend's improvement of {value:.9g}, so it is not "
-            "shown. The problem may be too ill-conditioned; please report it."
-        )
-    limit = max(limit, value)
+    limit = _not_below(criterion, limit, value)
     return Bound(
         variables=criterion.problem.variables,
         notes=criterion.log.notes,
@@ -191,6 +186,15 @@ def _result(
         programs=count,
         status=str(Status.OPTIMAL),
     )
+
+
+def _not_below(criterion: Criterion, limit: float, value: float) -> float:
+    if limit < value - 1e-6 * value - 1e4 * criterion.resolution:
+        raise SolverError(
+            f"the bound {limit:.9g} is below a blend's improvement of {value:.9g}, so it is not "
+            "shown. The problem may be too ill-conditioned; please report it."
+        )
+    return max(limit, value)
 
 
 def relative_gap(limit: float, value: float) -> float:

@@ -38,8 +38,9 @@ class Incumbent:
         ):
             self.offer(rounded_blends(self._criterion, spectrum, self._rng, draws=4))
 
-    def is_within(self, bound: float, gap: float) -> bool:
-        return bound <= (1 + gap) * self.value + 1e4 * self._criterion.resolution
+    def is_within(self, bound: float, gap: float, unit: float) -> bool:
+        """A relative gap cannot close on an improvement of zero, so a tiny excess is allowed."""
+        return bound <= (1 + gap) * self.value + 1e-6 * unit
 
     def report(self, bound: float, detail: str) -> None:
         self._criterion.clock.report(f"best blend {self.value:.6g}, bound {bound:.6g}, {detail}")

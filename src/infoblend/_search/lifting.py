@@ -34,6 +34,7 @@ FAMILIES: dict[str, tuple[Set[str], Set[str]]] = {
     "best": (EVERYTHING, EVERYTHING),
 }
 _MOST_ENTRIES = 2e7
+_MOST_PRINTED_ENTRIES = 4e6
 _OVER_RELAXATION = 1.8  # SCS's default of 1.5 takes more iterations on these programs
 _SMALL_BLOCK = 14  # up to this order, an interior-point solve is as quick as a rough one
 
@@ -88,14 +89,12 @@ class Lifting:
     ) -> Lifted:
         """`printed`, `printed-reduced`, or the moment form over all directions."""
         if not name.startswith("printed"):
-            if self.entries(rule, families) > _MOST_ENTRIES:
-                raise _too_big(name, self.entries(rule, families), "compact, or fewer points")
+            _refuse_above(name, self.entries(rule, families), _MOST_ENTRIES, "fewer points or families")
             return moment_relaxation(self.geometry, rule, everywhere(self.geometry), families)
         lift = standard_polytope(self.problem, self.chart).lift
         rows = len(self.problem._polytope.equalities) + len(self.problem._polytope.inequalities)
         entries = len(rule.weights) * len(lift) ** 2 * (4 * lemma8_cuts + 20 + rows**2)
-        if entries > _MOST_ENTRIES:
-            raise _too_big(name, entries, "compact, which gives the same bound")
+        _refuse_above(name, entries, _MOST_PRINTED_ENTRIES, "compact, which gives the same bound")
         directions = (rng or np.random.default_rng(0)).uniform(0.1, 1.0, (lemma8_cuts, len(lift)))
         sums = directions @ lift
         heights = self._linear.solve(sums[:, 1:]).values + sums[:, 0] if lemma8_cuts else sums[:, 0]
@@ -166,8 +165,9 @@ def _nearly_solved(solution: Solution) -> bool:
     return solution.residuals.worst < 1e-3
 
 
-def _too_big(name: str, entries: float, alternative: str) -> InputError:
-    return InputError(
-        f"the relaxation {name} would have about {entries:,.0f} nonzeros here, and the limit is "
-        f"{_MOST_ENTRIES:,.0f}. Use {alternative}."
-    )
+def _refuse_above(name: str, entries: float, limit: float, alternative: str) -> None:
+    if entries > limit:
+        raise InputError(
+            f"the relaxation {name} would have about {entries:,.0f} nonzeros here, and the limit is "
+            f"{limit:,.0f}. Use {alternative}."
+        )

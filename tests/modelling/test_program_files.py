@@ -1,0 +1,84 @@
+import pytest
+
+import infoblend as ib
+from infoblend.modelling import read_program, solve, write_program
+
+SDPA = '''"min x + y with [[x, 1], [1, y]] semidefinite and x ≥ 2
+2 = variables
+2 = blocks
+(2, -1) = sizes
+{1.0, 1.0}
+0 1 1 2 -1
+1 1 1 1 1
+2 1 2 2 1
+1 2 1 1 1
+0 2 1 1 2
+'''
+CBF = """# min p + q + trace X with 2pq ≥ r², r = 2 and X₁₀ = 3
+VER
+3
+OBJSENSE
+MIN
+PSDVAR
+1
+2
+VAR
+3 1
+QR 3
+CON
+2 1
+L= 2
+OBJFCOORD
+2
+0 0 0 1
+0 1 1 1
+OBJACOORD
+2
+0 1
+1 1
+FCOORD
+1
+1 0 1 0 0.5
+ACOORD
+1
+0 2 1
+BCOORD
+2
+0 -2
+1 -3
+"""
+
+
+@pytest.mark.parametrize(("name", "text", "optimum"), [("a.dat-s", SDPA, 2.5), ("a.cbf", CBF, 6 + 8**0.5)])
+def test_programs_with_closed_forms(tmp_path, name, text, optimum):
+    (tmp_path / name).write_text(text)
+    assert solve(read_program(tmp_path / name)).objective == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("suffix", ["cbf", "dat-s", "cbf.gz"])
+@pytest.mark.parametrize("formulation", ["robust", "dual", "one-point", "sdp1", "printed-reduced", "compact", "cuts"])
+def test_an_export_reads_back_with_the_same_optimum(tmp_path, formulation, suffix):
+    program = ib.formulate(ib.example("mdp", n=4), formulation, points=2)
+    write_program(program, tmp_path / f"p.{suffix}")
+    again = solve(read_program(tmp_path / f"p.{suffix}"))
+    assert again.status == "optimal"
+    assert again.objective == pytest.approx(solve(program).objective, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.dat-s", SDPA.replace("(2, -1)", "(99999, -1)"), "the limit is"),
+        ("a.dat-s", SDPA.replace("2 = variables", "9999999999"), "number of variables"),
+        ("a.dat-s", SDPA.replace("2 1 2 2 1", "2 1 3 2 1"), "line 8: an index"),
+        ("a.cbf", CBF.replace("3 1\nQR", "3000000000 1\nQR"), "size of VAR"),
+        ("a.cbf", CBF.replace("PSDVAR\n1\n2", "PSDVAR\n1\n90000"), "the limit is"),
+        ("a.cbf", CBF.replace("QR", "EXP"), "'EXP' is not supported"),
+        ("a.cbf", CBF + "INT\n1\n0\n", "integer variables"),
+        ("a.txt", CBF, "must end in"),
+    ],
+)
+def test_bad_files_are_refused(tmp_path, name, text, message):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(ib.InputError, match=message):
+        read_program(tmp_path / name)

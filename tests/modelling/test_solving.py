@@ -1,0 +1,112 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import CONIC, needs
+
+import infoblend as ib
+from infoblend._solving.settings import chain_for
+from infoblend.modelling import Builder, Claim, Status, conformance, solve
+from infoblend_backends._clarabel import Clarabel
+
+EXTRAS = [pytest.param(name, marks=needs(module)) for name, module in (("cvxpy", "cvxpy"), ("cvxpy:scs", "cvxpy"), ("cvxpy:highs", "cvxpy"), ("cvxpy:cvxopt", "cvxpy"), ("scip", "pyscipopt"), ("pyomo", "cyipopt"))]
+ITERATIONS = {"clarabel": "max_iter", "scs": "max_iters", "picos:cvxopt": "max_iterations"}
+
+
+@pytest.fixture(scope="module")
+def program():
+    return ib.formulate(ib.example("mdp", n=8), "compact")
+
+
+@pytest.mark.parametrize("backend", [*CONIC, "highs", *EXTRAS])
+def test_conformance(backend):
+    checks = conformance(backend)
+    assert [check for check in checks if check.outcome == "failed"] == []
+    assert any(check.outcome == "passed" for check in checks)
+
+
+def test_conformance_catches_duals_of_the_wrong_sign(monkeypatch):
+    run = Clarabel.run
+    monkeypatch.setattr(Clarabel, "run", lambda self: replace(claim := run(self), dual=-claim.dual))
+    assert conformance("clarabel")[0].outcome == "failed"
+
+
+@pytest.mark.parametrize("backend", CONIC)
+def test_a_solution_carries_its_provenance(backend, program):
+    solution = solve(program, backend=backend)
+    assert solution.status == solution.claimed == "optimal"
+    assert solution.objective == pytest.approx(program.objective @ solution.x + program.offset)
+    assert solution.dual @ program.matrix == pytest.approx(-program.objective, abs=1e-4)
+    assert backend.partition(":")[0] in solution.version
+    assert solution.message
+    assert min(solution.build_seconds, solution.solve_seconds) > 0
+
+
+@pytest.mark.parametrize("backend", CONIC)
+def test_limits_keep_the_reason_and_the_last_point_and_do_not_leak(backend, program):
+    import cvxopt.solvers
+
+    for limited, status in ((ib.Settings(options={backend: {ITERATIONS[backend]: 2}}), "iteration_limit"), (ib.Settings(time_limit=1e-4), "time_limit")):
+        solution = solve(program, backend=backend, settings=limited)
+        assert solution.status == status
+        assert solution.x is not None
+    assert cvxopt.solvers.options == {}
+    assert solve(program, backend=backend).status == "optimal"
+
+
+@pytest.mark.parametrize(("status", "verdict"), [("optimal", "inaccurate"), ("infeasible", "failed"), ("unbounded", "failed")])
+def test_a_false_claim_is_caught(monkeypatch, program, status, verdict):
+    def lie(self):
+        return Claim(Status(status), "trust me", np.ones(self._program.size), np.ones(self._program.cones.rows))
+
+    monkeypatch.setattr(Clarabel, "run", lie)
+    solution = solve(program, backend="clarabel")
+    assert (solution.claimed, solution.status, solution.backend) == (status, verdict, "clarabel")
+
+
+def test_a_chain_falls_back_and_says_so(monkeypatch, program):
+    class Panic(BaseException):
+        pass
+
+    def panic(self):
+        raise Panic("in Rust")
+
+    monkeypatch.setattr(Clarabel, "run", panic)
+    solution = solve(program, settings=ib.Settings({"sdp": ["clarabel", "scs"]}))
+    assert (solution.status, solution.backend) == ("optimal", "scs")
+    assert "in Rust" in solution.notes[0]
+    with pytest.raises(ib.SolverError, match="in Rust"):
+        ib.decide(ib.example("drug"), backend="clarabel")
+
+
+def test_the_default_follows_the_programs_size(program):
+    assert chain_for(ib.Settings(), program)[0] == "clarabel"
+    assert chain_for(ib.Settings(), ib.formulate(ib.example("drug"), "compact"))[0] == "scs"
+
+
+@pytest.mark.parametrize("backend", [*CONIC, "highs"])
+def test_rows_and_variables_that_never_reach_the_solver(backend):
+    model = Builder()
+    x = model.variable(2)
+    model.require(x[0] <= 1, 0 * x[0] <= 1)
+    assert solve(model.maximise(x[0]), backend=backend).objective == pytest.approx(1)
+    assert solve(model.maximise(x[1]), backend=backend).status == "unbounded"
+    model.require(0 * x[0] == 1)
+    assert solve(model.maximise(x[0]), backend=backend).status == "infeasible"
+
+
+@pytest.mark.parametrize("backend", [*CONIC, "highs"])
+def test_an_unknown_native_option_is_an_error(backend):
+    with pytest.raises(ib.InputError, match="no_such_option"):
+        ib.decide(ib.example("drug", alpha=0), backend=backend, settings=ib.Settings(options={backend: {"no_such_option": 1}}))
+
+
+def test_unknown_and_missing_backends_name_the_cure(monkeypatch):
+    with pytest.raises(ib.InputError, match="Did you mean 'clarabel'"):
+        ib.Settings({"socp": "clarable"})
+    with pytest.raises(ib.InputError, match="unknown solver for picos"):
+        ib.decide(ib.example("drug"), backend="picos:absent")
+    monkeypatch.setattr("infoblend_backends._scip.Scip.requires", ("absent_module",))
+    (scip,) = [info for info in ib.backends() if info.name == "scip"]
+    assert not scip.available
+    assert '".[scip]"' in scip.cure

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from support import criterion_of, problems, random_problem, seeds, unit_vector
+
+import infoblend as ib
+from infoblend._search import active_set
+
+
+@settings(max_examples=4 * settings.default.max_examples)
+@given(problems(most=9, noises=(1e-6, 0.01, 1.0)), seeds)
+def test_it_agrees_with_a_backend_on_degenerate_and_singular_problems(problem, seed):
+    n = len(problem.variables)
+    blends, outcomes = np.array([unit_vector(seed, n), np.eye(n)[0]]), np.array([-3, 0, 1.0])
+    fast, slow = (criterion_of(problem, backend).optima(blends, outcomes)[0] for backend in (None, "clarabel"))
+    assert fast.values == pytest.approx(slow.values, rel=1e-6, abs=1e-6)
+    rows = problem._polytope.halfspaces
+    assert (fast.x @ rows.matrix.T <= rows.rhs + 1e-7).all()
+
+
+@pytest.mark.parametrize("shape", ["simplex", "budget", "box", "mixed", "degenerate"])
+@pytest.mark.parametrize(("n", "rank", "alpha"), [(8, 8, 0), (8, 2, 1), (8, 8, 3), (70, 70, 2)])
+def test_it_seldom_needs_the_fallback(shape, n, rank, alpha):
+    problem = random_problem(1, n, shape=shape, rank=rank, alpha=alpha)
+    criterion, u = criterion_of(problem), np.eye(n)[:3]
+    scores = criterion.improvements(u, 5)
+    assert criterion.log.fallbacks <= 1
+    assert scores == pytest.approx(criterion_of(problem, "clarabel").improvements(u, 5), abs=1e-5)
+
+
+def test_a_wrong_point_fails_its_checks_and_the_fallback_is_reported(monkeypatch):
+    problem = ib.example("mdp", n=8)
+    right, shift = ib.decide(problem).value, active_set._Method._shift
+
+    def drifting(self, step, change):
+        shift(self, step, change)
+        self._rows.faces.z[:, 0] += 1e-4
+
+    monkeypatch.setattr(active_set._Method, "_shift", drifting)
+    decision = ib.decide(problem)
+    assert decision.backend == "clarabel"
+    assert decision.value == pytest.approx(right, rel=1e-7)
+    assert "fast path could not confirm" in decision.notes[0]
+
+
+@pytest.mark.parametrize(("backend", "alpha"), [("scs", 1), ("highs", 0)])
+def test_a_named_backend_is_never_bypassed(monkeypatch, backend, alpha):
+    monkeypatch.setattr(active_set._Method, "solve", None)
+    result = ib.suggest(ib.example("mdp", n=4, alpha=alpha), points=3, backend=backend)
+    assert result.backend == result.decision.backend == backend
+
+
+def test_a_named_backend_loads_its_program_once(monkeypatch):
+    from infoblend_backends._clarabel import Clarabel
+
+    loads, load = [], Clarabel.load
+    criterion = criterion_of(ib.example("drug", n=6), "clarabel")
+    monkeypatch.setattr(Clarabel, "load", lambda *given: loads.append(load(*given)))
+    criterion.improvements(np.eye(6), 5)
+    assert criterion.log.counts["clarabel"] > 30
+    assert len(loads) <= 2  # one more if a solve had to be repeated for more digits

@@ -1,0 +1,130 @@
+"""Random problems, and answers worked out without the code under test."""
+
+import importlib.util
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+import infoblend
+from infoblend._search.criterion import Criterion
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+CONIC = ["clarabel", "scs", "picos:cvxopt"]
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data is not here")
+seeds = st.integers(0, 2**32 - 1)
+
+
+def needs(module):
+    missing = importlib.util.find_spec(module) is None
+    return pytest.mark.skipif(missing, reason=f"the extra with {module} is not installed")
+
+
+def random_arguments(seed, n, *, shape="budget", rank=None, alpha=1.0, noise=1.0, **others):
+    rng = np.random.default_rng(seed)
+    root = rng.standard_normal((n if rank is None else rank, n))
+    weights = rng.uniform(0.5, 1.5, (2, n))
+    shapes = {
+        "simplex": {"A_eq": np.ones((1, n)), "b_eq": [1.0]},
+        "budget": {"A_ub": weights[:1], "b_ub": [1.5], "upper": 1.0},
+        "box": {"lower": -rng.uniform(0, 1, n), "upper": rng.uniform(0.5, 2, n)},
+        "mixed": {
+            "A_eq": weights[:1],
+            "b_eq": [weights[0].mean()],
+            "A_ub": weights[1:],
+            "b_ub": [1.1 * weights[1].mean()],
+        },
+        # Whole numbers put many constraints through one vertex; two rows are repeats.
+        "degenerate": {
+            "A_ub": np.vstack([rng.integers(0, 2, (n, n)), np.ones((2, n))]),
+            "b_ub": [1.0] * n + [2.0] * 2,
+            "upper": 1.0,
+        },
+        "flat": {"A_ub": [np.ones(n), -np.ones(n)], "b_ub": [1.0, -1.0]},
+        "free": {"A_ub": np.vstack([-np.eye(n), weights[:1]]), "b_ub": np.ones(n + 1), "lower": -np.inf},
+    }
+    return {
+        "mean": rng.standard_normal(n) + 0.5,
+        "covariance": root.T @ root / n,
+        "alpha": alpha,
+        "noise_variance": noise,
+        **shapes[shape],
+        **others,
+    }
+
+
+def random_problem(seed, n, **options):
+    return infoblend.Problem(**random_arguments(seed, n, **options))
+
+
+SHAPES = ("simplex", "budget", "box", "mixed", "degenerate", "flat", "free")
+
+
+@st.composite
+def arguments(draw, *, most=5, alphas=(0.0, 0.5, 2.0), sets=("sphere",), shapes=SHAPES, singular=True, noises=(0.01, 1.0)):
+    n = draw(st.integers(2, most))
+    return random_arguments(
+        draw(seeds),
+        n,
+        shape=draw(st.sampled_from(shapes)),
+        rank=draw(st.sampled_from([n, n, n - 1, 1])) if singular else n,
+        alpha=draw(st.sampled_from(alphas)),
+        noise=draw(st.sampled_from(noises)),
+        measurements=draw(st.sampled_from(sets)),
+        sense=draw(st.sampled_from(["max", "min"])),
+    )
+
+
+def problems(**options):
+    return arguments(**options).map(lambda given: infoblend.Problem(**given))
+
+
+def unit_vector(seed, n):
+    vector = np.random.default_rng(seed).standard_normal(n)
+    return vector / np.linalg.norm(vector)
+
+
+def criterion_of(problem, backend=None):
+    chosen = {} if backend is None else {"lp": backend, "socp": backend}
+    return Criterion(problem, infoblend.Settings(chosen))
+
+
+def vertices(problem):
+    """Every vertex, by trying each choice of tight constraints."""
+    polytope, n = problem._polytope, len(problem.variables)
+    equal, side = polytope.equalities.matrix.toarray(), polytope.equalities.rhs
+    rows, limits = polytope.halfspaces.matrix.toarray(), polytope.halfspaces.rhs
+    found = []
+    for tight in map(list, itertools.combinations(range(len(rows)), n - len(equal))):
+        system = np.vstack([equal, rows[tight]])
+        if np.linalg.matrix_rank(system) == n:
+            x = np.linalg.solve(system, np.append(side, limits[tight]))
+            if (rows @ x <= limits + 1e-9).all():
+                found.append(x)
+    return np.unique(np.round(found, 12), axis=0)
+
+
+def gain_of(problem, u):
+    """Σd, straight from (14)."""
+    pull = problem.covariance @ u
+    return pull / np.sqrt(u @ pull + problem.noise_variance)
+
+
+def grid_of_blends(problem, steps=24):
+    """Points spread over the measurement set, for two or three variables."""
+    n, name = len(problem.variables), problem._measurements.name
+    parts = np.array([p for p in itertools.product(range(steps + 1), repeat=n) if sum(p) == steps]) / steps
+    if name == "mixture":
+        limits = problem._measurements
+        return parts[((parts >= limits.lower - 1e-12) & (parts <= limits.upper + 1e-12)).all(axis=1)]
+    if name == "sphere":
+        parts = np.vstack([parts * (1, *signs) for signs in itertools.product((1, -1), repeat=n - 1)])
+    return parts / np.linalg.norm(parts, axis=1, keepdims=True)
+
+
+def grid_optimum(problem, points, steps=24):
+    return criterion_of(problem).improvements(grid_of_blends(problem, steps), points).max()
