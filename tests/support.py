@@ -45,7 +45,11 @@ def random_arguments(seed, n, *, shape="budget", rank=None, alpha=1.0, noise=1.0
             "upper": 1.0,
         },
         "flat": {"A_ub": [np.ones(n), -np.ones(n)], "b_ub": [1.0, -1.0]},
-        "free": {"A_ub": np.vstack([-np.eye(n), weights[:1]]), "b_ub": np.ones(n + 1), "lower": -np.inf},
+        "free": {
+            "A_ub": np.vstack([-np.eye(n), weights[:1]]),
+            "b_ub": np.ones(n + 1),
+            "lower": -np.inf,
+        },
     }
     return {
         "mean": rng.standard_normal(n) + 0.5,
@@ -65,7 +69,16 @@ SHAPES = ("simplex", "budget", "box", "mixed", "degenerate", "flat", "free")
 
 
 @st.composite
-def arguments(draw, *, most=5, alphas=(0.0, 0.5, 2.0), sets=("sphere",), shapes=SHAPES, singular=True, noises=(0.01, 1.0)):
+def arguments(
+    draw,
+    *,
+    most=5,
+    alphas=(0.0, 0.5, 2.0),
+    sets=("sphere",),
+    shapes=SHAPES,
+    singular=True,
+    noises=(0.01, 1.0),
+):
     n = draw(st.integers(2, most))
     return random_arguments(
         draw(seeds),
@@ -117,12 +130,19 @@ def gain_of(problem, u):
 def grid_of_blends(problem, steps=24):
     """Points spread over the measurement set, for two or three variables."""
     n, name = len(problem.variables), problem._measurements.name
-    parts = np.array([p for p in itertools.product(range(steps + 1), repeat=n) if sum(p) == steps]) / steps
+    parts = (
+        np.array([p for p in itertools.product(range(steps + 1), repeat=n) if sum(p) == steps])
+        / steps
+    )
     if name == "mixture":
         limits = problem._measurements
-        return parts[((parts >= limits.lower - 1e-12) & (parts <= limits.upper + 1e-12)).all(axis=1)]
+        return parts[
+            ((parts >= limits.lower - 1e-12) & (parts <= limits.upper + 1e-12)).all(axis=1)
+        ]
     if name == "sphere":
-        parts = np.vstack([parts * (1, *signs) for signs in itertools.product((1, -1), repeat=n - 1)])
+        parts = np.vstack(
+            [parts * (1, *signs) for signs in itertools.product((1, -1), repeat=n - 1)]
+        )
     return parts / np.linalg.norm(parts, axis=1, keepdims=True)
 
 

@@ -7,24 +7,34 @@ import shutil
 from pathlib import Path
 
 import pytest
-from support import ROOT
 
 import infoblend
 from infoblend import modelling, studies
+from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: title=\"(.+?)\")?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def runnable(page):
-    return [block for block in BLOCK.findall(page.read_text("utf-8")) if block[1] or block[0] in ("console", "pycon")]
+    return [
+        block
+        for block in BLOCK.findall(page.read_text("utf-8"))
+        if block[1] or block[0] in ("console", "pycon")
+    ]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if runnable(page)], ids=lambda page: page.name
+)
 def test_examples(cli, page):
     """A titled block is a file, `console` holds commands and their output, and `pycon` Python."""
     shutil.copytree(ROOT / "docs" / "examples", ".", dirs_exist_ok=True)
-    names, checker, flags = {}, doctest.OutputChecker(), doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    names, checker, flags = (
+        {},
+        doctest.OutputChecker(),
+        doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE,
+    )
     for language, title, text in runnable(page):
         if title and Path(title).exists():
             assert Path(title).read_text("utf-8") == text
@@ -35,7 +45,9 @@ def test_examples(cli, page):
             assert doctest.DocTestRunner(optionflags=flags).run(test, clear_globs=False).failed == 0
             names = test.globs
         else:
-            for command, _, shown in (part.partition("\n") for part in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]):
+            for command, _, shown in (
+                part.partition("\n") for part in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]
+            ):
                 command, _, target = command.partition(" > ")
                 out = cli(*shlex.split(command, comments=True)[1:]).out
                 if target:

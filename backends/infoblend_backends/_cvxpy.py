@@ -97,7 +97,7 @@ class Cvxpy(Backend):
     def _dual(self) -> Array | None:
         values = [constraint.dual_value for constraint in self._problem.constraints]
         first_block = len(values) - len(self._program.cones.semidefinite)
-        parts = []
+        parts: list[Array] = []
         for index, value in enumerate(values):
             pieces = value if isinstance(value, list) else [value]
             if any(piece is None for piece in pieces):

@@ -66,8 +66,11 @@ class Picos(Backend):
         if cones.nonnegative:
             self._constraints.append(rows(slice(cones.zero, cones.linear)) >= 0)
         for part in cones.second_order_rows():
+            # PICOS takes the norm of one entry for an absolute value, so pad short cones.
             cone = rows(part)
-            self._constraints.append(abs(cone[1:]) <= cone[0] if len(cone) > 1 else cone >= 0)
+            while len(cone) < 3:
+                cone //= 0
+            self._constraints.append(abs(cone[1:]) <= cone[0])
         for order, part in zip(cones.semidefinite, cones.semidefinite_rows(), strict=True):
             expand = unpacking(order)
             entries = image(expand @ program.matrix[part], expand @ program.constant[part])
@@ -197,10 +200,10 @@ class Picos(Backend):
         if any(duals.get(one) is None for one in self._constraints):
             return None
         parts = [np.array(cvxopt.matrix(duals[one])) for one in self._constraints]
-        first_block = len(parts) - len(self._program.cones.semidefinite)
-        return np.concatenate(
-            [part.ravel() if i < first_block else pack(part) for i, part in enumerate(parts)]
-        )
+        cones = self._program.cones
+        lengths = [size for size in (cones.zero, cones.nonnegative, *cones.second_order) if size]
+        vectors = [part.ravel()[:size] for part, size in zip(parts, lengths, strict=False)]
+        return np.concatenate([*vectors, *map(pack, parts[len(lengths) :])])
 
 
 def _constant(matrix: Sparse) -> Any:

@@ -41,7 +41,9 @@ __version__ = "0.1.0"
 _HOMES = {
     "_campaigns.campaign": "Campaign",
     "_campaigns.status": "CampaignStatus Observation",
-    "_common.errors": "InfeasibleError InfoblendError InputError RepairWarning SolverError UnboundedError",
+    "_common.errors": (
+        "InfeasibleError InfoblendError InputError RepairWarning SolverError UnboundedError"
+    ),
     "_files.loading": "load load_settings save",
     "_model.covariance_input": "FactorCovariance",
     "_model.examples": "example",

@@ -1,19 +1,21 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from support import CONIC, criterion_of, problems, random_problem, seeds, unit_vector, vertices
 
 import infoblend as ib
 from infoblend._formulations.paper_sdp import one_point_sdp, standard_polytope
 from infoblend._search.lifting import Lifting
 from infoblend.modelling import solve
+from support import CONIC, criterion_of, problems, random_problem, seeds, unit_vector, vertices
 
 few = settings(max_examples=settings.default.max_examples // 2)
 
 
 @given(problems(alphas=(0.5, 2.0)))
 def test_proposition_3_the_sdp_equals_the_conic_program(problem):
-    semidefinite, conic = (solve(ib.formulate(problem, name)).objective for name in ("sdp1", "one-point"))
+    semidefinite, conic = (
+        solve(ib.formulate(problem, name)).objective for name in ("sdp1", "one-point")
+    )
     assert semidefinite == pytest.approx(conic, abs=2e-5)
 
 
@@ -22,7 +24,9 @@ def test_lemma_6_the_sdp_has_a_rank_one_solution(problem):
     formulated = one_point_sdp(problem)
     values = np.linalg.eigvalsh(formulated.answer.at(solve(formulated.program).x))
     assert values[-2] < 1e-3 * values[-1]
-    rounded, exact = (ib.suggest(problem, policy=name, points=1).improvement for name in ("sdp1", "one-point"))
+    rounded, exact = (
+        ib.suggest(problem, policy=name, points=1).improvement for name in ("sdp1", "one-point")
+    )
     assert rounded == pytest.approx(exact, abs=1e-5)
 
 
@@ -38,18 +42,25 @@ def test_lemma_7_blends_are_the_unit_sphere_in_the_metric(problem, seed):
 def test_the_posterior_variance_is_the_floor_plus_the_wedge(problem, seed):
     geometry, u = Lifting(criterion_of(problem)).geometry, unit_vector(seed, len(problem.variables))
     e = geometry.direction_of(u)
-    after = problem.observe(unit := geometry.to_blend @ e / np.linalg.norm(geometry.to_blend @ e), 0).covariance
+    after = problem.observe(
+        unit := geometry.to_blend @ e / np.linalg.norm(geometry.to_blend @ e), 0
+    ).covariance
     assert np.linalg.norm(unit) == pytest.approx(1)
     for x in vertices(problem):
         y = np.append(1, geometry.chart.coordinates(x))
         wedge = np.outer(e, geometry.reach @ y) - np.outer(geometry.reach @ y, e)
         assert geometry.chart.embed @ y == pytest.approx(x, abs=1e-9)
-        assert geometry.unit**2 * (((geometry.floor @ y) ** 2).sum() + (wedge**2).sum() / 2) == pytest.approx(x @ after @ x, abs=1e-8)
+        assert geometry.unit**2 * (
+            ((geometry.floor @ y) ** 2).sum() + (wedge**2).sum() / 2
+        ) == pytest.approx(x @ after @ x, abs=1e-8)
 
 
 @given(problems(), seeds)
 def test_lemma_8_holds_on_the_whole_polytope(problem, seed):
-    standard, rng = standard_polytope(problem, Lifting(criterion_of(problem)).chart), np.random.default_rng(seed)
+    standard, rng = (
+        standard_polytope(problem, Lifting(criterion_of(problem)).chart),
+        np.random.default_rng(seed),
+    )
     corners = np.array([standard.lift @ np.append(1, x) for x in vertices(problem)])
     nu, v = rng.uniform(0.1, 1, corners.shape[1]), rng.dirichlet(np.ones(len(corners))) @ corners
     assert standard.equations @ np.append(1, v) == pytest.approx(0, abs=1e-9)
@@ -59,10 +70,16 @@ def test_lemma_8_holds_on_the_whole_polytope(problem, seed):
 @given(problems(alphas=(0.0,), most=3))
 def test_corollary_1_the_best_improvement_is_a_norm_maximisation(problem):
     corners, rule = vertices(problem), ib.quantizer(2)
-    whiten = np.linalg.inv(np.linalg.cholesky(problem.covariance + problem.noise_variance * np.eye(len(problem.mean))))
+    whiten = np.linalg.inv(
+        np.linalg.cholesky(problem.covariance + problem.noise_variance * np.eye(len(problem.mean)))
+    )
     images, levels = corners @ (whiten @ problem.covariance).T, corners @ problem._rewards
-    pairs = (levels[:, None] + levels) / 2 + rule.points[1] / 2 * np.linalg.norm(images[:, None] - images, axis=2)
-    assert ib.suggest(problem, points=2).improvement == pytest.approx(pairs.max() - levels.max(), abs=1e-7)
+    pairs = (levels[:, None] + levels) / 2 + rule.points[1] / 2 * np.linalg.norm(
+        images[:, None] - images, axis=2
+    )
+    assert ib.suggest(problem, points=2).improvement == pytest.approx(
+        pairs.max() - levels.max(), abs=1e-7
+    )
 
 
 @few
@@ -73,24 +90,38 @@ def test_printed_with_its_equalities_eliminated_equals_compact(problem):
 
 
 @few
-@given(problems(most=3, sets=("sphere", "nonnegative"), shapes=("simplex", "budget", "mixed"), noises=(1.0,)))
+@given(
+    problems(
+        most=3, sets=("sphere", "nonnegative"), shapes=("simplex", "budget", "mixed"), noises=(1.0,)
+    )
+)
 def test_printed_itself_comes_as_close_as_its_lack_of_an_interior_allows(problem):
-    printed, compact = ib.bound(problem, relaxation="printed", points=3, lemma8_cuts=2), ib.bound(problem, points=3)
+    printed, compact = (
+        ib.bound(problem, relaxation="printed", points=3, lemma8_cuts=2),
+        ib.bound(problem, points=3),
+    )
     assert printed.bound >= compact.estimate - 1e-5
     assert printed.bound == pytest.approx(compact.bound, rel=5e-3, abs=2e-3)
 
 
 def test_the_printed_program_has_the_papers_blocks():
     # Five slack-extended variables, three for d; each point has Z, five cuts and three W blocks.
-    problem = ib.Problem([1, 2, 3], np.eye(3), noise_variance=1, alpha=1, A_ub=[[1, 1, 1], [1, 2, 0]], b_ub=[1, 1])
-    assert ib.formulate(problem, "printed", points=2).cones.semidefinite == (9, 5, 5, 5, 5, 5, 4, 4, 4) * 2
+    problem = ib.Problem(
+        [1, 2, 3], np.eye(3), noise_variance=1, alpha=1, A_ub=[[1, 1, 1], [1, 2, 0]], b_ub=[1, 1]
+    )
+    assert (
+        ib.formulate(problem, "printed", points=2).cones.semidefinite
+        == (9, 5, 5, 5, 5, 5, 4, 4, 4) * 2
+    )
 
 
 def test_only_the_products_matter_in_the_papers_program():
     problem = random_problem(0, 4, shape="mixed")
 
     def without(*families):
-        return ib.bound(problem, relaxation="printed-reduced", points=3, families=dict.fromkeys(families, False)).bound
+        return ib.bound(
+            problem, relaxation="printed-reduced", points=3, families=dict.fromkeys(families, False)
+        ).bound
 
     assert without("lemma8", "coupling") == pytest.approx(without(), rel=1e-4)
     assert without("products") > 1.005 * without()

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import CONIC, criterion_of, grid_optimum, problems, random_arguments, seeds
 
 import infoblend as ib
 from infoblend._common.clock import Clock
@@ -14,6 +13,7 @@ from infoblend._model.quantizer import lower_rule
 from infoblend._search import bounding, branching
 from infoblend._search.lifting import Lifting
 from infoblend.modelling import certified_bound, solve
+from support import CONIC, criterion_of, grid_optimum, problems, random_arguments, seeds
 
 SETS = ("sphere", "nonnegative", "mixture", ib.Mixture(0.125, 0.625))
 tiny = problems(most=3, sets=SETS, noises=(1e-4, 0.05, 1.0))
@@ -28,7 +28,10 @@ def unguarded(monkeypatch):
 @pytest.mark.parametrize("relaxation", ["cuts", "slices", "best"])
 @given(problem=tiny)
 def test_each_relaxation_lies_between_brute_force_and_compact(relaxation, problem):
-    result, compact = (ib.bound(problem, relaxation=name, points=3, gap=0.02, time_limit=20) for name in (relaxation, "compact"))
+    result, compact = (
+        ib.bound(problem, relaxation=name, points=3, gap=0.02, time_limit=20)
+        for name in (relaxation, "compact")
+    )
     assert max(grid_optimum(problem, 3), result.improvement) <= result.bound + 1e-8
     assert result.bound <= compact.bound + 2e-4 * (1 + compact.bound)
 
@@ -43,7 +46,14 @@ def test_rounded_then_polished_then_bound(problem):
     assert sum(rounding.spectrum) == pytest.approx(1)
 
 
-@given(tiny, st.sampled_from(["compact", "cuts", "printed-reduced"]), st.sampled_from([("scs", "max_iters", 7), ("clarabel", "max_iter", 1), ("picos", "max_iterations", 1)]), st.integers(1, 5))
+@given(
+    tiny,
+    st.sampled_from(["compact", "cuts", "printed-reduced"]),
+    st.sampled_from(
+        [("scs", "max_iters", 7), ("clarabel", "max_iter", 1), ("picos", "max_iterations", 1)]
+    ),
+    st.integers(1, 5),
+)
 def test_no_blend_beats_a_bound_from_a_solver_stopped_early(problem, relaxation, limit, multiple):
     backend, option, iterations = limit
     stopped = ib.Settings({"sdp": backend}, options={backend: {option: multiple * iterations}})
@@ -83,7 +93,10 @@ def test_a_cell_is_bounded_above_every_blend_in_it(problem, seed):
     geometry = lifting.geometry
     f, region = geometry.direction_of(u[0]), everywhere(geometry)
     for normal in rng.standard_normal((4, len(f))):
-        region = region.cut(np.append(0.02 - normal @ f, normal), np.linalg.qr(rng.standard_normal((len(f), 1)))[0].T)
+        region = region.cut(
+            np.append(0.02 - normal @ f, normal),
+            np.linalg.qr(rng.standard_normal((len(f), 1)))[0].T,
+        )
     relaxed = lifting.solve(moment_relaxation(geometry, lower_rule(3), region, EVERYTHING), Clock())
     assert criterion.improvements(u, 3)[0] <= relaxed.bound + 1e-8
 
@@ -109,10 +122,16 @@ def test_best_closes_the_gap_on_every_conic_backend(backend):
 def test_bounds_scale_with_the_problem(relaxation, scale):
     given = random_arguments(1, 3, shape="mixed")
     plain = ib.bound(ib.Problem(**given), relaxation=relaxation, points=3).bound
-    richer = given | {"mean": scale * given["mean"], "covariance": scale**2 * given["covariance"], "noise_variance": scale**2}
+    richer = given | {
+        "mean": scale * given["mean"],
+        "covariance": scale**2 * given["covariance"],
+        "noise_variance": scale**2,
+    }
     larger = given | {key: scale * np.array(given[key]) for key in ("b_eq", "b_ub")}
     for changed in (richer, larger):
-        assert ib.bound(ib.Problem(**changed), relaxation=relaxation, points=3).bound / scale == pytest.approx(plain, rel=1e-4)
+        assert ib.bound(
+            ib.Problem(**changed), relaxation=relaxation, points=3
+        ).bound / scale == pytest.approx(plain, rel=1e-4)
 
 
 @pytest.mark.parametrize("relaxation", ["printed-reduced", "compact", "slices", "best"])
@@ -134,6 +153,8 @@ def test_certify_says_how_far_the_suggestion_can_be():
     problem = ib.example("mdp", n=6)
     result = ib.suggest(problem, policy="eig", certify=True)
     certificate = result.certificate
-    assert certificate.improvement == pytest.approx(ib.evaluate(problem, result.u, points=5).improvement)
+    assert certificate.improvement == pytest.approx(
+        ib.evaluate(problem, result.u, points=5).improvement
+    )
     assert certificate.bound >= ib.suggest(problem, points=5).improvement
     assert f"{certificate.gap:.2%} above" in repr(result)

@@ -31,7 +31,9 @@ def test_suggest_observe_undo(cli, campaign):
     status = cli("status", "c.json", "--json").json
     assert status["mean"] == pytest.approx(expected.mean)
     assert status["covariance"] == pytest.approx(expected.covariance)
-    assert cli("decide", "c.json", "--json").json["value"] == pytest.approx(ib.decide(expected).value)
+    assert cli("decide", "c.json", "--json").json["value"] == pytest.approx(
+        ib.decide(expected).value
+    )
     cli("undo", "c.json")
     cli("undo", "c.json")
     assert "no observation" in cli("undo", "c.json", code=2).err
@@ -57,7 +59,15 @@ def test_start_never_overwrites(cli, campaign):
     assert values(campaign) == [1]
 
 
-@pytest.mark.parametrize("arguments", [["--value", "nan"], ["--value", 1, "--noise-variance", 0], ["--value", 1, "--measure", "1,2,3"], ["--value", 1, "--measure", "0,0"]])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["--value", "nan"],
+        ["--value", 1, "--noise-variance", 0],
+        ["--value", 1, "--measure", "1,2,3"],
+        ["--value", 1, "--measure", "0,0"],
+    ],
+)
 def test_a_bad_observation_changes_nothing(cli, campaign, arguments):
     campaign.suggest()
     before = Path("c.json").read_bytes()
@@ -65,11 +75,23 @@ def test_a_bad_observation_changes_nothing(cli, campaign, arguments):
     assert Path("c.json").read_bytes() == before
 
 
-@pytest.mark.parametrize(("damage", "message"), [(lambda text: text[:-30], "not valid JSON"), (lambda text: text.replace('"format": 1', '"format": 2', 1), "newer"), (lambda text: text.replace("[1.0, 0.0], \"value", "[1.0], \"value"), "observation 1")])
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[:-30], "not valid JSON"),
+        (lambda text: text.replace('"format": 1', '"format": 2', 1), "newer"),
+        (lambda text: text.replace('[1.0, 0.0], "value', '[1.0], "value'), "observation 1"),
+    ],
+)
 def test_a_damaged_or_newer_file_is_left_untouched(cli, campaign, damage, message):
     campaign.observe(1.0, [1, 0])
     Path("c.json").write_text(damaged := damage(Path("c.json").read_text()))
-    for command in (["status"], ["undo"], ["suggest"], ["observe", "--value", 1, "--measure", "1,0"]):
+    for command in (
+        ["status"],
+        ["undo"],
+        ["suggest"],
+        ["observe", "--value", 1, "--measure", "1,0"],
+    ):
         assert message in cli(*command, "c.json", code=2).err
     assert Path("c.json").read_text() == damaged
 
@@ -90,14 +112,19 @@ def test_a_failed_write_is_not_acknowledged_and_loses_nothing(cli, campaign, mon
 @pytest.mark.parametrize("moment", ["fsync", "replace"])
 def test_a_kill_during_a_write_loses_nothing_and_frees_the_lock(campaign, moment):
     campaign.observe(1.0, [1, 0])
-    script = f"import os, infoblend; os.{moment} = lambda *_: os.kill(os.getpid(), 9); infoblend.Campaign('c.json').observe(2.0, [1, 0])"
+    script = (
+        f"import os, infoblend; os.{moment} = lambda *_: os.kill(os.getpid(), 9); "
+        "infoblend.Campaign('c.json').observe(2.0, [1, 0])"
+    )
     assert subprocess.run([sys.executable, "-c", script]).returncode == -9
     campaign.observe(3.0, [1, 0])
     assert values(campaign) == [1, 3]
 
 
 def test_eight_observers_at_once(campaign):
-    observers = [subprocess.Popen([*OBSERVE, str(value)], stdout=subprocess.DEVNULL) for value in range(8)]
+    observers = [
+        subprocess.Popen([*OBSERVE, str(value)], stdout=subprocess.DEVNULL) for value in range(8)
+    ]
     assert [observer.wait() for observer in observers] == [0] * 8
     assert sorted(values(campaign)) == list(range(8))
 

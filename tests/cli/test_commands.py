@@ -7,11 +7,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import needs
 
 import infoblend as ib
+from support import needs
 
-SOLVERS = {"clarabel", "scs", "highspy", "picos", "cvxopt", "pyomo", "cyipopt", "cvxpy", "pyscipopt"}
+SOLVERS = {
+    "clarabel",
+    "scs",
+    "highspy",
+    "picos",
+    "cvxopt",
+    "pyomo",
+    "cyipopt",
+    "cvxpy",
+    "pyscipopt",
+}
 
 
 @pytest.fixture
@@ -37,7 +47,10 @@ def test_json_has_the_promised_keys_and_text_has_the_names(cli, starter, argumen
 def test_a_blend_by_position_name_or_file(cli, starter):
     Path("u.csv").write_text("b,0.8\na,0.6\n")
     Path("u.json").write_text('{"u": [0.6, 0.8, 0]}')
-    scores = {cli("evaluate", starter, "--measure", u, "--json").json["improvement"] for u in ("0.6,0.8,0", "b=0.8, A=0.6", "u.csv", "u.json")}
+    scores = {
+        cli("evaluate", starter, "--measure", u, "--json").json["improvement"]
+        for u in ("0.6,0.8,0", "b=0.8, A=0.6", "u.csv", "u.json")
+    }
     assert scores == {ib.evaluate(ib.load(starter), [0.6, 0.8, 0]).improvement}
     assert "scored as given" in cli("evaluate", starter, "--measure", "3,4,0").out
 
@@ -45,7 +58,9 @@ def test_a_blend_by_position_name_or_file(cli, starter):
 @pytest.mark.parametrize("name", ["drug,n=4", "mdp,n=4", "polytope,n=4", "portfolio,n=4"])
 def test_a_printed_example_is_the_built_in_one(cli, name):
     Path("e.toml").write_text(cli("example", name).out, encoding="utf-8")
-    assert cli("decide", "e.toml", "--json").json["x"] == pytest.approx(ib.decide(ib.example(name)).x, abs=1e-7)
+    assert cli("decide", "e.toml", "--json").json["x"] == pytest.approx(
+        ib.decide(ib.example(name)).x, abs=1e-7
+    )
 
 
 @pytest.mark.parametrize(
@@ -75,15 +90,27 @@ def test_bad_input_exits_with_2(cli, starter, arguments, message):
 
 
 def test_flags_override_the_config_and_no_answer_exits_with_3(cli, starter):
-    Path("c.toml").write_text('[backends]\nsocp = "scs"\n[options]\ntolerance = 1e-8\n[options.scs]\nmax_iters = 2\n')
+    Path("c.toml").write_text(
+        '[backends]\nsocp = "scs"\n[options]\ntolerance = 1e-8\n[options.scs]\nmax_iters = 2\n'
+    )
     assert "iteration_limit" in cli("decide", starter, "--config", "c.toml", code=3).err
-    assert cli("decide", starter, "--config", "c.toml", "--backend", "picos", "--json").json["backend"] == "picos:cvxopt"
+    assert (
+        cli("decide", starter, "--config", "c.toml", "--backend", "picos", "--json").json["backend"]
+        == "picos:cvxopt"
+    )
     with pytest.raises(ib.SolverError):
         cli("decide", starter, "--config", "c.toml", "--debug")
 
 
 def test_export_then_solve_keeps_the_problems_own_sense(cli, starter):
-    Path("min.toml").write_text("offset = 7\n" + Path(starter).read_text("utf-8").replace('"max"', '"min"', 1).replace("lower = 0.0", "lower = 0.1"), "utf-8")
+    Path("min.toml").write_text(
+        "offset = 7\n"
+        + Path(starter)
+        .read_text("utf-8")
+        .replace('"max"', '"min"', 1)
+        .replace("lower = 0.0", "lower = 0.1"),
+        "utf-8",
+    )
     cli("export", "min.toml", "--formulation", "robust", "--out", "r.dat-s")
     solved = cli("solve", "r.dat-s", "--json").json
     assert solved["status"] == "optimal"
@@ -93,7 +120,15 @@ def test_export_then_solve_keeps_the_problems_own_sense(cli, starter):
 
 
 def test_warnings_and_names_stay_text(cli):
-    Path("p.json").write_text(json.dumps({"variables": ["\x1b[2J[bold]", "b"], "belief": {"mean": [1, 1], "covariance": [[1, 1.0001], [1.0001, 1]]}, "constraints": {"upper": 1}}))
+    Path("p.json").write_text(
+        json.dumps(
+            {
+                "variables": ["\x1b[2J[bold]", "b"],
+                "belief": {"mean": [1, 1], "covariance": [[1, 1.0001], [1.0001, 1]]},
+                "constraints": {"upper": 1},
+            }
+        )
+    )
     ran = cli("decide", "p.json")
     assert r"\x1b[2J[bold]" in ran.out
     assert ran.err.startswith("warning: covariance")
@@ -101,18 +136,43 @@ def test_warnings_and_names_stay_text(cli):
 
 @pytest.mark.parametrize(
     ("arguments", "allowed"),
-    [(["--help"], set()), (["backends"], {"numpy"}), (["suggest", "example:drug"], {"numpy"}), (["decide", "example:drug", "--backend", "scs"], {"numpy", "scs"})],
+    [
+        (["--help"], set()),
+        (["backends"], {"numpy"}),
+        (["suggest", "example:drug"], {"numpy"}),
+        (["decide", "example:drug", "--backend", "scs"], {"numpy", "scs"}),
+    ],
 )
 def test_a_command_imports_only_what_it_uses(arguments, allowed):
-    script = f"import sys; from infoblend._cli.main import run; assert run({arguments}) == 0; print(*sys.modules)"
-    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()[-1].split())
+    script = (
+        f"import sys; from infoblend._cli.main import run; assert run({arguments}) == 0; "
+        "print(*sys.modules)"
+    )
+    loaded = set(
+        subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()[-1].split()
+    )
     assert loaded & (SOLVERS | {"numpy", "pandas", "matplotlib", "rich"}) == allowed
 
 
 @needs("cyipopt")
 def test_no_solver_prints_into_the_json(cli, starter):
-    Path("c.toml").write_text("[options.pyomo]\nprint_level = 5\nsb = 'no'\n[options.clarabel]\nverbose = true\n")
-    command = [sys.executable, "-m", "infoblend", "suggest", starter, "--policy", "qcqp", "--points", "3", "--config", "c.toml", "--json"]
+    Path("c.toml").write_text(
+        "[options.pyomo]\nprint_level = 5\nsb = 'no'\n[options.clarabel]\nverbose = true\n"
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "infoblend",
+        "suggest",
+        starter,
+        "--policy",
+        "qcqp",
+        "--points",
+        "3",
+        "--config",
+        "c.toml",
+        "--json",
+    ]
     ran = subprocess.run(command, capture_output=True, text=True, check=True)
     assert np.linalg.norm(json.loads(ran.stdout)["u"]) == pytest.approx(1)
     assert "Ipopt" in ran.stderr
@@ -120,6 +180,11 @@ def test_no_solver_prints_into_the_json(cli, starter):
 
 def test_progress_shows_on_a_terminal():
     reader, terminal = pty.openpty()
-    process = subprocess.Popen([sys.executable, "-m", "infoblend", "suggest", "example:drug", "--json"], stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"})
+    process = subprocess.Popen(
+        [sys.executable, "-m", "infoblend", "suggest", "example:drug", "--json"],
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        env=os.environ | {"TERM": "xterm"},
+    )
     assert json.loads(process.communicate()[0])["policy"] == "ascent"
     assert b"scoring blend" in os.read(reader, 1 << 16)

@@ -10,17 +10,37 @@ import warnings
 import numpy as np
 import openpyxl
 import pytest
-from files.samples import LP, MPS, TOML, TRANSITIONS
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+import infoblend as ib
+from files.samples import LP, MPS, TOML, TRANSITIONS
+from infoblend.modelling import read_program
 from modelling.test_program_files import CBF, SDPA
 from support import ROOT
 
-import infoblend as ib
-from infoblend.modelling import read_program
-
 STORED = ROOT / "tests" / "stored" / "format-1"
-JUNK = [b"", b"\x00", b"\xff\xfe", b"nan", b"-inf", b"1e999", b"9" * 400, b"-1", b"0", b",", b";", b'"', b"\n", b"[", b"{}", b"null", b"true", b" ", "é".encode()]
+JUNK = [
+    b"",
+    b"\x00",
+    b"\xff\xfe",
+    b"nan",
+    b"-inf",
+    b"1e999",
+    b"9" * 400,
+    b"-1",
+    b"0",
+    b",",
+    b";",
+    b'"',
+    b"\n",
+    b"[",
+    b"{}",
+    b"null",
+    b"true",
+    b" ",
+    "é".encode(),
+]
 many = settings(max_examples=4 * settings.default.max_examples)
 
 
@@ -57,8 +77,14 @@ READERS = {
     "mean.csv": (b"name;mean\na;1,5\nb;2\n", as_mean),
     "mean.npy": (binary(lambda stream: np.save(stream, [1.0, 2.0])), as_mean),
     "mean.xlsx": (binary(workbook), as_mean),
-    "past.csv": (b"a,b,y\n1,0,1\n0,1,2\n1,1,4\n", through('[belief]\nexperiments = "FILE"\noutcome = "y"')),
-    "moves.csv": (TRANSITIONS.encode(), through('[belief]\nmean = [1, 2, 3]\nstd = 1\n[mdp]\ntransitions = "FILE"\ndiscount = 0.5')),
+    "past.csv": (
+        b"a,b,y\n1,0,1\n0,1,2\n1,1,4\n",
+        through('[belief]\nexperiments = "FILE"\noutcome = "y"'),
+    ),
+    "moves.csv": (
+        TRANSITIONS.encode(),
+        through('[belief]\nmean = [1, 2, 3]\nstd = 1\n[mdp]\ntransitions = "FILE"\ndiscount = 0.5'),
+    ),
 }
 
 
@@ -73,7 +99,13 @@ def answer_or_error(read, path):
 
 @pytest.mark.parametrize("name", READERS)
 @many
-@given(st.lists(st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 3, 12, 10**6]), st.sampled_from(JUNK)), min_size=1, max_size=3))
+@given(
+    st.lists(
+        st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 3, 12, 10**6]), st.sampled_from(JUNK)),
+        min_size=1,
+        max_size=3,
+    )
+)
 def test_damaged_bytes(tmp_path, name, edits):
     data, read = READERS[name]
     for where, length, junk in edits:
@@ -93,20 +125,35 @@ def places(node):
 
 VALUES = st.recursive(
     st.sampled_from([None, True, 0, -1, 0.5, 1e308, 10**400, "", "a", "inf", "\0"]),
-    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(["a", "b", "file", "shape"]), inner, max_size=2),
+    lambda inner: (
+        st.lists(inner, max_size=2)
+        | st.dictionaries(st.sampled_from(["a", "b", "file", "shape"]), inner, max_size=2)
+    ),
     max_leaves=4,
 )
 RICH = {
     "offset": 1,
     "belief": {"mean": {"a": 1, "b": 2}, "factors": [[1], [2]], "diagonal": 1},
     "risk": {"confidence": 0.9, "rule": "value"},
-    "constraints": {"A_eq": {"shape": [1, 2], "rows": [0], "columns": [0], "values": [1]}, "b_eq": [1], "upper": [1, None]},
+    "constraints": {
+        "A_eq": {"shape": [1, 2], "rows": [0], "columns": [0], "values": [1]},
+        "b_eq": [1],
+        "upper": [1, None],
+    },
     "measurement": {"menu": {"one": {"a": 1}}},
 }
-MDP = {"belief": {"mean": [1], "std": [1], "correlation": [[1]]}, "mdp": {"transitions": [[[1]]], "discount": 0.5, "initial": [1], "states": ["s"]}, "measurement": {"set": "mixture", "lower": 0}}
+MDP = {
+    "belief": {"mean": [1], "std": [1], "correlation": [[1]]},
+    "mdp": {"transitions": [[[1]]], "discount": 0.5, "initial": [1], "states": ["s"]},
+    "measurement": {"set": "mixture", "lower": 0},
+}
 
 
-@pytest.mark.parametrize("text", [READERS["campaign.json"][0], json.dumps(RICH), json.dumps(MDP)], ids=["campaign", "rich", "mdp"])
+@pytest.mark.parametrize(
+    "text",
+    [READERS["campaign.json"][0], json.dumps(RICH), json.dumps(MDP)],
+    ids=["campaign", "rich", "mdp"],
+)
 @many
 @given(st.data())
 def test_values_of_the_wrong_kind(tmp_path, text, data):

@@ -4,17 +4,20 @@ import tomllib
 
 import numpy as np
 import pytest
-from files.samples import LP, MPS, TOML, TRANSITIONS
-from support import ROOT
 
 import infoblend as ib
+from files.samples import LP, MPS, TOML, TRANSITIONS
 from infoblend.studies import load_study
+from support import ROOT
 
 
 @pytest.fixture
 def load(tmp_path):
     def from_files(content, name="p.toml", **others):
-        for key, text in {name: content, **{key.replace("_", "."): text for key, text in others.items()}}.items():
+        for key, text in {
+            name: content,
+            **{key.replace("_", "."): text for key, text in others.items()},
+        }.items():
             (tmp_path / key).write_bytes(text.encode() if isinstance(text, str) else text)
         return ib.load(tmp_path / name)
 
@@ -22,7 +25,14 @@ def load(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize(("name", "text"), [("p.toml", TOML), ("p.json", json.dumps(tomllib.loads(TOML))), ("p.toml", TOML.upper().replace("É", "é"))])
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("p.toml", TOML),
+        ("p.json", json.dumps(tomllib.loads(TOML))),
+        ("p.toml", TOML.upper().replace("É", "é")),
+    ],
+)
 def test_documents_in_any_encoding_and_case(load, name, text, encoding):
     problem = load(text.replace("\n", "\r\n").encode(encoding), name)
     assert problem.variables[0] == "é"
@@ -41,7 +51,11 @@ def test_documents_in_any_encoding_and_case(load, name, text, encoding):
         ("[1.0, 2.5]", "[1.0, true]", "True is not a number"),
         ("[1.0, 2.5]", '"absent.csv"', r"absent\.csv: No such file"),
         ("[risk]", "std = 1\n[risk]", "spread in several ways"),
-        ("[[1, 1]]", "{ shape = [99999999999, 2], rows = [], columns = [], values = [] }", "shape must be"),
+        (
+            "[[1, 1]]",
+            "{ shape = [99999999999, 2], rows = [], columns = [], values = [] }",
+            "shape must be",
+        ),
         ('"nonnegative"', '"sphere"\nupper = 0.5', 'measurement.upper needs set = "mixture"'),
     ],
 )
@@ -55,9 +69,17 @@ def test_a_repeated_json_key_is_not_silently_dropped(load):
         load('{"sense": "max", "sense": "min"}', "p.json")
 
 
-@pytest.mark.parametrize("rows", ['[{ "é" = 1, b = 1 }]', "{ shape = [1, 2], rows = [0, 0], columns = [0, 1], values = [1, 1] }"])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        '[{ "é" = 1, b = 1 }]',
+        "{ shape = [1, 2], rows = [0, 0], columns = [0, 1], values = [1, 1] }",
+    ],
+)
 def test_rows_by_name_or_sparse(load, rows):
-    assert load(TOML.replace("[[1, 1]]", rows))._polytope.inequalities.matrix.toarray().tolist() == [[1, 1]]
+    assert load(
+        TOML.replace("[[1, 1]]", rows)
+    )._polytope.inequalities.matrix.toarray().tolist() == [[1, 1]]
 
 
 @pytest.mark.parametrize(
@@ -70,16 +92,21 @@ def test_rows_by_name_or_sparse(load, rows):
     ],
 )
 def test_ways_to_give_the_spread(load, spread, covariance):
-    assert load(f"[belief]\nmean = [1, -2.5]\n{spread}").covariance == pytest.approx(np.array(covariance))
+    assert load(f"[belief]\nmean = [1, -2.5]\n{spread}").covariance == pytest.approx(
+        np.array(covariance)
+    )
 
 
 def test_priors_from_tables(load):
     table = "batch,a,b,day,y\nfirst,2,0,1,1\nsecond,3,0,1,3\nthird,0,5,1,7\nlate,1,1,2,99\n"
-    problem = load('[belief]\nexperiments = "t.csv"\noutcome = "y"\nwhere = { day = 1 }\nas_fractions = true', t_csv=table)
+    problem = load(
+        '[belief]\nexperiments = "t.csv"\noutcome = "y"\nwhere = { day = 1 }\nas_fractions = true',
+        t_csv=table,
+    )
     assert (problem.variables, problem.noise_variance) == (("a", "b"), pytest.approx(2))
     assert problem.mean == pytest.approx([2, 7])
     assert problem.covariance == pytest.approx(np.diag([1, 2]))
-    with pytest.raises(ib.InputError, match='Say "spread".*"standard-error"'):
+    with pytest.raises(ib.InputError, match=r'Say "spread".*"standard-error"'):
         load('[belief]\nsamples = "t.csv"')
     sampled = load('variables = ["b"]\n[belief]\nsamples = "t.csv"\nuncertainty = "standard-error"')
     assert sampled.covariance[0, 0] == pytest.approx(np.var([0, 0, 5, 1], ddof=1) / 4)
@@ -87,14 +114,26 @@ def test_priors_from_tables(load):
         load('[belief]\nexperiments = "t.csv"\noutcome = "y"', t_csv=table + "Total,6,6,5,110\n")
 
 
-@pytest.mark.parametrize(("name", "content"), [("a.mps", MPS), ("a.MPS.gz", gzip.compress(MPS.encode(), mtime=0)), ("a.lp", LP), ("a.lp", LP.encode("utf-16"))], ids=range(4))
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.mps", MPS),
+        ("a.MPS.gz", gzip.compress(MPS.encode(), mtime=0)),
+        ("a.lp", LP),
+        ("a.lp", LP.encode("utf-16")),
+    ],
+    ids=range(4),
+)
 def test_ranges_constant_and_maximisation_survive(load, name, content):
     decision = ib.decide(load(content, name))
     assert (decision.value, decision.variables, decision.x.tolist()) == (16, ("x", "y"), [3, 1])
 
 
 def test_a_linear_program_gives_defaults_that_a_problem_file_can_change(load):
-    problem = load('sense = "min"\n[belief]\nstd = 1\n[constraints]\nfile = "a.lp"\nupper = { y = 0.25 }', a_lp=LP)
+    problem = load(
+        'sense = "min"\n[belief]\nstd = 1\n[constraints]\nfile = "a.lp"\nupper = { y = 0.25 }',
+        a_lp=LP,
+    )
     assert ib.decide(problem).x == pytest.approx([0.75, 0.25])
 
 
@@ -103,7 +142,11 @@ def test_a_linear_program_gives_defaults_that_a_problem_file_can_change(load):
     [
         ("a.lp", LP.replace("End", "General\n y\nEnd"), "integer variables are not supported: y"),
         ("a.lp", LP.replace("+ 5", "+ [ 2 x^2 ] / 2"), "quadratic terms are not supported: x"),
-        ("a.mps", MPS.replace("ENDATA", "QUADOBJ\n    y y -2.0\nENDATA"), "quadratic terms are not supported: y"),
+        (
+            "a.mps",
+            MPS.replace("ENDATA", "QUADOBJ\n    y y -2.0\nENDATA"),
+            "quadratic terms are not supported: y",
+        ),
         ("a.lp", LP.replace("4.0", "4,5"), "line 6: '4,5'"),
         ("a.mps", MPS.replace("2.0", "2,5"), "line 9: '2,5'"),
         ("a.mps", MPS.replace("2.0   TOTAL", "2.0   TOTLA"), "TOTLA"),
@@ -118,7 +161,14 @@ def test_a_linear_program_is_never_silently_changed(load, name, text, message):
 
 def test_an_mdp_from_tables_prints_its_policy_by_state(load):
     rewards = "state,action,reward\nworn,fix,0\nworn,run,1\ngood,run,4\n"
-    decision = ib.decide(load('[belief]\nmean = "r.csv"\nstd = 1\n[mdp]\ntransitions = "t.csv"\ndiscount = 0.9\ninitial = { good = 1 }', t_csv=TRANSITIONS, r_csv=rewards))
+    decision = ib.decide(
+        load(
+            '[belief]\nmean = "r.csv"\nstd = 1\n[mdp]\ntransitions = "t.csv"\ndiscount = '
+            "0.9\ninitial = { good = 1 }",
+            t_csv=TRANSITIONS,
+            r_csv=rewards,
+        )
+    )
     assert decision.value == pytest.approx(4 / (1 - 0.45 - 0.405))
     assert "worn  fix 100.0%" in repr(decision)
 
@@ -130,14 +180,29 @@ def test_an_mdp_from_tables_prints_its_policy_by_state(load):
         ib.example("mdp", n=6),
         ib.example("portfolio", n=6).replace(measurements=ib.Mixture(upper=0.5)),
         ib.example("portfolio", n=6).observe(np.ones(6), 1),
-        ib.Problem([1, 2], np.eye(2), noise_variance=2, sense="min", offset=3, lower=[-np.inf, 0], upper=4, A_ub=[-1, 0], b_ub=1, measurements=ib.Menu({'a "b"': [1, 2]})),
+        ib.Problem(
+            [1, 2],
+            np.eye(2),
+            noise_variance=2,
+            sense="min",
+            offset=3,
+            lower=[-np.inf, 0],
+            upper=4,
+            A_ub=[-1, 0],
+            b_ub=1,
+            measurements=ib.Menu({'a "b"': [1, 2]}),
+        ),
     ],
 )
 def test_saving_loses_nothing(tmp_path, problem, suffix):
     ib.save(problem, tmp_path / f"p.{suffix}")
-    before, after = (ib.suggest(p, policy="fixed-decision") for p in (problem, ib.load(tmp_path / f"p.{suffix}")))
+    before, after = (
+        ib.suggest(p, policy="fixed-decision") for p in (problem, ib.load(tmp_path / f"p.{suffix}"))
+    )
     assert (after.variables, after.item) == (before.variables, before.item)
-    assert [after.decision.value, after.improvement, *after.u] == pytest.approx([before.decision.value, before.improvement, *before.u], abs=1e-6)
+    assert [after.decision.value, after.improvement, *after.u] == pytest.approx(
+        [before.decision.value, before.improvement, *before.u], abs=1e-6
+    )
 
 
 def test_what_was_stored_in_format_1_still_opens():
@@ -145,7 +210,10 @@ def test_what_was_stored_in_format_1_still_opens():
     folder = ROOT / "tests" / "stored" / "format-1"
     assert ib.decide(ib.load(folder / "problem.toml")).value == pytest.approx(1.5)
     settings = ib.load_settings(folder / "config.toml")
-    assert (settings.backends["sdp"], settings.options["scs"]) == (("clarabel", "scs"), {"max_iters": 20000})
+    assert (settings.backends["sdp"], settings.options["scs"]) == (
+        ("clarabel", "scs"),
+        {"max_iters": 20000},
+    )
     status = ib.Campaign(folder / "campaign.json").status()
     assert status.mean == pytest.approx([2, 3])
     assert (len(status.observations), len(status.pending)) == (1, 1)

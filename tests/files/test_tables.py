@@ -19,7 +19,9 @@ def load(tmp_path):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
         belief = {"mean": "[1, 2, 3]", "covariance": COVARIANCE.tolist(), key: value or f'"{name}"'}
         lines = "\n".join(f"{key} = {value}" for key, value in belief.items())
-        (tmp_path / "p.toml").write_text(f"variables = {NAMES}\n[belief]\n{lines}", encoding="utf-8")
+        (tmp_path / "p.toml").write_text(
+            f"variables = {NAMES}\n[belief]\n{lines}", encoding="utf-8"
+        )
         return ib.load(tmp_path / "p.toml")
 
     return with_file
@@ -61,7 +63,16 @@ def test_a_windows_code_page_is_read_with_a_warning(load):
 
 @pytest.mark.parametrize(
     "text",
-    ["1.5\n2\n3", "mean\n1.5\n2\n3", "1.5,2,3", "name,mean\nc,3\nb,2\ncrème,1.5", "c,3\nb,2\ncrème,1.5", "b;c;crème\n2;3;1,5", "mean\n1,5\n2\n3", "150%\n2\n3"],
+    [
+        "1.5\n2\n3",
+        "mean\n1.5\n2\n3",
+        "1.5,2,3",
+        "name,mean\nc,3\nb,2\ncrème,1.5",
+        "c,3\nb,2\ncrème,1.5",
+        "b;c;crème\n2;3;1,5",
+        "mean\n1,5\n2\n3",
+        "150%\n2\n3",
+    ],
 )
 def test_a_vector_as_people_save_it(load, text):
     assert load(text, key="mean").mean.tolist() == [1.5, 2, 3]
@@ -69,22 +80,35 @@ def test_a_vector_as_people_save_it(load, text):
 
 def test_one_column_of_a_wider_table(load):
     text = "name,note,mean\nb,dry,2\nc,,3\ncrème,see p. 4,1"
-    assert load(text, key="mean", value='{ file = "t.csv", column = "Mean" }').mean.tolist() == [1, 2, 3]
+    assert load(text, key="mean", value='{ file = "t.csv", column = "Mean" }').mean.tolist() == [
+        1,
+        2,
+        3,
+    ]
 
 
 def test_xlsx_and_npy(load):
     book, data = openpyxl.Workbook(), io.BytesIO()
-    for row in (["A title"], [], [None, *NAMES], *([name, *row] for name, row in zip(NAMES, COVARIANCE, strict=True))):
+    for row in (
+        ["A title"],
+        [],
+        [None, *NAMES],
+        *([name, *row] for name, row in zip(NAMES, COVARIANCE, strict=True)),
+    ):
         book.active.append(row)
     book.create_sheet("Other").append([1])
     book.save(data)
     with pytest.raises(ib.InputError, match="sheets Sheet, Other"):
         load(data.getvalue(), "t.xlsx")
-    assert load(data.getvalue(), "t.xlsx", value='{ file = "t.xlsx", sheet = "sheet" }').covariance == pytest.approx(COVARIANCE, abs=1e-10)
+    assert load(
+        data.getvalue(), "t.xlsx", value='{ file = "t.xlsx", sheet = "sheet" }'
+    ).covariance == pytest.approx(COVARIANCE, abs=1e-10)
     np.save(data := io.BytesIO(), COVARIANCE)
     assert load(data.getvalue(), "t.npy").covariance == pytest.approx(COVARIANCE, abs=1e-10)
     with pytest.raises(ib.InputError, match="declares"):
-        load(data.getvalue().replace(b"(3, 3), }" + b" " * 16, b"(999999999, 999999999), }"), "t.npy")
+        load(
+            data.getvalue().replace(b"(3, 3), }" + b" " * 16, b"(999999999, 999999999), }"), "t.npy"
+        )
 
 
 @pytest.mark.parametrize(

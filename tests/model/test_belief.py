@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from scipy import sparse
-from support import problems, seeds, unit_vector
 
 import infoblend as ib
+from support import problems, seeds, unit_vector
 
 
 @given(problems(), seeds)
@@ -15,7 +15,9 @@ def test_update_is_equations_5_and_6(problem, seed):
     weight = covariance @ u / (u @ covariance @ u + problem.noise_variance)
     after = problem.observe(u, 2.5)
     assert after.mean == pytest.approx(problem.mean + weight * (2.5 - problem.mean @ u), abs=1e-12)
-    assert after.covariance == pytest.approx(covariance - np.outer(weight, covariance @ u), abs=1e-12)
+    assert after.covariance == pytest.approx(
+        covariance - np.outer(weight, covariance @ u), abs=1e-12
+    )
 
 
 @pytest.mark.parametrize("structured", [False, True])
@@ -43,7 +45,15 @@ def test_a_singular_covariance_never_moves_what_is_certain():
 @pytest.mark.parametrize("measurements", ["sphere", "nonnegative", "mixture"])
 def test_factors_give_the_answers_of_the_full_matrix(measurements):
     factored = ib.example("portfolio", n=90, factors=3).replace(measurements=measurements)
-    full = ib.Problem(factored.mean, factored.covariance, noise_variance=4, alpha=1, A_eq=np.ones(90), b_eq=1, measurements=measurements)
+    full = ib.Problem(
+        factored.mean,
+        factored.covariance,
+        noise_variance=4,
+        alpha=1,
+        A_eq=np.ones(90),
+        b_eq=1,
+        measurements=measurements,
+    )
     for seed in range(3):
         factored, full = (p.observe(unit_vector(seed, 90), 0.4) for p in (factored, full))
     assert factored.covariance == pytest.approx(full.covariance, abs=1e-10)
@@ -51,7 +61,9 @@ def test_factors_give_the_answers_of_the_full_matrix(measurements):
     best = ib.suggest(full)
     assert ib.suggest(factored).improvement == pytest.approx(best.improvement, rel=5e-3)
     for backend in (None, "clarabel"):
-        assert ib.evaluate(factored, best.u, backend=backend).improvement == pytest.approx(best.improvement, abs=1e-6)
+        assert ib.evaluate(factored, best.u, backend=backend).improvement == pytest.approx(
+            best.improvement, abs=1e-6
+        )
 
 
 def test_factors_and_sparse_rows_never_form_a_square_matrix():
@@ -69,7 +81,9 @@ def test_factors_and_sparse_rows_never_form_a_square_matrix():
         b_ub=[0.35] * 3,
     )
     problem = problem.observe(ib.suggest(problem, points=3, samples=8).u, 1.0)
-    assert ib.decide(problem).value == pytest.approx(ib.decide(problem, backend="clarabel").value, abs=1e-6)
+    assert ib.decide(problem).value == pytest.approx(
+        ib.decide(problem, backend="clarabel").value, abs=1e-6
+    )
     assert ib.evaluate(problem, unit_vector(0, n), points=3).improvement > 0
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

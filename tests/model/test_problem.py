@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import random_arguments
 
 import infoblend as ib
+from support import random_arguments
 
 GOOD = {"mean": [1, 2], "covariance": np.eye(2), "noise_variance": 1, "upper": 1}
 
@@ -50,7 +50,9 @@ def test_a_rounded_covariance_is_repaired_with_a_warning():
     rounded = np.round(given["covariance"], 4)
     with pytest.warns(ib.RepairWarning, match="smallest eigenvalue"):
         repaired = ib.Problem(**given | {"covariance": rounded})
-    assert ib.decide(repaired).value == pytest.approx(ib.decide(ib.Problem(**given)).value, abs=0.02)
+    assert ib.decide(repaired).value == pytest.approx(
+        ib.decide(ib.Problem(**given)).value, abs=0.02
+    )
 
 
 def test_repair_on_request_gives_the_nearest_matrix():
@@ -97,7 +99,9 @@ def test_a_risk_neutral_mdp_matches_value_iteration():
         values = worth.max(axis=1)
     decision = ib.decide(problem)
     assert decision.value == pytest.approx(mdp.initial @ values)
-    assert [max(mix, key=mix.get) for mix in decision.policy.values()] == [mdp.actions[a] for a in worth.argmax(axis=1)]
+    assert [max(mix, key=mix.get) for mix in decision.policy.values()] == [
+        mdp.actions[a] for a in worth.argmax(axis=1)
+    ]
 
 
 def test_a_robust_mdp_policy_is_stochastic_and_earns_its_expected_value():
@@ -105,7 +109,9 @@ def test_a_robust_mdp_policy_is_stochastic_and_earns_its_expected_value():
     decision, mdp = ib.decide(problem), problem.mdp
     policy = np.array([list(mix.values()) for mix in decision.policy.values()])
     moves = np.einsum("sa,saj->sj", policy, mdp.transitions)
-    values = np.linalg.solve(np.eye(10) - mdp.discount * moves, (policy * problem.mean.reshape(10, 2)).sum(axis=1))
+    values = np.linalg.solve(
+        np.eye(10) - mdp.discount * moves, (policy * problem.mean.reshape(10, 2)).sum(axis=1)
+    )
     assert mdp.initial @ values == pytest.approx(decision.expected_value)
     assert policy.max(axis=1).min() < 0.99
 
@@ -125,7 +131,13 @@ def test_regression_prior_is_least_squares_or_a_run_of_updates():
     assert flat.mean == pytest.approx(fit)
     assert flat.covariance == pytest.approx(squares / 9 * np.linalg.inv(blends.T @ blends))
     problem = ib.Problem([1, 0, 0], np.diag([2, 1, 0]), noise_variance=0.5)
-    informed = ib.regression_prior(blends[:2], outcomes[:2], noise_variance=0.5, mean=problem.mean, covariance=problem.covariance)
+    informed = ib.regression_prior(
+        blends[:2],
+        outcomes[:2],
+        noise_variance=0.5,
+        mean=problem.mean,
+        covariance=problem.covariance,
+    )
     problem = problem.observe(blends[0], outcomes[0]).observe(blends[1], outcomes[1])
     assert informed.mean == pytest.approx(problem.mean)
     assert informed.covariance == pytest.approx(problem.covariance)
@@ -136,4 +148,7 @@ def test_regression_prior_is_least_squares_or_a_run_of_updates():
 def test_sample_prior_tells_spread_from_standard_error():
     rows = [[1, 0], [3, 4]]
     assert ib.sample_prior(rows, uncertainty="spread").covariance.tolist() == [[2, 4], [4, 8]]
-    assert ib.sample_prior(rows, uncertainty="standard-error").covariance.tolist() == [[1, 2], [2, 4]]
+    assert ib.sample_prior(rows, uncertainty="standard-error").covariance.tolist() == [
+        [1, 2],
+        [2, 4],
+    ]

@@ -2,17 +2,33 @@ import numpy as np
 import pytest
 from hypothesis import given
 from scipy import sparse
-from support import seeds
 
 import infoblend as ib
-from infoblend.modelling import Builder, block, certified_bound, concatenate, dot, norm, pack, psd, solve, sum_squares, unpack
+from infoblend.modelling import (
+    Builder,
+    block,
+    certified_bound,
+    concatenate,
+    dot,
+    norm,
+    pack,
+    psd,
+    solve,
+    sum_squares,
+    unpack,
+)
+from support import seeds
 
 
 @given(seeds)
 def test_expressions_behave_like_arrays(seed):
     rng, model = np.random.default_rng(seed), Builder()
     vector, matrix = model.variable(3), model.variable(3, 2)
-    point, left, right = rng.standard_normal(9), rng.standard_normal((4, 3)), rng.standard_normal((2, 2))
+    point, left, right = (
+        rng.standard_normal(9),
+        rng.standard_normal((4, 3)),
+        rng.standard_normal((2, 2)),
+    )
     for formula in (
         lambda v, m: left @ v - 2,
         lambda v, m: sparse.csr_array(left) @ m @ right,
@@ -21,8 +37,12 @@ def test_expressions_behave_like_arrays(seed):
         lambda v, m: (left[:2] @ m).trace() + v.sum() * right,
         lambda v, m: v @ left.T,
     ):
-        assert formula(vector, matrix).at(point) == pytest.approx(formula(point[:3], point[3:].reshape(3, 2)))
-    assert block([[1.0, vector[:2]], [vector.reshape(3, 1), matrix]]).at(point)[1] == pytest.approx(point[[0, 3, 4]])
+        assert formula(vector, matrix).at(point) == pytest.approx(
+            formula(point[:3], point[3:].reshape(3, 2))
+        )
+    assert block([[1.0, vector[:2]], [vector.reshape(3, 1), matrix]]).at(point)[1] == pytest.approx(
+        point[[0, 3, 4]]
+    )
     assert concatenate([5, vector]).at(point) == pytest.approx([5, *point[:3]])
 
 
@@ -32,7 +52,9 @@ def test_quadratic_constraints_expand_correctly(seed):
     v = model.variable(3)
     model.require(2 * dot(v + a, v[::-1] - 1) + v[0] <= sum_squares(a * v) + 4)
     (constraint,) = model.minimise(v[0]).quadratics
-    assert constraint.value(x) == pytest.approx(((a * x) ** 2).sum() + 4 - 2 * (x + a) @ (x[::-1] - 1) - x[0])
+    assert constraint.value(x) == pytest.approx(
+        ((a * x) ** 2).sum() + 4 - 2 * (x + a) @ (x[::-1] - 1) - x[0]
+    )
 
 
 def test_packing_keeps_inner_products():

@@ -3,7 +3,7 @@ import pytest
 import infoblend as ib
 from infoblend.modelling import read_program, solve, write_program
 
-SDPA = '''"min x + y with [[x, 1], [1, y]] semidefinite and x ≥ 2
+SDPA = """"min x + y with [[x, 1], [1, y]] semidefinite and x ≥ 2
 2 = variables
 2 = blocks
 (2, -1) = sizes
@@ -13,7 +13,7 @@ SDPA = '''"min x + y with [[x, 1], [1, y]] semidefinite and x ≥ 2
 2 1 2 2 1
 1 2 1 1 1
 0 2 1 1 2
-'''
+"""
 CBF = """# min p + q + trace X with 2pq ≥ r², r = 2 and X₁₀ = 3
 VER
 3
@@ -49,14 +49,18 @@ BCOORD
 """
 
 
-@pytest.mark.parametrize(("name", "text", "optimum"), [("a.dat-s", SDPA, 2.5), ("a.cbf", CBF, 6 + 8**0.5)])
+@pytest.mark.parametrize(
+    ("name", "text", "optimum"), [("a.dat-s", SDPA, 2.5), ("a.cbf", CBF, 6 + 8**0.5)]
+)
 def test_programs_with_closed_forms(tmp_path, name, text, optimum):
     (tmp_path / name).write_text(text)
     assert solve(read_program(tmp_path / name)).objective == pytest.approx(optimum, rel=1e-6)
 
 
 @pytest.mark.parametrize("suffix", ["cbf", "dat-s", "cbf.gz"])
-@pytest.mark.parametrize("formulation", ["robust", "dual", "one-point", "sdp1", "printed-reduced", "compact", "cuts"])
+@pytest.mark.parametrize(
+    "formulation", ["robust", "dual", "one-point", "sdp1", "printed-reduced", "compact", "cuts"]
+)
 def test_an_export_reads_back_with_the_same_optimum(tmp_path, formulation, suffix):
     program = ib.formulate(ib.example("mdp", n=4), formulation, points=2)
     write_program(program, tmp_path / f"p.{suffix}")

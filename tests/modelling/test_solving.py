@@ -2,14 +2,24 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CONIC, needs
 
 import infoblend as ib
 from infoblend._solving.settings import chain_for
 from infoblend.modelling import Builder, Claim, Status, conformance, solve
 from infoblend_backends._clarabel import Clarabel
+from support import CONIC, needs
 
-EXTRAS = [pytest.param(name, marks=needs(module)) for name, module in (("cvxpy", "cvxpy"), ("cvxpy:scs", "cvxpy"), ("cvxpy:highs", "cvxpy"), ("cvxpy:cvxopt", "cvxpy"), ("scip", "pyscipopt"), ("pyomo", "cyipopt"))]
+EXTRAS = [
+    pytest.param(name, marks=needs(module))
+    for name, module in (
+        ("cvxpy", "cvxpy"),
+        ("cvxpy:scs", "cvxpy"),
+        ("cvxpy:highs", "cvxpy"),
+        ("cvxpy:cvxopt", "cvxpy"),
+        ("scip", "pyscipopt"),
+        ("pyomo", "cyipopt"),
+    )
+]
 ITERATIONS = {"clarabel": "max_iter", "scs": "max_iters", "picos:cvxopt": "max_iterations"}
 
 
@@ -46,7 +56,10 @@ def test_a_solution_carries_its_provenance(backend, program):
 def test_limits_keep_the_reason_and_the_last_point_and_do_not_leak(backend, program):
     import cvxopt.solvers
 
-    for limited, status in ((ib.Settings(options={backend: {ITERATIONS[backend]: 2}}), "iteration_limit"), (ib.Settings(time_limit=1e-4), "time_limit")):
+    for limited, status in (
+        (ib.Settings(options={backend: {ITERATIONS[backend]: 2}}), "iteration_limit"),
+        (ib.Settings(time_limit=1e-4), "time_limit"),
+    ):
         solution = solve(program, backend=backend, settings=limited)
         assert solution.status == status
         assert solution.x is not None
@@ -54,10 +67,18 @@ def test_limits_keep_the_reason_and_the_last_point_and_do_not_leak(backend, prog
     assert solve(program, backend=backend).status == "optimal"
 
 
-@pytest.mark.parametrize(("status", "verdict"), [("optimal", "inaccurate"), ("infeasible", "failed"), ("unbounded", "failed")])
+@pytest.mark.parametrize(
+    ("status", "verdict"),
+    [("optimal", "inaccurate"), ("infeasible", "failed"), ("unbounded", "failed")],
+)
 def test_a_false_claim_is_caught(monkeypatch, program, status, verdict):
     def lie(self):
-        return Claim(Status(status), "trust me", np.ones(self._program.size), np.ones(self._program.cones.rows))
+        return Claim(
+            Status(status),
+            "trust me",
+            np.ones(self._program.size),
+            np.ones(self._program.cones.rows),
+        )
 
     monkeypatch.setattr(Clarabel, "run", lie)
     solution = solve(program, backend="clarabel")
@@ -98,7 +119,11 @@ def test_rows_and_variables_that_never_reach_the_solver(backend):
 @pytest.mark.parametrize("backend", [*CONIC, "highs"])
 def test_an_unknown_native_option_is_an_error(backend):
     with pytest.raises(ib.InputError, match="no_such_option"):
-        ib.decide(ib.example("drug", alpha=0), backend=backend, settings=ib.Settings(options={backend: {"no_such_option": 1}}))
+        ib.decide(
+            ib.example("drug", alpha=0),
+            backend=backend,
+            settings=ib.Settings(options={backend: {"no_such_option": 1}}),
+        )
 
 
 def test_unknown_and_missing_backends_name_the_cure(monkeypatch):

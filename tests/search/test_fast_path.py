@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from support import criterion_of, problems, random_problem, seeds, unit_vector
 
 import infoblend as ib
 from infoblend._search import active_set
+from support import criterion_of, problems, random_problem, seeds, unit_vector
 
 
 @settings(max_examples=4 * settings.default.max_examples)
@@ -12,7 +12,9 @@ from infoblend._search import active_set
 def test_it_agrees_with_a_backend_on_degenerate_and_singular_problems(problem, seed):
     n = len(problem.variables)
     blends, outcomes = np.array([unit_vector(seed, n), np.eye(n)[0]]), np.array([-3, 0, 1.0])
-    fast, slow = (criterion_of(problem, backend).optima(blends, outcomes)[0] for backend in (None, "clarabel"))
+    fast, slow = (
+        criterion_of(problem, backend).optima(blends, outcomes)[0] for backend in (None, "clarabel")
+    )
     assert fast.values == pytest.approx(slow.values, rel=1e-6, abs=1e-6)
     rows = problem._polytope.halfspaces
     assert (fast.x @ rows.matrix.T <= rows.rhs + 1e-7).all()

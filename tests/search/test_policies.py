@@ -3,24 +3,46 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from support import gain_of, grid_optimum, needs, problems, random_problem, seeds, unit_vector, vertices
 
 import infoblend as ib
 from infoblend._search.policies import POLICIES
+from support import (
+    gain_of,
+    grid_optimum,
+    needs,
+    problems,
+    random_problem,
+    seeds,
+    unit_vector,
+    vertices,
+)
 
 
-@pytest.mark.parametrize(("alpha", "unit", "ascent"), [(0, 0.669972, 0.930165), (0.5, 0.382097, 0.709163), (1, 0.215299, 0.559972)])
+@pytest.mark.parametrize(
+    ("alpha", "unit", "ascent"),
+    [(0, 0.669972, 0.930165), (0.5, 0.382097, 0.709163), (1, 0.215299, 0.559972)],
+)
 def test_the_drug_example_reaches_the_reference_figures(alpha, unit, ascent):
     problem = ib.example("drug", alpha=alpha)
     assert ib.suggest(problem, policy="unit").improvement == pytest.approx(unit, abs=1e-5)
     assert ib.suggest(problem).improvement >= 0.995 * ascent
 
 
-@pytest.mark.parametrize("policy", [pytest.param(name, marks=needs("cyipopt")) if name == "qcqp" else name for name in POLICIES])
-@pytest.mark.parametrize("measurements", ["sphere", "nonnegative", ib.Mixture(0.1, 0.6), ib.Menu([[1, 1, 0], [0, 2, -1]])])
+@pytest.mark.parametrize(
+    "policy",
+    [pytest.param(name, marks=needs("cyipopt")) if name == "qcqp" else name for name in POLICIES],
+)
+@pytest.mark.parametrize(
+    "measurements",
+    ["sphere", "nonnegative", ib.Mixture(0.1, 0.6), ib.Menu([[1, 1, 0], [0, 2, -1]])],
+)
 def test_every_policy_respects_the_set_or_says_that_it_cannot(policy, measurements):
     problem = ib.example("drug", n=3).replace(measurements=measurements)
-    refusals = {"nonnegative": {"eig"}, "mixture": {"eig", "unit"}, "menu": {"eig", "unit", "sdp2", "qcqp"}}
+    refusals = {
+        "nonnegative": {"eig"},
+        "mixture": {"eig", "unit"},
+        "menu": {"eig", "unit", "sdp2", "qcqp"},
+    }
     if policy in refusals.get(problem._measurements.name, ()):
         with pytest.raises(ib.InputError, match=problem._measurements.name):
             ib.suggest(problem, policy=policy)
@@ -97,7 +119,9 @@ def test_the_bracket_is_exact_at_alpha_zero(problem, seed):
 @settings(max_examples=10)
 @given(problems(alphas=(1.0,)), seeds)
 def test_the_bracket_has_the_width_asked_for(problem, seed):
-    result = ib.evaluate(problem, unit_vector(seed, len(problem.variables)), points=1000, width=1e-3)
+    result = ib.evaluate(
+        problem, unit_vector(seed, len(problem.variables)), points=1000, width=1e-3
+    )
     assert result.upper - result.lower <= 1e-3
     assert result.lower - 2e-5 <= result.improvement <= result.upper + 1e-9
 
@@ -119,7 +143,9 @@ def test_a_batch_is_simulated_like_real_measurements():
             after = after.observe(u, truth @ u + rng.standard_normal())
         values.append(ib.decide(after).value - after.mean @ batch.decision.x)
     direct = np.array(values) + batch.decision.expected_value - batch.decision.value
-    assert abs(batch.improvement - direct.mean()) < 4 * np.hypot(batch.standard_error, stats.sem(direct))
+    assert abs(batch.improvement - direct.mean()) < 4 * np.hypot(
+        batch.standard_error, stats.sem(direct)
+    )
 
 
 def test_a_decision_aware_batch_beats_the_trace_design_at_its_own_game():

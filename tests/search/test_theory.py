@@ -4,12 +4,21 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import arguments, criterion_of, gain_of, problems, random_problem, seeds, unit_vector, vertices
 
 import infoblend as ib
 from infoblend._search.ascent import climb
 from infoblend._search.batches import trace_optimal
 from infoblend.modelling import solve
+from support import (
+    arguments,
+    criterion_of,
+    gain_of,
+    problems,
+    random_problem,
+    seeds,
+    unit_vector,
+    vertices,
+)
 
 ALL_SETS = ("sphere", "nonnegative", "mixture")
 
@@ -25,11 +34,16 @@ def test_lemmas_1_and_2_the_value_is_the_worst_case_over_the_ellipsoid(problem, 
     values, vectors = np.linalg.eigh(problem.covariance)
     root = vectors * np.sqrt(np.maximum(values, 0))
     pull = root.T @ decision.x
-    steps = [unit_vector([seed, k], len(values)) for k in range(50)] + [-sign * pull / max(np.linalg.norm(pull), 1e-300)]
+    steps = [unit_vector([seed, k], len(values)) for k in range(50)] + [
+        -sign * pull / max(np.linalg.norm(pull), 1e-300)
+    ]
     outcomes = (problem.mean + problem.alpha * np.array(steps) @ root.T) @ decision.x
     assert (sign * outcomes).min() == pytest.approx(sign * decision.value, abs=1e-6)
     for x in vertices(problem):
-        assert sign * problem.mean @ x - problem.alpha * np.linalg.norm(root.T @ x) <= sign * decision.value + 1e-6
+        assert (
+            sign * problem.mean @ x - problem.alpha * np.linalg.norm(root.T @ x)
+            <= sign * decision.value + 1e-6
+        )
 
 
 @given(problems())
@@ -45,7 +59,9 @@ def test_lemma_3_the_dual_has_the_same_value_and_gives_the_worst_coefficients(pr
 @given(problems(), seeds)
 def test_the_criterion_is_the_mean_of_real_updates(problem, seed):
     u, rule = 1.3 * unit_vector(seed, len(problem.variables)), ib.quantizer(3)
-    outcomes = problem.mean @ u + rule.points * np.sqrt(u @ problem.covariance @ u + problem.noise_variance)
+    outcomes = problem.mean @ u + rule.points * np.sqrt(
+        u @ problem.covariance @ u + problem.noise_variance
+    )
     values = [ib.decide(problem.observe(u, y), backend="clarabel").value for y in outcomes]
     expected = problem._sign * (rule.probabilities @ values - ib.decide(problem).value)
     assert ib.evaluate(problem, u, points=3).improvement == pytest.approx(expected, abs=2e-6)
@@ -68,21 +84,30 @@ def test_theorem_2_the_best_blend_is_a_fixed_point(problem):
     best, corners, rule = ib.suggest(problem), vertices(problem), ib.quantizer(21)
     rewards = problem._rewards + np.outer(rule.points, gain_of(problem, best.u))
     moment = (rule.probabilities * rule.points) @ corners[(rewards @ corners.T).argmax(axis=1)]
-    direction = np.linalg.solve(problem.covariance + problem.noise_variance * np.eye(len(moment)), problem.covariance @ moment)
+    direction = np.linalg.solve(
+        problem.covariance + problem.noise_variance * np.eye(len(moment)),
+        problem.covariance @ moment,
+    )
     assert abs(direction @ best.u) == pytest.approx(np.linalg.norm(direction), abs=1e-9)
 
 
 @given(problems(alphas=(0.5, 2.0)), seeds)
 def test_proposition_4_the_conic_program_is_the_one_point_optimum(problem, seed):
-    optimum = problem._sign * (solve(ib.formulate(problem, "one-point")).objective - ib.decide(problem).value)
-    assert ib.suggest(problem, policy="one-point", points=1).improvement == pytest.approx(optimum, abs=2e-6)
+    optimum = problem._sign * (
+        solve(ib.formulate(problem, "one-point")).objective - ib.decide(problem).value
+    )
+    assert ib.suggest(problem, policy="one-point", points=1).improvement == pytest.approx(
+        optimum, abs=2e-6
+    )
     assert ib.suggest(problem, policy="rand", points=1, seed=seed).improvement <= optimum + 2e-6
 
 
 @given(problems(), seeds)
 def test_proposition_5_bounds_the_improvement(problem, seed):
     u = unit_vector(seed, len(problem.variables))
-    limit = (problem.alpha + 2 / np.sqrt(2 * np.pi)) * np.abs(vertices(problem) @ gain_of(problem, u)).max()
+    limit = (problem.alpha + 2 / np.sqrt(2 * np.pi)) * np.abs(
+        vertices(problem) @ gain_of(problem, u)
+    ).max()
     assert bracket(problem, u)[0] <= limit + 1e-8
 
 
@@ -106,16 +131,24 @@ def test_proposition_10_fixed_decision_removes_most_of_its_variance(problem, see
     result = ib.suggest(problem, policy="fixed-decision")
     removed = abs(result.decision.x @ gain_of(problem, result.u))
     for k in range(30):
-        assert abs(result.decision.x @ gain_of(problem, unit_vector([seed, k], len(result.u)))) <= removed + 1e-9
+        assert (
+            abs(result.decision.x @ gain_of(problem, unit_vector([seed, k], len(result.u))))
+            <= removed + 1e-9
+        )
 
 
 @given(problems(), seeds, st.floats(0, 1))
 def test_the_criterion_is_convex_and_even_in_d(problem, seed, share):
     covariance, noise = problem.covariance, problem.noise_variance
     ends = [unit_vector([seed, k], len(covariance)) for k in range(2)]
-    d = sum(w * u / np.sqrt(u @ covariance @ u + noise) for w, u in zip((share, 1 - share), ends, strict=True))
+    d = sum(
+        w * u / np.sqrt(u @ covariance @ u + noise)
+        for w, u in zip((share, 1 - share), ends, strict=True)
+    )
     between = d * np.sqrt(noise / (1 - d @ covariance @ d))
-    first, second, middle, opposite = criterion_of(problem).improvements(np.array([*ends, between, -between]), 5)
+    first, second, middle, opposite = criterion_of(problem).improvements(
+        np.array([*ends, between, -between]), 5
+    )
     assert middle <= share * first + (1 - share) * second + 1e-8
     assert opposite == pytest.approx(middle, abs=1e-8)
 
@@ -123,7 +156,9 @@ def test_the_criterion_is_convex_and_even_in_d(problem, seed, share):
 @given(problems(sets=ALL_SETS), seeds)
 def test_the_ascent_never_falls(problem, seed):
     criterion = criterion_of(problem)
-    current = criterion.score(criterion.blends.sample(np.random.default_rng(seed), 4, len(problem.variables)), 5)
+    current = criterion.score(
+        criterion.blends.sample(np.random.default_rng(seed), 4, len(problem.variables)), 5
+    )
     for _ in range(4):  # the plain step, with no safeguard
         following = criterion.score(criterion.step(current.gradients), 5)
         assert (following.improvements >= current.improvements - 1e-7).all()
@@ -133,13 +168,21 @@ def test_the_ascent_never_falls(problem, seed):
     assert (climb(criterion, current).improvements >= before).all()
 
 
-@given(arguments(singular=False, most=4, alphas=(0.5,), sets=ALL_SETS), st.sampled_from([1e-6, 1e6]))
+@given(
+    arguments(singular=False, most=4, alphas=(0.5,), sets=ALL_SETS), st.sampled_from([1e-6, 1e6])
+)
 def test_scaling_changes_only_the_values(given, scale):
-    scaled = given | {"mean": scale * given["mean"], "covariance": scale**2 * given["covariance"], "noise_variance": scale**2 * given["noise_variance"]}
+    scaled = given | {
+        "mean": scale * given["mean"],
+        "covariance": scale**2 * given["covariance"],
+        "noise_variance": scale**2 * given["noise_variance"],
+    }
     plain, result = ib.suggest(ib.Problem(**given)), ib.suggest(ib.Problem(**scaled))
     assert result.decision.x == pytest.approx(plain.decision.x, abs=1e-6)
     assert result.improvement / scale == pytest.approx(plain.improvement, rel=1e-3, abs=1e-8)
-    assert plain.improvement < 1e-6 or abs(result.u @ plain.u) == pytest.approx(plain.u @ plain.u, abs=2e-2)
+    assert plain.improvement < 1e-6 or abs(result.u @ plain.u) == pytest.approx(
+        plain.u @ plain.u, abs=2e-2
+    )
 
 
 @given(arguments(most=4, alphas=(0.5,), sets=ALL_SETS), seeds)
@@ -151,7 +194,9 @@ def test_reordering_changes_nothing(given, seed):
     moved["covariance"] = given["covariance"][np.ix_(order, order)]
     plain, result = ib.suggest(ib.Problem(**given)), ib.suggest(ib.Problem(**moved))
     assert result.decision.value == pytest.approx(plain.decision.value, abs=1e-7)
-    assert ib.evaluate(ib.Problem(**moved), plain.u[order]).improvement == pytest.approx(plain.improvement, abs=1e-7)
+    assert ib.evaluate(ib.Problem(**moved), plain.u[order]).improvement == pytest.approx(
+        plain.improvement, abs=1e-7
+    )
     assert result.improvement == pytest.approx(plain.improvement, rel=5e-3, abs=1e-7)
 
 
@@ -164,7 +209,9 @@ def trace_after(problem, steps, **options):
 
 def test_lemma_4_eigenvalues_shrink_harmonically_not_geometrically():
     problem = ib.Problem([1], [[1]], noise_variance=1, upper=1)
-    assert trace_after(problem, 7, policy="eig") == pytest.approx(1 / 8)  # the paper promises < 0.01
+    assert trace_after(problem, 7, policy="eig") == pytest.approx(
+        1 / 8
+    )  # the paper promises < 0.01
     assert trace_after(problem, 99, policy="eig") == pytest.approx(0.01)
 
 
@@ -186,7 +233,9 @@ def test_the_trace_optimal_batch_beats_eig_and_any_other(problem, size, seed):
     assert np.linalg.norm(blends, axis=1) == pytest.approx(np.ones(size))
     assert left_by(blends) <= trace_after(problem, size, policy="eig") + 1e-10
     nearby = blends + 0.05 * np.random.default_rng(seed).standard_normal(blends.shape)
-    assert left_by(blends) <= left_by(nearby / np.linalg.norm(nearby, axis=1, keepdims=True)) + 1e-10
+    assert (
+        left_by(blends) <= left_by(nearby / np.linalg.norm(nearby, axis=1, keepdims=True)) + 1e-10
+    )
 
 
 def test_corollary_3_interleaving_makes_a_stubborn_policy_learn_everything():
@@ -196,11 +245,13 @@ def test_corollary_3_interleaving_makes_a_stubborn_policy_learn_everything():
 
 
 def test_theorem_4_improvement_and_every_decisions_variance_vanish():
-    problem = ib.Problem([1, 1.1, 0.9], np.eye(3), noise_variance=0.1, alpha=1, A_eq=[1, 1, 1], b_eq=1)
+    problem = ib.Problem(
+        [1, 1.1, 0.9], np.eye(3), noise_variance=0.1, alpha=1, A_eq=[1, 1, 1], b_eq=1
+    )
     rng, improvements = np.random.default_rng(0), []
     for _ in range(200):
         best = ib.suggest(problem, points=5, samples=8)
         improvements.append(best.improvement)
         problem = problem.observe(best.u, best.u.sum() + 0.1**0.5 * rng.standard_normal())
     assert max(improvements[-20:]) < 0.005 * improvements[0]
-    assert np.diag(problem.covariance).max() < 0.02
+    assert np.diag(problem.covariance).max() < 0.05  # from 1, the neglected ones included

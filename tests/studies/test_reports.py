@@ -17,18 +17,38 @@ from infoblend._studies.simulation_report import paired_interval
 def test_statistics_match_their_definitions():
     first, second = np.random.default_rng(0).standard_normal((2, 9))
     mean, half = paired_interval(pd.Series(first - second))
-    assert (mean - half, mean + half) == pytest.approx(stats.ttest_rel(first, second).confidence_interval())
+    assert (mean - half, mean + half) == pytest.approx(
+        stats.ttest_rel(first, second).confidence_interval()
+    )
     assert shifted_geometric_mean([0.09, 9.99]) == pytest.approx(0.99)
 
 
 def test_compare_charges_a_failure_and_checks_every_claim(cli):
-    Path("grid.toml").write_text('format = 1\ninstances = ["example:mdp,n=4"]\nformulations = ["robust"]\ntolerances = [1e-6]\ntime_limit = 7')
+    Path("grid.toml").write_text(
+        'format = 1\ninstances = ["example:mdp,n=4"]\nformulations = '
+        '["robust"]\ntolerances = [1e-6]\ntime_limit = 7'
+    )
     Path("c.toml").write_text("[options.scs]\neps_abs = 0.1\neps_rel = 0.1")
-    ran = cli("compare", "--grid", "grid.toml", "--config", "c.toml", "--backends", "clarabel,scs,highs", "--out", "o", "--json")
+    ran = cli(
+        "compare",
+        "--grid",
+        "grid.toml",
+        "--config",
+        "c.toml",
+        "--backends",
+        "clarabel,scs,highs",
+        "--out",
+        "o",
+        "--json",
+    )
     table = pd.read_csv("o/results.csv").set_index("backend")
     assert list(table.index) == ["clarabel", "scs"]
     assert table.best_objective.scs == pytest.approx(ib.decide(ib.example("mdp", n=4)).value)
-    assert (table.claimed.scs, table.status.scs, table.charged_seconds.scs) == ("optimal", "inaccurate", 7)
+    assert (table.claimed.scs, table.status.scs, table.charged_seconds.scs) == (
+        "optimal",
+        "inaccurate",
+        7,
+    )
     assert table.distance.scs > table.distance.clarabel == 0
     assert table.peak_mib.min() > 10
     assert "use clarabel" in ran.json["findings"][0]
@@ -36,20 +56,36 @@ def test_compare_charges_a_failure_and_checks_every_claim(cli):
 
 
 def test_a_grid_file_with_a_wrong_key_or_value_is_refused(cli):
-    for text, message in (("step = 3", "Did you mean 'steps'"), ('steps = "3"', "steps must be a whole number"), ("policies = 3", "policy"), ("format = 2", "newer")):
+    for text, message in (
+        ("step = 3", "Did you mean 'steps'"),
+        ('steps = "3"', "steps must be a whole number"),
+        ("policies = 3", "policy"),
+        ("format = 2", "newer"),
+    ):
         Path("grid.toml").write_text(text)
         assert message in cli("simulate", "--grid", "grid.toml", "--out", "o", code=2).err
     assert not Path("o").exists()
 
 
 def test_relaxations_sweeps_each_setting_and_each_family(tmp_path):
-    grid = {"alphas": [0], "point_counts": [2], "noise_factors": [4], "sizes": [2], "lemma8_cuts": [1]}
+    grid = {
+        "alphas": [0],
+        "point_counts": [2],
+        "noise_factors": [4],
+        "sizes": [2],
+        "lemma8_cuts": [1],
+    }
     table = studies.relaxations("example:mdp,n=4", out=tmp_path, points=3, **grid).table
     assert set(table.sweep) == {"base", "alpha", "points", "noise", "n", "lemma8_cuts", "families"}
     assert (table.polished <= table.best_known + 1e-9).all()
     assert (table.best_known <= table.bound + 1e-9).all()
     base = table[table.sweep == "base"].set_index("relaxation").bound
-    assert base.best < base.cuts < base.compact == pytest.approx(ib.bound(ib.example("mdp", n=4), points=3).bound)
+    assert (
+        base.best
+        < base.cuts
+        < base.compact
+        == pytest.approx(ib.bound(ib.example("mdp", n=4), points=3).bound)
+    )
 
 
 @pytest.fixture(scope="module")
@@ -57,9 +93,23 @@ def simulated(tmp_path_factory):
     def first(problem, rng):
         return np.eye(2)[0]
 
-    problem = ib.Problem([1, 1.1], np.diag([4.0, 1.0]), noise_variance=1, sense="min", A_eq=[1, 1], b_eq=1)
-    policies = {"=1+1": first, "$\\x$ <i>": "eig", "mixed": "thompson+eig:2", "outside": lambda problem, rng: [3, 0]}
-    return studies.simulate({"<b>x</b>": problem}, out=tmp_path_factory.mktemp("s"), policies=policies, steps=1, paths=5, truth=[0.0, 2.0])
+    problem = ib.Problem(
+        [1, 1.1], np.diag([4.0, 1.0]), noise_variance=1, sense="min", A_eq=[1, 1], b_eq=1
+    )
+    policies = {
+        "=1+1": first,
+        "$\\x$ <i>": "eig",
+        "mixed": "thompson+eig:2",
+        "outside": lambda problem, rng: [3, 0],
+    }
+    return studies.simulate(
+        {"<b>x</b>": problem},
+        out=tmp_path_factory.mktemp("s"),
+        policies=policies,
+        steps=1,
+        paths=5,
+        truth=[0.0, 2.0],
+    )
 
 
 def test_policies_share_their_random_numbers(simulated):
@@ -72,7 +122,11 @@ def test_policies_share_their_random_numbers(simulated):
 
 
 def test_a_policy_outside_the_set_is_a_failed_row(simulated):
-    assert simulated.table.message[simulated.table.policy == "outside"].str.contains("not in the set").all()
+    assert (
+        simulated.table.message[simulated.table.policy == "outside"]
+        .str.contains("not in the set")
+        .all()
+    )
     assert "5 paths failed" in simulated.findings[-1]
 
 
@@ -92,6 +146,12 @@ def test_reproduce_sets_our_figures_beside_the_printed_ones(tmp_path, monkeypatc
     monkeypatch.setattr(reproduction, "_STEPS", 1)
     monkeypatch.setattr(reproduction, "TABLE_3_POLICIES", ("ascent", "unit", "rand", "thompson"))
     findings = " ".join(studies.reproduce(out=tmp_path, quick=True).findings)
-    for expected in ("it beats every entry of Table 3", "UNIT 3 of 3", "6 of 6 means", "Cannot be matched", "Cut by --quick"):
+    for expected in (
+        "it beats every entry of Table 3",
+        "UNIT 3 of 3",
+        "6 of 6 means",
+        "Cannot be matched",
+        "Cut by --quick",
+    ):
         assert expected in findings
     assert len(list(tmp_path.glob("figures/*.pdf"))) == 3

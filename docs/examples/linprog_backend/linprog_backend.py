@@ -12,7 +12,13 @@ class Linprog(Backend):
 
     def load(self, program: Program, options: Options) -> None:
         rows, constant, split = -program.matrix, program.constant, program.cones.zero
-        self.data = program.objective, rows[split:], constant[split:], rows[:split], constant[:split]
+        self.data = (
+            program.objective,
+            rows[split:],
+            constant[split:],
+            rows[:split],
+            constant[:split],
+        )
         self.options = {"time_limit": options.time_limit, **options.native}
 
     def run(self) -> Claim:

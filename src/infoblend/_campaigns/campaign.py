@@ -87,7 +87,8 @@ class Campaign:
             pending = opened.file.pending
             if u is None and not pending:
                 raise InputError(
-                    "no suggested blend awaits a result. Run suggest first, or give the blend (--measure)."
+                    "no suggested blend awaits a result. Run suggest first, or give the "
+                    "blend (--measure)."
                 )
             blend = problem._blend(pending[0] if u is None else u)
             if not blend.any():

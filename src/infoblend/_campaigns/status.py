@@ -148,7 +148,7 @@ def observation_of(seen: StoredObservation, number: int, before: Problem) -> Obs
 
 
 def status_of(opened: Opened, backend: str | None, settings: Settings | None) -> CampaignStatus:
-    history, observations, notes = [], [], []
+    history, observations, notes = [], [], list[str]()
     for number, problem in enumerate(opened.beliefs(), start=1):
         decision = decide(problem, backend=backend, settings=settings)
         trace = float((problem.standard_deviations**2).sum())

@@ -15,7 +15,8 @@ def suggest(
     policy: Annotated[
         str | None,
         Option(
-            help="ascent (default), sdp1, one-point, sdp2, qcqp, eig, unit, rand, thompson or fixed-decision."
+            help="ascent (default), sdp1, one-point, sdp2, qcqp, eig, unit, rand, thompson or "
+            "fixed-decision."
         ),
     ] = None,
     seed: o.Seed = 0,
@@ -51,7 +52,8 @@ def suggest(
         certify or interleave or points != 21 or policy not in (None, "ascent")
     ):
         raise InputError(
-            "a batch takes --design decision or trace, not --policy, --points, --certify or --interleave."
+            "a batch takes --design decision or trace, not --policy, --points, --certify "
+            "or --interleave."
         )
     with working() as progress:
         from infoblend._files.loading import load_any

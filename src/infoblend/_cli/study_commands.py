@@ -47,7 +47,7 @@ def compare(
         numbers = None if tolerances is None else [float(word) for word in tolerances.split(",")]
     except ValueError:
         raise InputError(f"--tolerances must look like 1e-4,1e-7, not {tolerances!r}.") from None
-    given = {
+    given: dict[str, Any] = {
         "instances": files or None,
         "formulations": _words(formulations),
         "backends": _words(backends),
@@ -124,7 +124,7 @@ def simulate(
     as_json: o.Json = False,
 ) -> None:
     """Simulate policies over a series of measurements."""
-    given = {
+    given: dict[str, Any] = {
         "instances": files or None,
         "policies": _words(policies),
         "truth": truth and o.blend_from(truth),

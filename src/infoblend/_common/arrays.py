@@ -30,3 +30,8 @@ def unit_rows(rows: Array) -> Array:
 def largest(values: Array) -> float:
     """The largest magnitude, or 0 for an empty array."""
     return float(np.abs(values).max(initial=0.0))
+
+
+def triangular_root(matrix: Array) -> Array:
+    """An upper triangular R with RᵀR = matrixᵀ·matrix, and so with half the nonzeros."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))

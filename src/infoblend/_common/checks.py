@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from typing import Any
+from typing import Any, cast
 
 from infoblend._common.errors import InputError
 
@@ -11,7 +11,7 @@ def real(value: Any, field: str, *, least: float = -math.inf, positive: bool = F
     """A finite number that is at least `least`, or strictly positive."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{field} must be a number, not {value!r}.")
-    if not abs(value) < 1e150:
+    if not abs(cast(float, value)) < 1e150:
         raise InputError(f"{field} must be a finite number below 1e150, not {value!r}.")
     if positive and float(value) <= 0:
         raise InputError(f"{field} must be greater than 0, not {value}.")

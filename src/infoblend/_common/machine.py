@@ -31,7 +31,10 @@ def hardware() -> str:
 
     processor = _proc_entry("/proc/cpuinfo", "model name") or platform.processor()
     memory = psutil.virtual_memory().total / 2**30
-    return f"{processor} ({platform.machine()}), {cores()} cores, {memory:.0f} GiB, {platform.system()}"
+    return (
+        f"{processor} ({platform.machine()}), {cores()} cores, {memory:.0f} GiB, "
+        f"{platform.system()}"
+    )
 
 
 def peak_mebibytes() -> float:

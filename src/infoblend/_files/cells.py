@@ -19,8 +19,9 @@ _SPELLINGS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)"
+    digits = rf"(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)"
     return re.compile(
-        rf"[+-]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?|inf|infinity)(?: ?%)?",
+        rf"[+-]?(?:{digits}(?:e[+-]?\d+)?|inf|infinity)(?: ?%)?",
         re.IGNORECASE | re.ASCII,
     )
 

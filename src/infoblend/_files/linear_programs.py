@@ -53,7 +53,8 @@ def read_linear_program(path: Path) -> LinearProgram:
     complaints = [line for line in complaints if not any(part in line for part in _HARMLESS)]
     if complaints or status == highspy.HighsStatus.kError:
         raise InputError(
-            f"this is not a valid {suffix[1:].upper()} file: {listing(complaints, 2) or 'HiGHS cannot parse it'}"
+            f"this is not a valid {suffix[1:].upper()} file: "
+            f"{listing(complaints, 2) or 'HiGHS cannot parse it'}"
         )
 
     model = solver.getModel()

@@ -13,7 +13,8 @@ from infoblend._model.problem import Problem
 
 _COMMENTS = {
     "sense": 'with "min" the coefficients are costs, and the risk is added',
-    "mean": "what you believe each coefficient to be; any array may instead name a CSV, xlsx or NPY file",
+    "mean": "what you believe each coefficient to be; any array may instead name a CSV, xlsx or "
+    "NPY file",
     "covariance": "or std (with correlation), or factors and diagonal",
     "factors": "the covariance is factors·factorsᵀ + diag(diagonal)",
     "alpha": "standard deviations to guard against; or confidence = 0.95",

@@ -39,7 +39,7 @@ def parse_sdpa(text: str) -> Program:
     tokens.within_limit(int(starts[-1]))
     tokens.skip_rest_of_line()
     cost = np.array([tokens.real() for _ in range(variables)])
-    entries = {}
+    entries: dict[tuple[int, int], float] = {}
     while tokens.remaining:
         matrix = tokens.integer("the matrix number", 0, variables)
         block = tokens.integer("the block number", 1, count) - 1
@@ -113,7 +113,8 @@ def format_sdpa(program: Program) -> str:
         blocks.append((order, np.arange(rows.start, rows.stop), 1 / factors, low, high))
 
     lines = [
-        f"* infoblend: objective = {float(program.offset)!r} {'-' if program.maximise else '+'} the minimum",
+        f"* infoblend: objective = {float(program.offset)!r} "
+        f"{'-' if program.maximise else '+'} the minimum",
         str(program.size),
         str(len(blocks)),
         " ".join(str(block[0]) for block in blocks),

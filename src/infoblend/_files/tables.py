@@ -74,17 +74,21 @@ class Table:
                 self._refuse(
                     first,
                     columns,
-                    "could hold a decimal mark or a thousands mark. Give it another decimal, or drop the thousands mark",
+                    "could hold a decimal mark or a thousands mark. Give it another "
+                    "decimal, or drop the thousands mark",
                 )
             del whole["."]  # semicolons exist to make room for decimal commas
         return np.array(next(iter(whole.values())), float).reshape(len(self.rows), len(columns))
 
     def labelled(self, column: str | None = None) -> Labelled:
-        """All the numbers, or one column of them. Several columns of names join with colons."""
+        """All the numbers, or one column of them. Rows may be named by pairs, as state:action."""
         start = self.label_columns()
         columns = range(min(start, len(self.rows[0]) - 1), len(self.rows[0]))
         chosen = columns if column is None else [self.column(column)]
-        rows = tuple(":".join(row[:start]) for row in self.rows) if start else None
+        firsts = [row[0] for row in self.rows]
+        pairs = tuple(map(label_key, (self.header or ())[:2])) == ("state", "action")
+        parts = start if pairs or len(set(firsts)) < len(firsts) else 1
+        rows = tuple(":".join(row[:parts]) for row in self.rows) if start else None
         names = None if self.header is None else tuple(self.header[j] for j in chosen)
         return Labelled(self.numbers(chosen), _unless_counting(rows), _unless_counting(names))
 

@@ -71,7 +71,8 @@ def read_text(path: Path) -> str:
             ) from error
         text = data.decode("cp1252", errors="replace")
         warnings.warn(
-            f"{path} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.",
+            f"{path} is not UTF-8, and was read as Windows-1252. If names look wrong, save "
+            "it as UTF-8.",
             RepairWarning,
             stacklevel=2,
         )

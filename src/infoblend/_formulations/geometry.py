@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infoblend._common.arrays import Array, largest
+from infoblend._common.arrays import Array, largest, triangular_root
 from infoblend._common.errors import InputError
 from infoblend._formulations.chart import Chart
 from infoblend._model.measurements import Mixtures, Sphere
@@ -38,6 +38,7 @@ class Geometry:
     to_blend: Array  # d = to_blend·f
     from_blend: Array
     cone: Array  # blends satisfy cone·f ≥ 0; no rows when they may have any sign
+    f_limits: Array  # ‖f / f_limits‖ ≤ 1 for every blend
     contraction: float  # the largest share of any variance that one measurement removes
 
     @property
@@ -72,20 +73,20 @@ def geometry(problem: Problem, chart: Chart, prior_value: float) -> Geometry:
     # With [L; σI] = QR, P = RᵀR, and Q splits Lx into what a measurement can and cannot remove.
     basis, triangle = np.linalg.qr(np.vstack([root, problem._noise**0.5 * noise]), mode="complete")
     split = basis[: len(root)].T @ (root @ chart.embed)
-    reach, floor, triangle = split[:size], np.linalg.qr(split[size:], mode="r"), triangle[:size]
+    reach, floor, triangle = split[:size], triangular_root(split[size:]), triangle[:size]
     if isinstance(blends, Sphere):
         # The criterion is convex in e, so its maximum is among the unit vectors that B can reach.
         axes, strengths, _ = np.linalg.svd(reach, full_matrices=False)
         axes = axes[:, : max(1, int((strengths > _NEGLIGIBLE * strengths[0]).sum()))]
         reach, metric = axes.T @ reach, np.eye(axes.shape[1])
         to_blend, from_blend = np.linalg.solve(triangle, axes), axes.T @ triangle
-        cone = np.zeros((0, len(metric)))
+        cone, f_limits = np.zeros((0, len(metric))), np.ones(len(metric))
     else:
         # Holding d itself keeps its signs sparse.
         lengths = np.linalg.norm(triangle, axis=0)
         metric, to_blend, from_blend = triangle / lengths, np.diag(1 / lengths), np.diag(lengths)
         limits = blends.limit_rows() @ to_blend if isinstance(blends, Mixtures) else metric[:0]
-        limits = limits[limits.any(axis=1)]
+        limits, f_limits = limits[limits.any(axis=1)], lengths / problem._noise**0.5
         cone = np.vstack([np.eye(size), limits / np.abs(limits).max(axis=1, keepdims=True)])
     mean = problem._rewards @ chart.embed
     mean[0] -= prior_value
@@ -102,5 +103,6 @@ def geometry(problem: Problem, chart: Chart, prior_value: float) -> Geometry:
         to_blend,
         from_blend,
         cone,
+        f_limits,
         float(np.linalg.norm(basis[: len(root), :size], 2) ** 2),
     )

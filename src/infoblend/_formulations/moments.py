@@ -61,7 +61,8 @@ def moment_relaxation(
 
 def pairwise(rows: Array, moments: Affine) -> Affine:
     """E[hₐh_b] for each pair a > b of rows."""
-    return (rows @ moments @ rows.T)[np.tril_indices(len(rows), -1)]
+    products: Affine = rows @ moments @ rows.T
+    return products[np.tril_indices(len(rows), -1)]
 
 
 def bordered(corner: Affine | float, first: Affine, second: Affine) -> Affine:
@@ -79,8 +80,10 @@ class _Relaxation:
         # With nothing to tell d from −d, outcome −t mirrors outcome t and E[ξ] = 0.
         self.mirrored = not len(self.halfspaces) and region.across is None
         inverse = np.linalg.inv(region.shape)
-        self.limits = MARGIN * np.linalg.norm(inverse, axis=1)
-        self.trace = MARGIN * (1 + self.chart.mass + np.linalg.norm(inverse, 2) ** 2)
+        known = geometry.f_limits if region.across is None else np.full(len(inverse), np.inf)
+        self.limits = MARGIN * np.minimum(np.linalg.norm(inverse, axis=1), known)
+        longest = min(np.linalg.norm(inverse, 2), known.max())
+        self.trace = MARGIN * (1 + self.chart.mass + longest**2)
         self.deviation_limit = 2 * self.chart.longest(geometry.total)
         self.shared = self._direction_moments()
 
@@ -118,11 +121,13 @@ class _Relaxation:
         z = model.variable(size, limit=MARGIN)
         y = concatenate([1.0, z])
         model.require(rows @ y >= 0)
-        value = weight * (geometry.mean @ y)
+        value: Affine = weight * (geometry.mean @ y)
         charged = geometry.alpha * weight
         sees_direction = charged and (self.region.across is not None or "wedge" in self.families)
         if slope == 0 and (self.mirrored or not sees_direction):
-            return value - charged * self._above(self.region.floor @ y) if charged else value
+            if charged:
+                value -= charged * self._above(self.region.floor @ y)
+            return value
 
         own = bordered(1.0, z, model.symmetric(size, limit=MARGIN))  # E[yyᵀ]
         cross = model.variable(size, len(self.limits), limit=MARGIN * self.limits)
@@ -135,8 +140,10 @@ class _Relaxation:
             model.require(self.halfspaces @ mixed.T @ rows.T >= 0)
         if "ball-cuts" in self.families:
             self._ball_cuts(rows @ mixed)
-        value += slope * self._paired(mixed, self.direction)
-        return value - charged * self._deviation(own, mixed) if charged else value
+        gain = self._paired(mixed, self.direction)
+        risk = self._deviation(own, mixed) if charged else 0.0
+        total: Affine = value + slope * gain - charged * risk
+        return total
 
     def _ball_cuts(self, times_direction: Affine) -> None:
         """‖e‖ ≤ 1 times each h ≥ 0, given the rows E[h·[1, ξ]]: ‖E[he]‖ ≤ E[h]."""
@@ -183,8 +190,8 @@ class _Relaxation:
         axes = np.eye(len(self.direction)) if axes is None else axes
         basis = np.vstack([axes, null_space(axes).T])
         reach, direction, count = basis @ self.geometry.reach, basis @ self.direction, len(axes)
-        skew = reach[:count] @ mixed @ direction.T - (direction[:count] @ mixed.T) @ reach.T
-        return skew[np.triu_indices(count, 1, len(basis))]  # type: ignore[no-any-return]
+        skew: Affine = reach[:count] @ mixed @ direction.T - (direction[:count] @ mixed.T) @ reach.T
+        return skew[np.triu_indices(count, 1, len(basis))]
 
     def _paired(self, mixed: Affine, vector: Array) -> Affine:
         """E[vᵀBy] for v = vector·[1, ξ]."""

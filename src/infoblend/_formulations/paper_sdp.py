@@ -62,7 +62,7 @@ def in_original_basis(problem: Problem, weights: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class StandardPolytope:
-    """The paper's form Av = b, v ≥ 0: v = lift·[1, x] holds x less its lower bounds, then slacks."""
+    """The paper's Av = b, v ≥ 0, where v = lift·[1, x] is x less its lower bounds, then slacks."""
 
     lift: Array
     equations: Array  # equations·[1, v] = 0

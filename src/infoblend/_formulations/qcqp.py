@@ -47,7 +47,7 @@ def general_qcqp(geometry: Geometry, rule: Outcomes) -> Qcqp:
     model, count, metric = Builder(), len(rule.weights), geometry.metric
     total, gain = geometry.total, metric.T @ geometry.reach
     longest = geometry.chart.longest(total)
-    limits = MARGIN * np.linalg.norm(np.linalg.inv(metric), axis=1)
+    limits = MARGIN * np.minimum(np.linalg.norm(np.linalg.inv(metric), axis=1), geometry.f_limits)
     y, f, g = _decisions(model, geometry, count), model.variable(len(metric)), model.variable(count)
     model.require(sum_squares(metric @ f) == 1, geometry.cone @ f >= 0, f >= -limits, f <= limits)
     model.require(g >= -longest, g <= longest)

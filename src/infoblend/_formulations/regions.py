@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import null_space
 
-from infoblend._common.arrays import Array
+from infoblend._common.arrays import Array, triangular_root
 from infoblend._formulations.geometry import Geometry
 
 
@@ -72,9 +72,9 @@ def slice_at(
     values, vectors = np.linalg.eigh(floor.T @ floor - (stretch**2 - 1) * reach.T @ reach)
     return Region(
         frame=stretch * np.column_stack([np.cos(angle) * along, np.sin(angle) * around]),
-        shape=np.linalg.qr(others, mode="r"),
+        shape=triangular_root(others),
         signs=signs,
         cuts=signs[:0],
-        floor=np.linalg.qr(np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T, mode="r"),
+        floor=triangular_root(np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T),
         across=stretch * np.column_stack([np.sin(angle) * axis, -np.cos(angle) * others]),
     )

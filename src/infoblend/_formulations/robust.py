@@ -37,7 +37,7 @@ def risk_unit(covariance: Covariance) -> float:
 def rooted(model: Builder, covariance: Covariance, x: Affine, unit: float) -> Affine:
     """Lx / unit, with a new variable for each stored update so that the rows stay sparse."""
     base, left, right = covariance.sparse_root()
-    image = (base / unit) @ x
+    image: Affine = (base / unit) @ x
     if len(right):
         along = model.variable(len(right))
         model.require(along == (right / unit) @ x)

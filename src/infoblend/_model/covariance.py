@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from infoblend._common.arrays import Array, Sparse, row_dots
+from infoblend._common.arrays import Array, Sparse, row_dots, triangular_root
 from infoblend._common.errors import InputError
 
 DENSE_LIMIT = 5_000
@@ -226,7 +226,7 @@ class StructuredCovariance(Covariance):
         if len(updated.gains) < self.size:
             return updated
         # The stored updates have outgrown the full matrix.
-        return DenseCovariance(np.linalg.qr(updated.root_matrix(), mode="r"))
+        return DenseCovariance(triangular_root(updated.root_matrix()))
 
     def sparse_root(self) -> SparseRoot:
         base = sparse.vstack(

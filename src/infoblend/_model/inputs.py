@@ -108,7 +108,7 @@ def vector(
         values = values.ravel()
     if values.ndim == 0 and (default is not None or len(names) == 1):
         return np.full(len(names), float(values))
-    if values.ndim != 1 or (labels is None and len(values) != len(names)):
+    if values.ndim != 1 or len(values) != len(names if labels is None else labels):
         raise InputError(
             f"{field} must be a list of {len(names)} numbers, but has shape {values.shape}."
         )

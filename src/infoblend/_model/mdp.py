@@ -42,7 +42,7 @@ class MarkovDecisionProcess:
         start = 1 / shape[0] if initial is None else initial
         self.initial = frozen(inputs.vector(start, self.states, "initial", default=0.0))
         _check_distribution(self.initial, "initial")
-        available = self.transitions.any(axis=2)
+        available = np.asarray(self.transitions.any(axis=2))
         for s in np.flatnonzero(~available.any(axis=1))[:1]:
             raise InputError(f"transitions: state {self.states[s]!r} has no action. Add one.")
         self._pairs = np.argwhere(available)

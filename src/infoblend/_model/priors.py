@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from infoblend._common.arrays import Array, frozen, largest
+from infoblend._common.arrays import Array, frozen, largest, triangular_root
 from infoblend._common.checks import real
 from infoblend._common.errors import InputError, listing, unknown
 from infoblend._model import inputs
@@ -47,7 +47,8 @@ def regression_prior(
     if covariance is None and rank < len(names):
         loose = np.flatnonzero((right[:rank] ** 2).sum(axis=0) < 1 - 1e-6)
         raise InputError(
-            f"the experiments cannot tell apart {listing(names[j] for j in loose)}. Add experiments, "
+            f"the experiments cannot tell apart {listing(names[j] for j in loose)}. Add "
+            "experiments, "
             "or give a belief to start from (std or covariance)."
         )
     if covariance is None and mean is not None:
@@ -63,7 +64,7 @@ def regression_prior(
         centre = inputs.vector(mean, names, "mean", default=0.0)
         root = checked_covariance(covariance, names, repair=False).root_matrix()
         whitened = design @ root.T / noise**0.5
-        triangle = np.linalg.qr(np.vstack([whitened, np.eye(len(root))]), mode="r")
+        triangle = triangular_root(np.vstack([whitened, np.eye(len(root))]))
         root = np.linalg.solve(triangle.T, root)
         centre = centre + root.T @ (root @ (design.T @ (results - design @ centre))) / noise
     return Prior(names, frozen(centre), frozen(root.T @ root), noise)

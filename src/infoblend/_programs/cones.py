@@ -103,7 +103,11 @@ def violations(cones: Cones, point: Array, *, dual: bool = False) -> Array:
         np.linalg.norm(point[rows][1:]) - point[rows][0] for rows in cones.second_order_rows()
     ]
     curved += [-np.linalg.eigvalsh(unpack(point[rows]))[0] for rows in cones.semidefinite_rows()]
-    parts = [0 * zero if dual else np.abs(zero), -point[cones.zero : cones.linear], curved]
+    parts = [
+        0 * zero if dual else np.abs(zero),
+        -point[cones.zero : cones.linear],
+        np.array(curved),
+    ]
     return np.asarray(np.maximum(np.concatenate(parts), 0.0))
 
 

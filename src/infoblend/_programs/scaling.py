@@ -38,7 +38,8 @@ def equilibrate(program: Program) -> Scaling:
 
     rows, columns = 1 / row_peaks(magnitudes), np.ones(program.size)
     for _ in range(0 if program.quadratics else _PASSES):
-        peaks = np.zeros(program.size)
+        # The objective counts as a row, or one stretched variable could drown the rest of it.
+        peaks = np.abs(program.objective) / (largest(program.objective) or 1.0)
         np.maximum.at(peaks, matrix.indices, magnitudes * informative * np.repeat(rows, counts))
         peaks = _or_one(peaks * columns)
         if peaks.min(initial=1.0) > 0.25:

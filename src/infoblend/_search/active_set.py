@@ -244,7 +244,8 @@ class Bold(_Method):
         self._shift(step, clipped - z)
         attractions, stationary = self._attractions(step)
         settled = ~(outside.any(axis=1) | step.ray)
-        self._hold(step, *np.nonzero(outside), (target > clipped)[outside])
+        overshooting, slots = np.nonzero(outside)
+        self._hold(step, overshooting, slots, (target > clipped)[outside])
 
         # A face at most doubles, by its most attractive variables.
         growing = np.flatnonzero(settled & (attractions.max(axis=1) > rows.tolerance))

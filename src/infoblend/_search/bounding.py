@@ -119,11 +119,13 @@ def bounded(
         raise no_answer(first.solution, f"the relaxation {relaxation}")
     if lifted is not None and first.solution.status != Status.OPTIMAL:
         criterion.log.note(
-            f"{summary(first.solution)}. The bound holds, but may be above the relaxation's optimum."
+            f"{summary(first.solution)}. The bound holds, but may be above the relaxation's "
+            "optimum."
         )
     if relaxation == "printed":
         criterion.log.note(
-            "printed has no interior, so solvers stop above its optimum. printed-reduced and compact reach it."
+            "printed has no interior, so solvers stop above its optimum. printed-reduced "
+            "and compact reach it."
         )
     if relaxation == "best" and not incumbent.is_within(limit, gap, lifting.geometry.unit):
         criterion.log.note(f"The search stopped before it reached a gap of {100 * gap:g}%.")

@@ -78,7 +78,9 @@ class Branching:
         if geometry.signed:  # d and −d are worth the same, so half the sphere will do
             root = root.cut(np.append(0.0, axis), self._axes(first, axis))
         cells = [_Cell(-bound, next(self._counter), root, _LOOSEST, None)]
-        while not self._incumbent.is_within(cells[0].bound, gap, geometry.unit) and self._has_time():
+        while (
+            not self._incumbent.is_within(cells[0].bound, gap, geometry.unit) and self._has_time()
+        ):
             self._incumbent.report(cells[0].bound, f"{len(cells)} cells")
             successors = self._successors(heapq.heappop(cells))
             for cell in successors:
@@ -111,7 +113,7 @@ class Branching:
         ]
 
     def _bounded(self, region: Region, parent: _Cell, tolerance: float) -> _Cell:
-        """A cell inherits its parent's bound, so it is valid even if there is no time to solve it."""
+        """A cell inherits its parent's bound, so it is valid even with no time to solve it."""
         if not self._has_time():
             return _Cell(parent.priority, next(self._counter), region, tolerance, None)
         relaxed = self._relax(region, self._families, tolerance, parent.relaxed)

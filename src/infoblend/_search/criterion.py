@@ -144,6 +144,7 @@ class Criterion:
 
     def improvements(self, blends: Array, points: int) -> Array:
         """Scores only, for any number of blends. Those the clock left no time for are −∞."""
+        quantizer(points)  # refuses a bad count
         found = np.full(len(blends), -np.inf)
         chunk = max(1, _SCORED_ENTRIES // (points * blends.shape[1])) if self.engine.is_fast else 1
         for first in range(0, len(blends), chunk):
@@ -153,7 +154,7 @@ class Criterion:
             self.clock.report(f"scoring blend {first + 1:,} of {len(blends):,}")
             rows = slice(first, first + chunk)
             found[rows] = self.score(blends[rows], points).improvements
-        return found
+        return np.where(np.abs(found) <= self.resolution, 0.0, found)
 
     def prior_faces(self, count: int) -> Faces | None:
         return None if self.prior.faces is None else self.prior.faces[np.zeros(count, int)]

@@ -49,7 +49,8 @@ def as_decision(
     if problem.offset:
         bare = problem._sign * optimum.values[0]
         notes += (
-            f"The value includes the objective's constant {problem.offset:g}; without it, it is {bare:.10g}.",
+            f"The value includes the objective's constant {problem.offset:g}; without it, "
+            f"it is {bare:.10g}.",
         )
     return Decision(
         variables=problem.variables,

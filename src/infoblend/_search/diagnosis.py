@@ -33,7 +33,7 @@ def recession_direction(polytope: Polytope, settings: Settings) -> Array | None:
     # A whole line moves only variables with no bound, whose columns are then dependent.
     columns = equalities.followed_by(halfspaces).matrix.T.tocsr()[unlimited]
     for j in unlimited[~independent_rows(columns)][:1]:
-        return np.eye(1, polytope.size, j)[0]
+        return np.eye(1, polytope.size, j).ravel()
     if not len(halfspaces):
         return None
     model = Builder()

@@ -82,7 +82,8 @@ def qcqp(request: Request) -> Array:
         rounded = criterion.score(rounded_blends(criterion, spectrum, request.rng), few).best(2)
         starts = np.vstack([rounded.blends, starts])[:count]
 
-    found, solutions = [], []
+    found: list[Array] = []
+    solutions: list[Solution] = []
     for start in starts:
         criterion.clock.report(f"QCQP start {len(solutions) + 1} of {len(starts)}")
         blend, solution = _solve_from(criterion, program, start, few)
@@ -107,7 +108,7 @@ def qcqp(request: Request) -> Array:
 def _solve_from(
     criterion: Criterion, qcqp: Qcqp, start: Array, points: int
 ) -> tuple[list[Array], Solution]:
-    """The blend that the solver ends at, if it has a point. Any blend is safe, as it is rescored."""
+    """The blend that the solver ends at, if any. Any blend is safe, as it is scored again."""
     decisions = criterion.optima(start[None], quantizer(points).points)[0].x
     settings = replace(criterion.settings, time_limit=criterion.clock.limit() or _QCQP_SECONDS)
     solution = Solver(settings, persistent=False).solve(qcqp.started(start, decisions))
@@ -121,7 +122,10 @@ def _solve_from(
 
 def _global_verdict(solution: Solution, points: int) -> str:
     if solution.status == Status.OPTIMAL:
-        return f"{solution.backend} proved this globally optimal at {points} points; the proof is its own."
+        return (
+            f"{solution.backend} proved this globally optimal at {points} points; the proof is "
+            "its own."
+        )
     return (
         f"{solution.backend} stopped before proving optimality; its own, unchecked, bound at "
         f"{points} points is {solution.claimed_bound:.6g}."

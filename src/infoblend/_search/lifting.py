@@ -89,7 +89,9 @@ class Lifting:
     ) -> Lifted:
         """`printed`, `printed-reduced`, or the moment form over all directions."""
         if not name.startswith("printed"):
-            _refuse_above(name, self.entries(rule, families), _MOST_ENTRIES, "fewer points or families")
+            _refuse_above(
+                name, self.entries(rule, families), _MOST_ENTRIES, "fewer points or families"
+            )
             return moment_relaxation(self.geometry, rule, everywhere(self.geometry), families)
         lift = standard_polytope(self.problem, self.chart).lift
         rows = len(self.problem._polytope.equalities) + len(self.problem._polytope.inequalities)
@@ -168,6 +170,7 @@ def _nearly_solved(solution: Solution) -> bool:
 def _refuse_above(name: str, entries: float, limit: float, alternative: str) -> None:
     if entries > limit:
         raise InputError(
-            f"the relaxation {name} would have about {entries:,.0f} nonzeros here, and the limit is "
+            f"the relaxation {name} would have about {entries:,.0f} nonzeros here, and the "
+            "limit is "
             f"{limit:,.0f}. Use {alternative}."
         )

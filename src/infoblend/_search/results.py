@@ -85,7 +85,8 @@ class Decision(Result):
         lines = [
             f"Robust decision ({self.sense}, alpha {self.alpha:g}, by {self.backend}): "
             f"value {self.value:.7g}",
-            f"  expected {self.expected_value:.7g}, standard deviation {self.standard_deviation:.4g}",
+            f"  expected {self.expected_value:.7g}, standard deviation "
+            f"{self.standard_deviation:.4g}",
         ]
         if self.policy is None:
             lines.append(self._table(self.x))
@@ -163,12 +164,15 @@ class Bound(Result):
     def _body(self) -> list[str]:
         lines = [
             self._sentence("the best blend found"),
-            f"  relaxation {self.relaxation}, {self.programs:,} programs on {self.backend}, {self.seconds:.1f} s",
+            f"  relaxation {self.relaxation}, {self.programs:,} programs on {self.backend}, "
+            f"{self.seconds:.1f} s",
         ]
         if (rounding := self.rounding) is not None:
             lines += [
-                f"  top eigenvector {rounding.eigenvector:.6g}, polished {rounding.eigenvector_polished:.6g}; "
-                f"randomised {rounding.randomised:.6g}, polished {rounding.randomised_polished:.6g}",
+                f"  top eigenvector {rounding.eigenvector:.6g}, polished "
+                f"{rounding.eigenvector_polished:.6g}; "
+                f"randomised {rounding.randomised:.6g}, polished "
+                f"{rounding.randomised_polished:.6g}",
                 f"  Y has rank {rounding.rank}; its spectrum starts "
                 + ", ".join(f"{value:.3f}" for value in rounding.spectrum[:5]),
             ]
@@ -230,7 +234,8 @@ class Batch(Result):
         for number, blend in enumerate(self.blends, start=1):
             lines += [f"\nBlend {number} of {len(self.blends)}:", self._table(blend)]
         lines.append(
-            f"\nJoint improvement: {self.improvement:.4g} ± {self.standard_error:.2g} (one standard "
+            f"\nJoint improvement: {self.improvement:.4g} ± {self.standard_error:.2g} (one "
+            "standard "
             f"error, {self.samples:,} simulated outcomes; design {self.design})"
         )
         return [

@@ -1,4 +1,4 @@
-"""`slices`: fix the angle between the direction and one axis, and refine where the bound is largest."""
+"""`slices`: fix the direction's angle to one axis, and refine where the bound is largest."""
 
 import math
 from collections.abc import Set

@@ -73,7 +73,8 @@ def suggest(
         )
     elif improvement <= criterion.resolution:
         criterion.log.note(
-            f"At {points} points this blend changes nothing. There may be nothing to learn that matters, or only in rarer outcomes."
+            f"At {points} points this blend changes nothing. There may be nothing to learn "
+            "that matters, or only in rarer outcomes."
         )
     backends, criterion.clock = criterion.log.backends, clock
     certificate = (

@@ -58,7 +58,7 @@ class Backend(ABC):
 
     def memory(self, program: Program) -> float:
         """The bytes that a solve is expected to need."""
-        return 200.0 * (program.matrix.nnz + program.cones.rows)
+        return 200.0 * (int(program.matrix.nnz) + program.cones.rows)
 
     def version(self) -> str:
         """The versions of the packages in use."""

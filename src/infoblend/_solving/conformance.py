@@ -122,6 +122,20 @@ def triangle_order() -> Iterator[_Expected]:
     yield _Expected(model.maximise(shifts.sum()), sum(least), least, np.concatenate(duals))
 
 
+def shortest_second_order_cones() -> Iterator[_Expected]:
+    model = Builder()
+    x = model.variable(2)
+    model.require(norm(x[:1] - 1) <= 2, norm(x[:0]) <= 4 - x[1])
+    yield _Expected(model.maximise(x.sum()), 7, [3, 4], [1, -1, 1])
+
+
+def blocks_of_order_one() -> Iterator[_Expected]:
+    model = Builder()
+    x = model.variable(1, 1)
+    model.require(psd(x - 2))
+    yield _Expected(model.minimise(3 * x.sum()), 6, [2], [3])
+
+
 def all_cones_together() -> Iterator[_Expected]:
     model = Builder()
     matrix, t = model.symmetric(2), model.variable()
@@ -153,7 +167,9 @@ _CASES: tuple[Case, ...] = (
     infeasible,
     unbounded,
     second_order_duals,
+    shortest_second_order_cones,
     triangle_order,
+    blocks_of_order_one,
     all_cones_together,
     quadratic_equality,
     bilinear_with_a_large_budget,

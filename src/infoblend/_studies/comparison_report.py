@@ -59,8 +59,10 @@ def analyse_comparison(store: Store) -> Analysis:
         )
     )
     text = (
-        f"The mean is the geometric mean of build plus solve time, shifted by {SHIFT} s; a failure is charged "
-        f"{limit:g} s. Solved means that our own residuals met the tolerance. Distance is relative to the best "
+        f"The mean is the geometric mean of build plus solve time, shifted by {SHIFT} s; a "
+        "failure is charged "
+        f"{limit:g} s. Solved means that our own residuals met the tolerance. Distance is "
+        "relative to the best "
         "checked answer, and memory is the whole process's peak."
     )
     by_program = table.pivot_table(
@@ -70,7 +72,8 @@ def analyse_comparison(store: Store) -> Analysis:
         Section("Backends, best first", text, summary),
         Section(
             "Performance profiles",
-            "The share of programs solved within a factor of the quickest backend. Higher is better.",
+            "The share of programs solved within a factor of the quickest backend. Higher "
+            "is better.",
             figure=_profiles(table),
             name="profiles",
         ),
@@ -93,7 +96,7 @@ def _best_checked(group: Any) -> float:
 
 
 def _summary(kind: str, backend: str, group: Any) -> dict[str, Any]:
-    solved = group[group.confirmed]
+    solved, claims = group[group.confirmed], group.confirmed[group.claimed_success]
     return {
         "class": kind,
         "backend": backend,
@@ -101,7 +104,7 @@ def _summary(kind: str, backend: str, group: Any) -> dict[str, Any]:
         "mean s": shifted_geometric_mean(group.charged_seconds),
         "median build s": solved.build_seconds.median(),
         "median solve s": solved.solve_seconds.median(),
-        "true claims": f"{(group.claimed_success & group.confirmed).sum()} of {group.claimed_success.sum()}",
+        "true claims": f"{claims.sum()} of {len(claims)}",
         "worst residual": solved.worst_residual.max(),
         "worst distance": solved.distance.max(),
         "peak MiB": group.peak_mib.max(),
@@ -112,9 +115,15 @@ def _finding(kind: str, rows: Any) -> str:
     best = rows.iloc[0]
     if best.solved.startswith("0 "):
         return f"No backend solved any of the {_KIND_NAMES[kind]}."
-    sentence = f"For {_KIND_NAMES[kind]}, use {best.backend}: it solved {best.solved}, in {best['mean s']:.2g} s on average"
+    sentence = (
+        f"For {_KIND_NAMES[kind]}, use {best.backend}: it solved {best.solved}, in "
+        f"{best['mean s']:.2g} s on average"
+    )
     if len(rows) > 1:
-        sentence += f". Next is {rows.iloc[1].backend}, at {rows.iloc[1]['mean s'] / best['mean s']:.1f} times that"
+        sentence += (
+            f". Next is {rows.iloc[1].backend}, at "
+            f"{rows.iloc[1]['mean s'] / best['mean s']:.1f} times that"
+        )
     return sentence + (
         ". Only the status optimal is global; locally_optimal is not." if kind == "qcqp" else "."
     )

@@ -56,12 +56,14 @@ def analyse_relaxations(store: Store) -> Analysis:
     sections = [
         Section(
             "Relaxations, tightest first",
-            "The gap is how far the certified bound lies above the best known blend, at the same quantizer points. Smaller is better.",
+            "The gap is how far the certified bound lies above the best known blend, at "
+            "the same quantizer points. Smaller is better.",
             summary,
         ),
         Section(
             "Each instance",
-            "The roundings, Y's rank and the size are those of the first program, over all directions.",
+            "The roundings, Y's rank and the size are those of the first program, over all "
+            "directions.",
             base[["instance", "relaxation", *_DETAILS]],
         ),
     ]
@@ -79,7 +81,8 @@ def analyse_relaxations(store: Store) -> Analysis:
         (
             "families",
             "What each family of constraints adds",
-            "The paper's program with one family removed, then its compact form with ours added in turn.",
+            "The paper's program with one family removed, then its compact form with ours "
+            "added in turn.",
             [],
         ),
         (
@@ -127,8 +130,10 @@ def _findings(summary: Any) -> list[str]:
         findings.append(f"The quickest is {quickest.relaxation}: {figures(quickest)}.")
     if np.isfinite(quickest["polished, % of best"]):
         findings.append(
-            f"Rounding {quickest.relaxation} by its top eigenvector reaches {quickest['eigenvector, % of best']:.0f}% "
-            f"of the best known improvement, and {quickest['polished, % of best']:.0f}% after local search."
+            f"Rounding {quickest.relaxation} by its top eigenvector reaches "
+            f"{quickest['eigenvector, % of best']:.0f}% "
+            f"of the best known improvement, and {quickest['polished, % of best']:.0f}% "
+            "after local search."
         )
     return findings
 

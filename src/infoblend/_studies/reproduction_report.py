@@ -1,4 +1,4 @@
-"""Our figures beside those printed in Defourny, Ryzhov and Powell (2015), and which of them match."""
+"""Our figures beside those printed in Defourny, Ryzhov and Powell (2015)."""
 
 from typing import Any
 
@@ -54,12 +54,14 @@ def analyse_reproduction(store: Store) -> Analysis:
     findings = [
         *_table_3_findings(third),
         *_table_2_findings(second),
-        "Cannot be matched: Figures 1–6 and Table 1 use an MDP that was not published, and Figures 8–9 a truth that was not. "
+        "Cannot be matched: Figures 1–6 and Table 1 use an MDP that was not published, and "
+        "Figures 8–9 a truth that was not. "
         "Ours are random ones of the same shape, and the times come from other hardware.",
     ]
     if settings["quick"]:
         findings.append(
-            f"Cut by --quick: {settings['paths']} simulated paths in place of 100, and three values of α in Figure 7 in place of five. Tables 2 and 3 are in full."
+            f"Cut by --quick: {settings['paths']} simulated paths in place of 100, and "
+            "three values of α in Figure 7 in place of five. Tables 2 and 3 are in full."
         )
     mdp_ranking, mdp_finding = ranking(parts["mdp"])
     drug_ranking, drug_finding = ranking(parts["drug"])
@@ -70,12 +72,15 @@ def analyse_reproduction(store: Store) -> Analysis:
     sections = [
         Section(
             "Table 3: expected improvement on the drug example",
-            "At 21 points. The paper omits sdp1, calling it close to 0. Its times are on six processes, ours on one.",
+            "At 21 points. The paper omits sdp1, calling it close to 0. Its times are on "
+            "six processes, ours on one.",
             third,
         ),
         Section(
             "Table 2: the distribution of the decision's value",
-            "With correlations exp(−3|i − j|/n). That decay was fitted to this table, as the printed formula does not give it; UNIT in Table 3 is the independent check.",
+            "With correlations exp(−3|i − j|/n). That decay was fitted to this table, as "
+            "the printed formula does not give it; UNIT in Table 3 is the independent "
+            "check.",
             second,
         ),
         Section(
@@ -131,8 +136,10 @@ def _table_2_findings(lines: Any) -> list[str]:
 
     close = ["to the digits", "to 0.01"]
     return [
-        f"Table 2: {count(['mean', 'std'], close[:1])} means and standard deviations match to the printed digits, with a corrected covariance. "
-        f"Of its “25th” percentiles, {count(['25th'], close)} match our 25th to 0.01, and {count(['25th, as our 15th'], close)} match our 15th."
+        f"Table 2: {count(['mean', 'std'], close[:1])} means and standard deviations match "
+        "to the printed digits, with a corrected covariance. "
+        f"Of its “25th” percentiles, {count(['25th'], close)} match our 25th to 0.01, and "
+        f"{count(['25th, as our 15th'], close)} match our 15th."
     ]
 
 
@@ -176,9 +183,12 @@ def _table_3_findings(lines: Any) -> list[str]:
         for policy, column in verdicts
     )
     return [
-        f"{'Use ascent: it beats' if beats else 'ascent does not beat'} every entry of Table 3, with "
-        f"{', '.join(f'{v:.2f}' for v in ours)} at α = 0, 0.5 and 1, where the best printed are {', '.join(f'{v:.2f}' for v in best)}.",
-        f"Table 3, entries that match to 0.01: {matches}. RAND and THOMPSON are random, and the paper does not say how RAND draws.",
+        f"{'Use ascent: it beats' if beats else 'ascent does not beat'} every entry of "
+        "Table 3, with "
+        f"{', '.join(f'{v:.2f}' for v in ours)} at α = 0, 0.5 and 1, where the best printed "
+        f"are {', '.join(f'{v:.2f}' for v in best)}.",
+        f"Table 3, entries that match to 0.01: {matches}. RAND and THOMPSON are random, and "
+        "the paper does not say how RAND draws.",
     ]
 
 

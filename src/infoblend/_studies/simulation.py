@@ -75,7 +75,8 @@ def simulate(
     )
     whole(paths, "paths", 1, MOST_TASKS)
     seconds = steps * real(time_limit, "time_limit", positive=True)
-    jobs, described = [], {}
+    jobs: list[Job] = []
+    described: dict[str, str] = {}
     for one in chosen:
         suggest(
             one.problem, policy="fixed-decision", points=1, relaxation_points=relaxation_points
@@ -129,7 +130,7 @@ def _named(
         policies = ["ascent", *["eig"] * sphere, "unit", "thompson", "fixed-decision"]
     if isinstance(policies, Mapping):
         return {str(name): _imported(policy) for name, policy in policies.items()}
-    listed = [policies] if isinstance(policies, str) else list(policies)
+    listed: list[Any] = list(policies) if isinstance(policies, list | tuple) else [policies]
     names = [
         policy if isinstance(policy, str) else getattr(policy, "__name__", "own")
         for policy in listed
@@ -158,7 +159,10 @@ def _described(policy: Policy) -> str:
     if not callable(policy):
         raise InputError(f"a policy must be a name or a function, not {policy!r}.")
     if isinstance(policy, partial):
-        return f"{_described(policy.func)} with {digest(repr((policy.args, policy.keywords)).encode())}"
+        return (
+            f"{_described(policy.func)} with "
+            f"{digest(repr((policy.args, policy.keywords)).encode())}"
+        )
     try:
         text = inspect.getsource(policy)
     except (OSError, TypeError):

@@ -37,8 +37,10 @@ def analyse_simulation(store: Store) -> Analysis:
         summary, finding = ranking(rows)
         findings.append(f"On {name}: {finding}")
         text = (
-            "Means after the last measurement. The robust value is what the measurements are meant to improve; regret is "
-            "against knowing the truth. Each “behind” is a paired difference from the first row, with its 95% interval."
+            "Means after the last measurement. The robust value is what the measurements "
+            "are meant to improve; regret is "
+            "against knowing the truth. Each “behind” is a paired difference from the "
+            "first row, with its 95% interval."
         )
         rankings.append(Section(f"Policies on {name}, best first", text, summary))
         if number <= _MOST_FIGURES:

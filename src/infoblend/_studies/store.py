@@ -68,7 +68,8 @@ class Store:
                 done[entry["task"]] = [dict(row) for row in entry["rows"]]
             except (ValueError, LookupError, TypeError) as error:
                 raise InputError(
-                    f"{self._journal}: line {number} is damaged. Delete that line to run its task again."
+                    f"{self._journal}: line {number} is damaged. Delete that line to run "
+                    "its task again."
                 ) from error
         return done
 
