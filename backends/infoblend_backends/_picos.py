@@ -139,7 +139,8 @@ class Picos(Backend):
                 if claims:
                     retry = f"{claim.message} (KKT solver {method}, tolerances × {looser})"
                     claim = replace(claim, message=f"{claims[0][1].message}; then {retry}")
-                if claim.status != Status.INACCURATE:
+                stalled = claim.status == Status.ITERATION_LIMIT and claim.iterations == _ITERATIONS
+                if claim.status != Status.INACCURATE and not stalled:
                     return claim
                 errors = (
                     result[key] for key in ("primal infeasibility", "dual infeasibility", "gap")

@@ -149,13 +149,15 @@ SDPLIB = {
 def test_sdplib_gives_the_published_answer_or_an_honest_failure(name):
     program, published = read_program(DATA / "sdplib" / f"{name}.dat-s"), SDPLIB[name]
     solutions = [
-        solve(program, backend=backend, settings=ib.Settings(time_limit=8)) for backend in CONIC
+        solve(program, backend=backend, settings=ib.Settings(time_limit=4)) for backend in CONIC
     ]
     conclusive = [one for one in solutions if one.status in ("optimal", "infeasible", "unbounded")]
     assert conclusive
     for solution in conclusive:
         answer = solution.objective if solution.status == "optimal" else solution.status
-        assert answer == pytest.approx(published, rel=1e-4)
+        assert answer == (
+            published if isinstance(published, str) else pytest.approx(published, rel=1e-5)
+        )
     assert len(conclusive) == len(CONIC) or not isinstance(published, str)
 
 

@@ -11,6 +11,7 @@ from infoblend._common.errors import InputError
 from infoblend._common.text import columns
 from infoblend._files.campaign_file import Opened, StoredObservation
 from infoblend._files.text import naming
+from infoblend._model.measurements import TYPED_TOLERANCE
 from infoblend._model.problem import Problem
 from infoblend._search.deciding import decide
 from infoblend._search.results import Decision, Result
@@ -133,6 +134,10 @@ def observation_of(seen: StoredObservation, number: int, before: Problem) -> Obs
         notes.append(
             f"Warning: observation {number} is very unlikely under the belief, {abs(surprise):.1f} "
             "standard deviations from what was expected. Check the value, its units and the blend."
+        )
+    if not before._measurements.contains(blend[None], TYPED_TOLERANCE)[0]:
+        notes.append(
+            f"The blend of observation {number} is outside the set {before._measurements.name}, and was taken as given."
         )
     return Observation(
         variables=before.variables,

@@ -11,6 +11,7 @@ from infoblend._common.errors import InputError, unknown
 from infoblend._model import inputs
 
 _TOLERANCE = 1e-7
+TYPED_TOLERANCE = 1e-4  # a blend copied from the screen has only a few digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +38,9 @@ class MeasurementSet(ABC):
     def nearest(self, directions: Array) -> Array:
         """A member close to each direction, which may have any length and either sign."""
 
-    def contains(self, blends: Array) -> Array:
+    def contains(self, blends: Array, tolerance: float = _TOLERANCE) -> Array:
         distance = np.abs(self.nearest(blends) - blends).max(axis=-1)
-        return np.asarray(distance <= _TOLERANCE * np.abs(blends).max(axis=-1))
+        return np.asarray(distance <= tolerance * np.abs(blends).max(axis=-1))
 
     def sample(self, rng: np.random.Generator, count: int, size: int) -> Array:
         return self.nearest(rng.standard_normal((count, size)))

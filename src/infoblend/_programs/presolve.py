@@ -71,6 +71,10 @@ class Presolved:
     def original_objective(self, value: float) -> float:
         return self.original._sign * value * self._unit + self.original.offset
 
+    def objective_size(self, x: Array) -> float:
+        """The size of the objective's terms at an original point, in the scaled program's units."""
+        return float(np.abs(self.original.objective) @ np.abs(x)) / self._unit
+
     def _rescale(self, program: Program) -> None:
         rows, columns, matrix = self._scaling.rows, self._scaling.columns, program.matrix
         cost = program._sign * program.objective * columns

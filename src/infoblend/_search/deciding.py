@@ -8,6 +8,7 @@ from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import real
 from infoblend._common.clock import Clock, Progress
 from infoblend._formulations.robust import worst_case as worst_case_program
+from infoblend._model.measurements import TYPED_TOLERANCE
 from infoblend._model.problem import Problem
 from infoblend._programs.program import Kind
 from infoblend._programs.solution import Solution, Status
@@ -96,7 +97,7 @@ def evaluate(
     blend, settings = problem._blend(u), resolve(settings, backend, [decision_kind(problem)])
     criterion = Criterion(problem, settings, Clock(settings.time_limit, progress))
     improvement = float(criterion.improvements(blend[None], points)[0])
-    if not criterion.blends.contains(blend[None])[0]:
+    if not criterion.blends.contains(blend[None], TYPED_TOLERANCE)[0]:
         criterion.log.note(
             f"This blend (length {np.linalg.norm(blend):.6g}, sum {blend.sum():.6g}) is not in the "
             f"measurement set {criterion.blends.name}. It was scored as given."

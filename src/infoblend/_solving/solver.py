@@ -84,13 +84,21 @@ class Solver:
         solution = attempt(name, adapter, presolved, options, loaded=loaded)
         if solution.status in CONCLUSIVE:
             self._loaded[name] = adapter
-            return solution
+            if loaded or not _is_coarse(solution, presolved, tolerance):
+                return solution
         if self._persistent and (solution.claimed in SOLVED or loaded) and not clock.expired:
             solution = _tightened(solution, presolved, options, clock)
         unproved = solution.claimed in (Status.INFEASIBLE, Status.UNBOUNDED)
         if solution.status not in (*CONCLUSIVE, *STOPPED) and (self._persistent or unproved):
             solution = diagnosed(solution, presolved, options, clock)
         return solution
+
+
+def _is_coarse(solution: Solution, presolved: Presolved, tolerance: float) -> bool:
+    """The gap is measured against the data's scale, which can far exceed the optimum's own."""
+    if solution.x is None or solution.status != Status.OPTIMAL or presolved.scaled.quadratics:
+        return False
+    return solution.residuals.gap > tolerance * max(presolved.objective_size(solution.x), 1e-3)
 
 
 def _tightened(first: Solution, presolved: Presolved, options: Options, clock: Clock) -> Solution:
@@ -103,7 +111,9 @@ def _tightened(first: Solution, presolved: Presolved, options: Options, clock: C
         status=verdict(presolved.scaled, second.claimed, second.residuals, options.tolerance),
         build_seconds=first.build_seconds + second.build_seconds,
         solve_seconds=first.solve_seconds + second.solve_seconds,
-        notes=(f"{first.backend} missed the tolerance, and ran again with a tighter one.",),
+        notes=(
+            f"{first.backend} ran again with a tighter tolerance, as its first answer was too rough.",
+        ),
     )
 
 
