@@ -110,6 +110,11 @@ def test_priors_from_tables(load):
         load('[belief]\nsamples = "t.csv"')
     sampled = load('variables = ["b"]\n[belief]\nsamples = "t.csv"\nuncertainty = "standard-error"')
     assert sampled.covariance[0, 0] == pytest.approx(np.var([0, 0, 5, 1], ddof=1) / 4)
+    with pytest.raises(ib.InputError, match="'run' only counts the rows"):
+        load(
+            '[belief]\nexperiments = "t.csv"\noutcome = "y"',
+            t_csv="run,a,y\n1,2,1\n2,1,3\n3,5,2\n4,1,1",
+        )
     with pytest.raises(ib.InputError, match="row 6 looks like a summary"):
         load('[belief]\nexperiments = "t.csv"\noutcome = "y"', t_csv=table + "Total,6,6,5,110\n")
 

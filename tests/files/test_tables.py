@@ -72,6 +72,7 @@ def test_a_windows_code_page_is_read_with_a_warning(load):
         "b;c;crème\n2;3;1,5",
         "mean\n1,5\n2\n3",
         "150%\n2\n3",
+        "mean,name,remark\n3,c,\n2,b,checked\n1.5,cre\u0300me,",
     ],
 )
 def test_a_vector_as_people_save_it(load, text):
@@ -126,3 +127,9 @@ def test_xlsx_and_npy(load):
 def test_what_is_wrong_or_ambiguous_names_the_file_row_and_cause(load, text, message):
     with pytest.raises(ib.InputError, match=message):
         load(text)
+
+
+@pytest.mark.parametrize("first", ["", "n/a", "NaN", "#DIV/0!", "about 1.5"])
+def test_a_bad_first_row_is_not_taken_for_the_header(load, first):
+    with pytest.raises(ib.InputError, match="row 2, column 'mean'"):
+        load(f"name,mean\ncrème,{first}\nb,2\nc,3", key="mean")

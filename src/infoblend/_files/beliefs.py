@@ -120,11 +120,10 @@ def _data(
         for name, wanted in (section.where or {}).items():
             table = table.where(name, wanted)
         outcome = [] if section.outcome is None else [table.column(section.outcome)]
+        guessed = names is None
         if names is None or table.header is None:
             others = {*outcome, *map(table.column, section.where or {})}
-            columns = [
-                j for j in range(table.label_columns(), len(table.rows[0])) if j not in others
-            ]
+            columns = [j for j in table.number_columns() if j not in others]
             names = names or (table.header and tuple(table.header[j] for j in columns))
             if names and len(names) != len(columns):
                 raise InputError(f"it has {len(columns)} columns for {len(names)} variables.")
@@ -132,6 +131,12 @@ def _data(
             columns = [table.column(name) for name in names]
         values = table.numbers(columns + outcome)
         blends = values[:, : len(columns)]
+        counting = (blends == np.arange(1, len(blends) + 1)[:, None]).all(axis=0)
+        if guessed and len(blends) > 3 and counting.any():
+            name = names[int(counting.argmax())] if names else counting.argmax() + 1
+            raise InputError(
+                f"column {name!r} only counts the rows. List the columns to use under variables."
+            )
         if section.as_fractions:
             totals = blends.sum(axis=1)
             for row in np.flatnonzero(~(totals > 0) | (blends < 0).any(axis=1))[:1]:

@@ -94,11 +94,16 @@ def read_workbook(path: Path, sheet: str | None) -> Grid:
             names = tuple(page.title for page in book.worksheets)
             if sheet is not None:
                 return _sheet(book[names[positions((sheet,), names, "sheet", complete=False)[0]]])
-            filled = {name: grid for name in names if (grid := _sheet(book[name])).rows}
+            grids = {name: _sheet(book[name]) for name in names}
     except InputError:
         raise
     except Exception as error:  # a damaged workbook can fail in any of three parsers
         raise InputError(f"this is not a readable xlsx workbook ({error!r}).") from error
+    filled = {
+        name: grid
+        for name, grid in grids.items()
+        if any(is_number(cell) for _, cells in grid.rows for cell in cells)
+    }
     if len(filled) > 1:
         raise InputError(
             f'it has the sheets {listing(filled)}. Name one: {{ file = "…", sheet = "…" }}.'

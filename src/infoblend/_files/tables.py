@@ -33,12 +33,23 @@ class Table:
             raise InputError(f"the column {name!r} appears twice in the header. Rename one.")
         return int(positions((name,), self.header, "the header", complete=False)[0])
 
-    def label_columns(self) -> int:
-        """How many leading columns hold names rather than numbers."""
-        if self.header is not None and not self.header[0]:
-            return 1
-        width = len(self.rows[0])
-        return next((j for j in range(width) if any(is_number(row[j]) for row in self.rows)), width)
+    def number_columns(self) -> list[int]:
+        """All but the columns of names or remarks, and the one under an empty corner."""
+        named = self._name_columns()
+        return [j for j in range(len(self.rows[0])) if j not in named]
+
+    def _name_columns(self) -> list[int]:
+        def is_text(cells: Sequence[str]) -> bool:
+            words = [cell for cell in cells if label_key(cell) not in _MISSING]
+            return (
+                bool(words)
+                and not any(map(is_number, words))
+                and any(cell[0].isalpha() for cell in words)
+            )
+
+        corner = self.header is not None and not self.header[0]
+        columns = zip(*self.rows, strict=True)
+        return [j for j, cells in enumerate(columns) if (corner and j == 0) or is_text(cells)]
 
     def where(self, name: str, wanted: float | str) -> "Table":
         """The rows with this value in this column."""
@@ -82,21 +93,20 @@ class Table:
 
     def labelled(self, column: str | None = None) -> Labelled:
         """All the numbers, or one column of them. Rows may be named by pairs, as state:action."""
-        start = self.label_columns()
-        columns = range(min(start, len(self.rows[0]) - 1), len(self.rows[0]))
-        chosen = columns if column is None else [self.column(column)]
-        firsts = [row[0] for row in self.rows]
-        pairs = tuple(map(label_key, (self.header or ())[:2])) == ("state", "action")
-        parts = start if pairs or len(set(firsts)) < len(firsts) else 1
-        rows = tuple(":".join(row[:parts]) for row in self.rows) if start else None
+        named = self._name_columns()
+        chosen = self.number_columns() if column is None else [self.column(column)]
+        headings = [label_key(self.header[j]) for j in named] if self.header else []
+        pairs = {"state", "action"} <= set(headings)
+        parts = [self.column("state"), self.column("action")] if pairs else named[:1]
+        rows = tuple(":".join(row[j] for j in parts) for row in self.rows) if parts else None
         names = None if self.header is None else tuple(self.header[j] for j in chosen)
         return Labelled(self.numbers(chosen), _unless_counting(rows), _unless_counting(names))
 
     def refuse_summary_rows(self) -> None:
         for line, row in zip(self.lines, self.rows, strict=True):
-            if label_key(row[0]).rstrip(":") in _SUMMARIES:
+            if marks := [cell for cell in row if label_key(cell).rstrip(":") in _SUMMARIES]:
                 raise InputError(
-                    f"row {line} looks like a summary ({row[0]!r}), not data. Remove it."
+                    f"row {line} looks like a summary ({marks[0]!r}), not data. Remove it."
                 )
 
     def _refuse(self, index: int, columns: Sequence[int], cause: str) -> NoReturn:
@@ -126,9 +136,13 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
         for i, (_, cells) in enumerate(grid.rows)
         if _is_data(cells, usual, i + 1 == len(grid.rows))
     )
-    body, header = grid.rows[first:], None
-    if first and len(above := grid.rows[first - 1][1]) >= usual - (usual > 2):
+    header = None
+    if (place := _header_row(grid.rows[:first], usual)) is not None:
+        above, first = grid.rows[place][1], place + 1
         header = tuple(above if len(above) >= usual else ["", *above])  # R omits the corner
+    elif first and _has_gaps(grid.rows[first - 1][1]):
+        first -= 1
+    body = grid.rows[first:]
     width = usual if header is None else len(header)
     for line, cells in body:
         if len(cells) > width:
@@ -136,7 +150,29 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
                 f"row {line} has {len(cells)} cells, but the table has {width} columns."
             )
     rows = [cells + [""] * (width - len(cells)) for _, cells in body]
+    used = [j for j in range(width) if (header and header[j]) or any(row[j] for row in rows)]
+    if len(used) < width and header is not None:  # spacer columns
+        header, rows = tuple(header[j] for j in used), [[row[j] for j in used] for row in rows]
     return Table(header, rows, [line for line, _ in body], grid.delimiter)
+
+
+def _header_row(rows: list[tuple[int, list[str]]], usual: int) -> int | None:
+    """The last row that can be a header. A first row of data with a bad value must not pass."""
+    wide = [
+        i
+        for i, (_, cells) in enumerate(rows)
+        if len(cells) >= usual - (usual > 2) and not _has_gaps(cells)
+    ]
+    wide = [i for i in wide if len(rows[i][1]) >= usual] or wide
+    if len(wide) > 1 and rows[wide[-2]][0] + 1 == rows[wide[-1]][0]:
+        earlier, later = (rows[i][1] for i in wide[-2:])
+        if len(earlier) >= len(later) and any(is_number(word) for word in later[-1].split()):
+            return wide[-2]
+    return wide[-1] if wide else None
+
+
+def _has_gaps(cells: list[str]) -> bool:
+    return label_key(cells[-1]) in _MISSING or cells[-1].startswith("#")
 
 
 def _is_data(cells: list[str], usual: int, last: bool) -> bool:

@@ -1,5 +1,6 @@
 """Turn what users pass (lists, arrays, dicts, pandas objects, tables) into checked arrays."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -40,8 +41,8 @@ def labelled(given: Any) -> Labelled:
 
 
 def label_key(label: str) -> str:
-    """A label without the differences that people do not mean: case and stray spaces."""
-    return " ".join(label.split()).casefold()
+    """A label without the differences that people do not mean: case, spaces, encodings of é."""
+    return " ".join(unicodedata.normalize("NFKC", label).split()).casefold()
 
 
 def distinct_names(names: Sequence[Any], field: str) -> Names:
