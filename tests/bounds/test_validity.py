@@ -158,3 +158,12 @@ def test_certify_says_how_far_the_suggestion_can_be():
     )
     assert certificate.bound >= ib.suggest(problem, points=5).improvement
     assert f"{certificate.gap:.2%} above" in repr(result)
+
+
+@pytest.mark.parametrize("backend", CONIC)
+@pytest.mark.parametrize("shape", ["flat", "degenerate"])
+def test_implied_equalities_are_found_through_any_backend(backend, shape):
+    problem = ib.Problem(**random_arguments(2, 3, shape=shape))
+    expected = ib.bound(problem, relaxation="cuts", points=2).bound
+    result = ib.bound(problem, relaxation="cuts", points=2, backend=backend)
+    assert result.bound == pytest.approx(expected, rel=1e-4)

@@ -6,8 +6,11 @@ from matplotlib.figure import Figure
 
 from infoblend._common.text import printable
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers, and markers for print.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888")
+# Colours that stay apart for colour-blind readers, and markers for print.
+COLOURS = (
+    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888",
+    "#882255", "#999933",
+)  # fmt: skip
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">", "h")
 
 

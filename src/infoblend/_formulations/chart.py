@@ -11,7 +11,6 @@ from infoblend._model.polytope import Polytope
 
 # The ranges come from linear programs solved to a tolerance, so limits based on them get room.
 MARGIN = 1.001
-_FLAT = 1e-9  # a constraint with less slack than this, relative to its terms, is an equality
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,22 +41,27 @@ class Chart:
         return MARGIN * float(lengths[0] + min(self.mass * largest(lengths[1:]), lengths[1:].sum()))
 
 
-def chart(polytope: Polytope, maximisers: Callable[[Array], Array]) -> Chart:
-    """`maximisers` gives a best point of the polytope for each row of objectives."""
+def chart(polytope: Polytope, maximisers: Callable[[Array], Array], accuracy: float) -> Chart:
+    """`maximisers` gives a best point of the polytope for each row of objectives.
+
+    A constraint whose slack varies by less than their relative `accuracy` is an equality.
+    """
     size = polytope.size
     normals, limits = polytope.halfspaces.matrix.toarray(), polytope.halfspaces.rhs
     general = normals[: len(polytope.inequalities)]
     points = maximisers(np.vstack([np.eye(size), -np.eye(size), general, -general]))
     lowest, highest = points.min(axis=0), points.max(axis=0)
     centre, magnitude = points.mean(axis=0), np.abs(points).max(axis=0)
-    moving = highest - lowest > _FLAT * np.maximum(magnitude, 1e-3 * largest(magnitude))
+    moving = highest - lowest > accuracy * np.maximum(magnitude, 1e-3 * largest(magnitude))
     spans = np.where(moving, highest - lowest, 0.0)
 
     slacks = limits - points @ normals.T
     least, most = slacks.min(axis=0), slacks.max(axis=0)
-    varies = (most - least > _FLAT * (np.abs(normals) @ magnitude)) & (np.abs(normals) @ spans > 0)
+    varies = (most - least > accuracy * (np.abs(normals) @ magnitude)) & (
+        np.abs(normals) @ spans > 0
+    )
     flat = np.vstack([polytope.equalities.matrix.toarray(), normals[~varies]])
-    chosen, directions = _null_basis(flat * spans, np.flatnonzero(moving))
+    chosen, directions = _null_basis(flat * spans, np.flatnonzero(moving), accuracy)
     directions *= spans[:, None]
     origin = centre - directions @ ((centre - lowest)[chosen] / spans[chosen])
     origin[chosen] = lowest[chosen]
@@ -75,7 +79,7 @@ def chart(polytope: Polytope, maximisers: Callable[[Array], Array]) -> Chart:
     return Chart(embed, np.unique(rows, axis=0), chosen, lowest, highest, mass)
 
 
-def _null_basis(matrix: Array, moving: Array) -> tuple[Array, Array]:
+def _null_basis(matrix: Array, moving: Array, accuracy: float) -> tuple[Array, Array]:
     """Some moving variables, and the null vectors that are the identity on them."""
     size = matrix.shape[1]
     peaks = np.abs(matrix).max(axis=1, initial=0.0)
@@ -83,7 +87,7 @@ def _null_basis(matrix: Array, moving: Array) -> tuple[Array, Array]:
     rank, order, triangle = 0, np.arange(len(moving)), matrix
     if matrix.size:
         triangle, order = qr(matrix, mode="r", pivoting=True)
-        rank = int((np.abs(np.diag(triangle)) > 10 * _FLAT).sum())
+        rank = int((np.abs(np.diag(triangle)) > 10 * accuracy).sum())
     basis = np.zeros((size, len(moving) - rank))
     basis[moving[order[rank:]]] = np.eye(len(moving) - rank)
     basis[moving[order[:rank]]] = -np.linalg.solve(triangle[:rank, :rank], triangle[:rank, rank:])

@@ -75,13 +75,17 @@ class Mixtures(MeasurementSet):
 
     def projected(self, points: Array) -> Array:
         """The Euclidean projection: clip each point after the shift that makes it sum to one."""
-        low = (points - self.upper).min(axis=1, keepdims=True)
-        high = (points - self.lower).max(axis=1, keepdims=True)
-        for _ in range(60):
-            shift = (low + high) / 2
-            heavy = np.clip(points - shift, self.lower, self.upper).sum(axis=1, keepdims=True) > 1
-            low, high = np.where(heavy, shift, low), np.where(heavy, high, shift)
-        return np.asarray(np.clip(points - high, self.lower, self.upper))
+        # The sum falls piecewise linearly with the shift, and bends where a part meets a limit.
+        bends = np.hstack([points - self.upper, points - self.lower])
+        order = np.argsort(bends, axis=1, kind="stable")
+        bends = np.take_along_axis(bends, order, axis=1)
+        moving = np.cumsum(np.where(order < len(self.lower), 1, -1), axis=1)[:, :-1]
+        fallen = np.cumsum(moving * np.diff(bends, axis=1), axis=1)
+        excess, each = self.upper.sum() - 1, np.arange(len(points))
+        piece = np.minimum((fallen < excess).sum(axis=1), fallen.shape[1] - 1)
+        overshoot = (fallen[each, piece] - excess) / np.maximum(moving[each, piece], 1)
+        shift = bends[each, piece + 1] - overshoot
+        return np.asarray(np.clip(points - shift[:, None], self.lower, self.upper))
 
     def sample(self, rng: np.random.Generator, count: int, size: int) -> Array:
         return self.projected(rng.dirichlet(np.ones(size), count))

@@ -11,6 +11,7 @@ from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
 from infoblend._common.errors import SolverError
 from infoblend._formulations.chart import MARGIN
+from infoblend._formulations.geometry import refuse_if_too_large
 from infoblend._formulations.robust import robust
 from infoblend._model.belief import measurement_effects
 from infoblend._model.measurements import Listed
@@ -85,6 +86,7 @@ def bounded(
     hint: Array | None = None,
 ) -> Bound:
     clock, families = criterion.clock, chosen_families(relaxation, switches)
+    refuse_if_too_large(criterion.problem)
     real(gap, "gap", least=0.0)
     rule = (upper_rule if true else lower_rule)(whole(points, "points", 1, MOST_LIFTED_POINTS))
     scoring = max(points, 21) if true else points

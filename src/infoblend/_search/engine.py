@@ -96,7 +96,9 @@ class Engine:
 
     def linear(self) -> "Engine":
         """The same polytope with no risk."""
-        return Engine(self.polytope, self.covariance, 0.0, self.settings, self.log)
+        # The shape of the polytope underlies every bound, so a loose tolerance does not apply.
+        settings = replace(self.settings, tolerance=min(self.settings.tolerance or 1e-7, 1e-7))
+        return Engine(self.polytope, self.covariance, 0.0, settings, self.log)
 
     def solve(
         self, costs: Array, effects: Effects | None = None, warm: Faces | None = None

@@ -73,7 +73,12 @@ class Lifting:
         self.criterion, self.problem = criterion, criterion.problem
         self._linear = criterion.engine.linear()
         self._prior_value = float(criterion.prior.values[0])
-        self.chart = chart(self.problem._polytope, lambda costs: self._linear.solve(costs).x)
+        # The defaults end at exact vertices; other solvers only come near them.
+        exact = criterion.settings.backends.get("lp", ("highs",)) == ("highs",)
+        accuracy = 1e-9 if exact else 1e-6
+        self.chart = chart(
+            self.problem._polytope, lambda costs: self._linear.solve(costs).x, accuracy
+        )
 
     @cached_property
     def geometry(self) -> Geometry:

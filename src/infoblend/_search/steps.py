@@ -8,7 +8,7 @@ from infoblend._common.arrays import Array, row_dots, unit_rows
 from infoblend._model.covariance import Covariance, DenseCovariance
 from infoblend._model.measurements import Listed, MeasurementSet, Mixtures, Sphere
 
-_LARGEST_EXACT = 300
+_EXACT, _EXACT_IF_DENSE = 64, 300  # variables up to which the step is solved with a full matrix
 _GRADIENT_STEPS = 60
 _EXCHANGES = 12
 
@@ -27,7 +27,9 @@ class Step:
         if isinstance(blends, Listed):
             scores = np.abs(gradients @ blends.blends.T) / self._deviations(blends.blends)
             return np.asarray(blends.blends[scores.argmax(axis=1)])
-        if isinstance(covariance, DenseCovariance) and covariance.size <= _LARGEST_EXACT:
+        if covariance.size <= (
+            _EXACT_IF_DENSE if isinstance(covariance, DenseCovariance) else _EXACT
+        ):
             return blends.nearest(self._projected(gradients))
         return self._by_gradient_steps(gradients)
 

@@ -95,15 +95,13 @@ def ranking(rows: Any) -> tuple[Any, str]:
         }
         for policy in order
     )
-    finding = f"{leader} has the best robust value after {int(rows.step.max())} measurements"
+    finding = f"use {leader}. It has the best robust value at step {int(rows.step.max())}"
     close = [policy for policy in order[1:] if not behind[policy][0] > behind[policy][1]]
     if close:
-        finding += f", but these paths cannot tell it from {', '.join(close)}."
+        finding += f", though these paths cannot tell it from {', '.join(close)}."
     else:
         finding += (
-            f", so use it: it leads {order[1]} by {_interval(behind[order[1]])}."
-            if len(order) > 1
-            else "."
+            f", ahead of {order[1]} by {_interval(behind[order[1]])}." if len(order) > 1 else "."
         )
     safest = regret.mean().idxmin()
     if len(order) > 1:
@@ -111,7 +109,9 @@ def ranking(rows: Any) -> tuple[Any, str]:
         finding += (
             " It also has the least regret."
             if safest == leader
-            else f" {safest} has less regret{'' if clear else ', within the noise'}."
+            else f" If only the true value matters, use {safest}: it has less regret."
+            if clear
+            else f" {safest} has less regret, within the noise."
         )
     return summary, finding
 
