@@ -30,11 +30,9 @@ def runnable(page):
 def test_examples(cli, page):
     """A titled block is a file, `console` holds commands and their output, and `pycon` Python."""
     shutil.copytree(ROOT / "docs" / "examples", ".", dirs_exist_ok=True)
-    names, checker, flags = (
-        {},
-        doctest.OutputChecker(),
-        doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE,
-    )
+    names = {}
+    checker = doctest.OutputChecker()
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     for language, title, text in runnable(page):
         if title and Path(title).exists():
             assert Path(title).read_text("utf-8") == text

@@ -57,10 +57,8 @@ def test_the_posterior_variance_is_the_floor_plus_the_wedge(problem, seed):
 
 @given(problems(), seeds)
 def test_lemma_8_holds_on_the_whole_polytope(problem, seed):
-    standard, rng = (
-        standard_polytope(problem, Lifting(criterion_of(problem)).chart),
-        np.random.default_rng(seed),
-    )
+    standard = standard_polytope(problem, Lifting(criterion_of(problem)).chart)
+    rng = np.random.default_rng(seed)
     corners = np.array([standard.lift @ np.append(1, x) for x in vertices(problem)])
     nu, v = rng.uniform(0.1, 1, corners.shape[1]), rng.dirichlet(np.ones(len(corners))) @ corners
     assert standard.equations @ np.append(1, v) == pytest.approx(0, abs=1e-9)
@@ -96,10 +94,8 @@ def test_printed_with_its_equalities_eliminated_equals_compact(problem):
     )
 )
 def test_printed_itself_comes_as_close_as_its_lack_of_an_interior_allows(problem):
-    printed, compact = (
-        ib.bound(problem, relaxation="printed", points=3, lemma8_cuts=2),
-        ib.bound(problem, points=3),
-    )
+    printed = ib.bound(problem, relaxation="printed", points=3, lemma8_cuts=2)
+    compact = ib.bound(problem, points=3)
     assert printed.bound >= compact.estimate - 1e-5
     assert printed.bound == pytest.approx(compact.bound, rel=5e-3, abs=2e-3)
 

@@ -24,11 +24,9 @@ from support import seeds
 def test_expressions_behave_like_arrays(seed):
     rng, model = np.random.default_rng(seed), Builder()
     vector, matrix = model.variable(3), model.variable(3, 2)
-    point, left, right = (
-        rng.standard_normal(9),
-        rng.standard_normal((4, 3)),
-        rng.standard_normal((2, 2)),
-    )
+    point = rng.standard_normal(9)
+    left = rng.standard_normal((4, 3))
+    right = rng.standard_normal((2, 2))
     for formula in (
         lambda v, m: left @ v - 2,
         lambda v, m: sparse.csr_array(left) @ m @ right,

@@ -219,10 +219,8 @@ def test_a_whole_concrete_campaign_equals_one_regression(cli, tmp_path):
     noise = np.linalg.lstsq(blends, outcomes)[1][0] / (len(blends) - 7)
     cli("start", "p.toml", "c.json")
     for value in (60.0, 48.5, 71.0):
-        blends, outcomes = (
-            np.vstack([blends, cli("suggest", "c.json", "--json").json["u"]]),
-            np.append(outcomes, value),
-        )
+        blends = np.vstack([blends, cli("suggest", "c.json", "--json").json["u"]])
+        outcomes = np.append(outcomes, value)
         cli("observe", "c.json", "--value", value)
     status = cli("status", "c.json", "--json").json
     assert status["mean"] == pytest.approx(np.linalg.lstsq(blends, outcomes)[0], rel=1e-8)

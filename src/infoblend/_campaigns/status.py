@@ -137,7 +137,8 @@ def observation_of(seen: StoredObservation, number: int, before: Problem) -> Obs
         )
     if not before._measurements.contains(blend[None], TYPED_TOLERANCE)[0]:
         notes.append(
-            f"The blend of observation {number} is outside the set {before._measurements.name}, and was taken as given."
+            f"The blend of observation {number} is outside the set "
+            f"{before._measurements.name}, and was taken as given."
         )
     return Observation(
         variables=before.variables,

@@ -62,10 +62,8 @@ def blend_from(text: str) -> Any:
             document = read_document(path)
         return Arrays(None).read(document.get("u", document), "--measure")
     pairs = [part.rpartition("=") for part in text.strip("[] ").split(",")]
-    names, values = (
-        [name.strip() for name, _, _ in pairs],
-        [number(value.strip(), ".") for _, _, value in pairs],
-    )
+    names = [name.strip() for name, _, _ in pairs]
+    values = [number(value.strip(), ".") for _, _, value in pairs]
     if len(pairs) == 1 and values[0] is None and not names[0]:
         return text
     if None in values or any(names) != all(names):

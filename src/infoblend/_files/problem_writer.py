@@ -27,11 +27,9 @@ _COMMENTS = {
 
 
 def document_of(problem: Problem) -> dict[str, Any]:
-    polytope, covariance, blends = (
-        problem._polytope,
-        problem._belief.covariance,
-        problem._measurements,
-    )
+    polytope = problem._polytope
+    covariance = problem._belief.covariance
+    blends = problem._measurements
     belief = {"mean": problem.mean.tolist()}
     if isinstance(covariance, StructuredCovariance) and not len(covariance.gains):
         belief |= {"factors": covariance.loadings.tolist()} if covariance.loadings.size else {}

@@ -127,10 +127,8 @@ def _transition_table(section: MdpSection, arrays: Arrays) -> tuple[Any, list[st
         origin, action, target = (
             [row[table.column(name)] for row in table.rows] for name in ("state", "action", "next")
         )
-        states, actions = (
-            section.states or _in_order(origin + target),
-            section.actions or _in_order(action),
-        )
+        states = section.states or _in_order(origin + target)
+        actions = section.actions or _in_order(action)
         if len(states) ** 2 * len(actions) > _MOST_TRANSITIONS:
             raise InputError(f"states² × actions is limited to {_MOST_TRANSITIONS:,}.")
         places = [

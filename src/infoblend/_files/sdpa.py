@@ -52,10 +52,8 @@ def parse_sdpa(text: str) -> Program:
             tokens.fail("this entry was given before with another value")
 
     model = Builder()
-    x, rows = (
-        model.variable(variables),
-        affine_rows([(*key, value) for key, value in entries.items()], starts[-1], variables),
-    )
+    x = model.variable(variables)
+    rows = affine_rows([(*key, value) for key, value in entries.items()], starts[-1], variables)
     for order, start, end in zip(orders, starts, starts[1:], strict=False):
         if order > 1:
             model.require(psd(rows[start + packed_position(*np.indices((order, order)))]))

@@ -13,12 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from infoblend._common.arrays import Array, largest, triangular_root
-from infoblend._common.errors import InputError
 from infoblend._formulations.chart import Chart
 from infoblend._model.measurements import Mixtures, Sphere
 from infoblend._model.problem import Problem
 
-MOST_LIFTED = 300
 _NEGLIGIBLE = 1e-12
 # Σ + σ²11ᵀ can be singular. Trading this share of 11ᵀ for I only understates a mixture's noise.
 _MIXTURE_RIDGE = 1e-4
@@ -54,14 +52,6 @@ class Geometry:
         """The f of a blend, after projecting it on the directions that matter."""
         f = self.from_blend @ blend
         return np.asarray(f / (np.linalg.norm(self.metric @ f) or 1.0))
-
-
-def refuse_if_too_large(problem: Problem) -> None:
-    if problem._size > MOST_LIFTED:
-        raise InputError(
-            f"relaxations and the QCQP square the number of variables, and are limited to "
-            f"{MOST_LIFTED}; this has {problem._size:,}. The default policy has no such limit."
-        )
 
 
 def geometry(problem: Problem, chart: Chart, prior_value: float) -> Geometry:

@@ -119,10 +119,8 @@ def printed_relaxation(
     d_limits = MARGIN * np.sqrt(np.diag(np.linalg.inv(outcome_covariance)))
     s_limit = chart.longest(spectrum.root @ chart.embed) / length
 
-    d, Y = (
-        model.variable(size, limit=d_limits),
-        model.symmetric(size, limit=np.outer(d_limits, d_limits)),
-    )
+    d = model.variable(size, limit=d_limits)
+    Y = model.symmetric(size, limit=np.outer(d_limits, d_limits))
     model.require((Y * outcome_covariance).sum() == 1)
     if "nonnegative-y" in families and not isinstance(problem._measurements, Sphere):
         model.require(Y[np.tril_indices(size)] >= 0)

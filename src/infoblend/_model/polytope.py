@@ -48,6 +48,10 @@ class Polytope:
     def size(self) -> int:
         return len(self.variables)
 
+    @property
+    def row_count(self) -> int:
+        return len(self.equalities) + len(self.inequalities)
+
     @cached_property
     def halfspaces(self) -> Rows:
         """The inequalities and the finite bounds together, as rows of Gx ≤ h."""

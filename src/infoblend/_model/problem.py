@@ -120,7 +120,7 @@ class Problem:
         return self._with(**changes)
 
     def __repr__(self) -> str:
-        rows = len(self._polytope.equalities) + len(self._polytope.inequalities)
+        rows = self._polytope.row_count
         return (
             f"<Problem: {self.sense} over {self._size} variables and {rows} constraints, "
             f"alpha={self.alpha:g}, measurements={self._measurements.name}>"

@@ -1,5 +1,7 @@
 """The quantized expected improvement (20) and its subgradient, for many blends at once."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from weakref import WeakSet
@@ -19,6 +21,7 @@ from infoblend._search.faces import Faces
 from infoblend._search.steps import Step
 from infoblend._solving.settings import Settings
 
+_PRECISE = 1e-7
 _SCORED_ENTRIES = 2_000_000
 
 _bounded: WeakSet[Polytope] = WeakSet()
@@ -65,6 +68,8 @@ class Criterion:
         settings: Settings,
         clock: Clock | None = None,
         log: Log | None = None,
+        *,
+        precise: bool = False,
     ) -> None:
         self.problem, self.settings, self.log = problem, settings, log or Log()
         self.clock = clock or Clock()
@@ -73,6 +78,8 @@ class Criterion:
         self.step = Step(self.covariance, self.noise, self.blends)
         # A time limit ends the search, never one of the small solves that score a blend.
         unhurried = replace(settings, time_limit=None)
+        if precise:  # a bound rests on these solves, so a loose tolerance does not reach them
+            unhurried = replace(unhurried, tolerance=min(settings.tolerance or _PRECISE, _PRECISE))
         self.engine = Engine(problem._polytope, self.covariance, problem.alpha, unhurried, self.log)
         self.prior = self.engine.solve(problem._rewards[None])
         self.prior_solution = self.engine.last_solution
@@ -85,13 +92,14 @@ class Criterion:
         size = x @ (np.abs(self.problem.mean) + np.sqrt(self.covariance.diagonal()))
         return float((1e-11 if self.engine.is_fast else 1e-8) * size)
 
-    @cached_property
-    def reach(self) -> Array:
-        """The largest magnitude of each variable on the polytope."""
-        units = np.eye(self.covariance.size)
-        return np.asarray(
-            np.abs(self.engine.linear().solve(np.vstack([units, -units])).x).max(axis=0)
-        )
+    @contextmanager
+    def using(self, share: float) -> Iterator[None]:
+        """Give a stage only this share of the time left."""
+        whole, self.clock = self.clock, self.clock.share(share)
+        try:
+            yield
+        finally:
+            self.clock = whole
 
     def decisions(self, rewards: Array) -> Array:
         """The robust decision for each row of rewards, with the prior's risk."""

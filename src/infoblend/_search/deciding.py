@@ -95,7 +95,9 @@ def evaluate(
     With `width`, also bracket the true expectation to within that much. 0 asks for the narrowest.
     """
     blend, settings = problem._blend(u), resolve(settings, backend, [decision_kind(problem)])
-    criterion = Criterion(problem, settings, Clock(settings.time_limit, progress))
+    criterion = Criterion(
+        problem, settings, Clock(settings.time_limit, progress), precise=width is not None
+    )
     improvement = float(criterion.improvements(blend[None], points)[0])
     if not criterion.blends.contains(blend[None], TYPED_TOLERANCE)[0]:
         criterion.log.note(

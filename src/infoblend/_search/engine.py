@@ -13,7 +13,7 @@ from infoblend._formulations.robust import PosteriorPrograms, robust
 from infoblend._model.belief import Effects, measurement_effects
 from infoblend._model.covariance import Covariance
 from infoblend._model.polytope import Polytope
-from infoblend._programs.program import Kind, Program
+from infoblend._programs.program import Program
 from infoblend._programs.solution import Solution, Status
 from infoblend._search.active_set import Bold, Careful
 from infoblend._search.diagnosis import conflict, runaway_variable
@@ -74,31 +74,25 @@ class Engine:
     def __init__(
         self, polytope: Polytope, covariance: Covariance, alpha: float, settings: Settings, log: Log
     ) -> None:
-        self.polytope, self.covariance, self.settings, self.log = (
-            polytope,
-            covariance,
-            settings,
-            log,
-        )
+        self.polytope = polytope
+        self.covariance = covariance
+        self.settings = settings
+        self.log = log
         self._variance = largest(covariance.diagonal())
         self.alpha = alpha if self._variance else 0.0
-        self.kind: Kind = "socp" if self.alpha else "lp"
+        kind = "socp" if self.alpha else "lp"
         self.last_solution: Solution | None = None
         self._solver = Solver(settings)
-        rows = len(polytope.equalities) + len(polytope.inequalities)
-        named = {self.kind, "socp" if alpha else "lp"} & settings.backends.keys()
-        self._start = None if named or rows > _MOST_ROWS else _starting_face(polytope)
+        named = {kind, "socp" if alpha else "lp"} & settings.backends.keys()
+        self._start = None if named else _starting_face(polytope)
         # Block pivoting pays where faces are curved and can be far larger than a vertex.
-        curved = self.alpha > 0 and covariance.root_rows >= polytope.size > max(
-            _BOLD_FROM, 3 * rows
-        )
+        roomy = polytope.size > max(_BOLD_FROM, 3 * polytope.row_count)
+        curved = roomy and self.alpha > 0 and covariance.root_rows >= polytope.size
         self._methods = (Bold, Careful) if curved else (Careful,)
 
     def linear(self) -> "Engine":
         """The same polytope with no risk."""
-        # The shape of the polytope underlies every bound, so a loose tolerance does not apply.
-        settings = replace(self.settings, tolerance=min(self.settings.tolerance or 1e-7, 1e-7))
-        return Engine(self.polytope, self.covariance, 0.0, settings, self.log)
+        return Engine(self.polytope, self.covariance, 0.0, self.settings, self.log)
 
     def solve(
         self, costs: Array, effects: Effects | None = None, warm: Faces | None = None
@@ -166,6 +160,8 @@ class Engine:
 
 
 def _starting_face(polytope: Polytope) -> tuple[StandardForm, Faces] | None:
+    if polytope.row_count > _MOST_ROWS:
+        return None
     if polytope not in _starts:
         form, face, cost = with_artificials(polytope)
         found = Careful(form, face, cost[None], None).solve()[0]
@@ -175,8 +171,7 @@ def _starting_face(polytope: Polytope) -> tuple[StandardForm, Faces] | None:
 
 def confirms_optima(polytope: Polytope, costs: Array) -> bool:
     """Whether the fast path finds a finite optimum for each of these linear objectives."""
-    rows = len(polytope.equalities) + len(polytope.inequalities)
-    start = _starting_face(polytope) if rows <= _MOST_ROWS else None
+    start = _starting_face(polytope)
     if start is None:
         return False
     return bool(Careful(start[0], start[1][np.zeros(len(costs), int)], costs, None).solve().all())

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from infoblend._common.checks import whole
 from infoblend._common.errors import unknown
-from infoblend._formulations.geometry import refuse_if_too_large
+from infoblend._formulations.limits import refuse_if_too_large
 from infoblend._formulations.paper_sdp import one_point_sdp
 from infoblend._formulations.robust import one_point, robust_decision, worst_case
 from infoblend._model.problem import Problem
@@ -48,10 +48,8 @@ def formulate(problem: Problem, formulation: str, *, points: int = 5) -> Program
             offset=problem._sign * program.offset + problem.offset,
             maximise=program.maximise == (problem.sense == "max"),
         )
-    lifting, rule = (
-        Lifting(Criterion(problem, Settings())),
-        lower_rule(whole(points, "points", 1, MOST_LIFTED_POINTS)),
-    )
+    lifting = Lifting(Criterion(problem, Settings()))
+    rule = lower_rule(whole(points, "points", 1, MOST_LIFTED_POINTS))
     if formulation == "qcqp":
         return lifting.qcqp(rule).program
     return lifting.relaxation(formulation, rule, chosen_families(formulation, None)).program

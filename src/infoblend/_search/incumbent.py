@@ -3,23 +3,16 @@
 import numpy as np
 
 from infoblend._common.arrays import Array
-from infoblend._search.ascent import climb
+from infoblend._search.ascent import climb, search
 from infoblend._search.criterion import Criterion
 from infoblend._search.lifting import Relaxed
 from infoblend._search.rounding import rounded_blends, spectrum_of
 
 
 class Incumbent:
-    def __init__(
-        self,
-        criterion: Criterion,
-        points: int,
-        rng: np.random.Generator,
-        blend: Array,
-        value: float,
-    ) -> None:
+    def __init__(self, criterion: Criterion, points: int, rng: np.random.Generator) -> None:
         self._criterion, self.points, self._rng = criterion, points, rng
-        self.blend, self.value = blend, value
+        self.blend, self.value = search(criterion, points, rng)
 
     def offer(self, blends: Array) -> None:
         """Climb from the most promising of these blends, and keep the result if it is better."""

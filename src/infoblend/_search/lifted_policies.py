@@ -6,7 +6,7 @@ import numpy as np
 
 from infoblend._common.arrays import Array
 from infoblend._common.errors import InputError
-from infoblend._formulations.geometry import refuse_if_too_large
+from infoblend._formulations.limits import refuse_if_too_large
 from infoblend._formulations.moments import COMPACT
 from infoblend._formulations.paper_sdp import in_original_basis, one_point_sdp
 from infoblend._formulations.qcqp import Qcqp

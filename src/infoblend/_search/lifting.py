@@ -11,7 +11,8 @@ from infoblend._common.arrays import Array
 from infoblend._common.clock import Clock
 from infoblend._common.errors import InputError, unknown
 from infoblend._formulations.chart import chart
-from infoblend._formulations.geometry import Geometry, geometry, refuse_if_too_large
+from infoblend._formulations.geometry import Geometry, geometry
+from infoblend._formulations.limits import refuse_if_too_large
 from infoblend._formulations.moments import COMPACT, CUTS, EVERYTHING, Lifted, moment_relaxation
 from infoblend._formulations.paper_sdp import PRINTED, printed_relaxation, standard_polytope
 from infoblend._formulations.qcqp import Qcqp, general_qcqp, risk_neutral_qcqp
@@ -99,7 +100,7 @@ class Lifting:
             )
             return moment_relaxation(self.geometry, rule, everywhere(self.geometry), families)
         lift = standard_polytope(self.problem, self.chart).lift
-        rows = len(self.problem._polytope.equalities) + len(self.problem._polytope.inequalities)
+        rows = self.problem._polytope.row_count
         entries = len(rule.weights) * len(lift) ** 2 * (4 * lemma8_cuts + 20 + rows**2)
         _refuse_above(name, entries, _MOST_PRINTED_ENTRIES, "compact, which gives the same bound")
         directions = (rng or np.random.default_rng(0)).uniform(0.1, 1.0, (lemma8_cuts, len(lift)))

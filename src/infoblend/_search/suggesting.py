@@ -7,6 +7,7 @@ import numpy as np
 from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
+from infoblend._formulations.limits import refuse_if_too_large
 from infoblend._model.measurements import Listed, Sphere
 from infoblend._model.problem import Problem
 from infoblend._model.quantizer import MOST_LIFTED_POINTS, quantizer
@@ -52,20 +53,23 @@ def suggest(
     whole(relaxation_points, "relaxation_points", 1, MOST_LIFTED_POINTS)
     if samples is not None:
         whole(samples, "samples", 1, 100_000)
+    real(gap, "gap", least=0.0)
+    if certify:
+        refuse_if_too_large(problem)
     if cost is not None:
         real(cost, "cost", least=0.0)
     needed = [LIFTED_KINDS.get(policy, decision_kind(problem)), decision_kind(problem)]
     settings = resolve(settings, backend, needed, time_limit=time_limit)
     clock = Clock(settings.time_limit or (_CERTIFY_SECONDS if certify else None), progress)
-    criterion = Criterion(problem, settings, clock.share(0.3) if certify else clock)
+    criterion = Criterion(problem, settings, clock, precise=certify)
     rng = np.random.default_rng([seed_value(seed), whole(step, "step", 0, 10**9)])
 
+    blend = criterion.blends.nearest(np.eye(1, problem._size))[0]
     if problem.standard_deviations.any():
-        blend = _oriented(
-            criterion, chosen(Request(criterion, rng, points, samples, relaxation_points))
-        )
-    else:
-        blend = criterion.blends.nearest(np.eye(1, problem._size))[0]
+        with criterion.using(0.3 if certify else 1.0):
+            blend = _oriented(
+                criterion, chosen(Request(criterion, rng, points, samples, relaxation_points))
+            )
     improvement = float(criterion.improvements(blend[None], points)[0])
     if not problem.standard_deviations.any():
         criterion.log.note(
@@ -76,7 +80,7 @@ def suggest(
             f"At {points} points this blend changes nothing. There may be nothing to learn "
             "that matters, or only in rarer outcomes."
         )
-    backends, criterion.clock = criterion.log.backends, clock
+    backends = criterion.log.backends
     certificate = (
         _certificate(criterion, blend, min(points, relaxation_points), gap, rng)
         if certify
@@ -110,9 +114,9 @@ def _certificate(
     criterion: Criterion, blend: Array, points: int, gap: float, rng: np.random.Generator
 ) -> Bound:
     """The bound, set against the suggestion itself rather than the best blend at these points."""
-    from infoblend._search.bounding import bounded, relative_gap
+    from infoblend._search.bounding import Question, bounded, relative_gap
 
-    result = bounded(criterion, "best", points, rng, gap=gap, hint=blend)
+    result = bounded(criterion, Question("best", points, gap=gap), rng, blend)
     own = float(criterion.improvements(blend[None], points)[0])
     return replace(
         result, u=frozen(blend), improvement=own, gap=relative_gap(result.bound, own), notes=()

@@ -112,7 +112,8 @@ def _tightened(first: Solution, presolved: Presolved, options: Options, clock: C
         build_seconds=first.build_seconds + second.build_seconds,
         solve_seconds=first.solve_seconds + second.solve_seconds,
         notes=(
-            f"{first.backend} ran again with a tighter tolerance, as its first answer was too rough.",
+            f"{first.backend} ran again with a tighter tolerance, as its first answer was "
+            "too rough.",
         ),
     )
 

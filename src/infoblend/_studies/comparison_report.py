@@ -130,10 +130,8 @@ def _finding(kind: str, rows: Any) -> str:
 
 
 def _profiles(table: Any) -> Any:
-    kinds, backends = (
-        [kind for kind in KINDS if (table.kind == kind).any()],
-        list(table.backend.unique()),
-    )
+    kinds = [kind for kind in KINDS if (table.kind == kind).any()]
+    backends = list(table.backend.unique())
     figure, panels = new_figure(1, len(kinds), width=max(4.5, 2.9 * len(kinds)))
     lines = {}
     for kind, axes in zip(kinds, panels, strict=True):

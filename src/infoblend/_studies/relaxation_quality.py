@@ -74,10 +74,8 @@ def relaxations(
         "lemma8_cuts": each(lemma8_cuts, "lemma8_cuts", partial(whole, least=1, most=100)),
         "seed": seed_value(seed),
     }
-    settings, chosen = (
-        replace(settings or Settings(), time_limit=time_limit),
-        instances_of(instances, seeds),
-    )
+    settings = replace(settings or Settings(), time_limit=time_limit)
+    chosen = instances_of(instances, seeds)
     jobs = [
         Job(
             {
