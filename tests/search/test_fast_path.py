@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import infoblend as ib
 from infoblend._search import active_set
-from support import criterion_of, problems, random_problem, seeds, unit_vector
+from support import arguments, criterion_of, problems, random_problem, seeds, unit_vector
 
 
 @settings(max_examples=4 * settings.default.max_examples)
@@ -61,3 +62,33 @@ def test_a_named_backend_loads_its_program_once(monkeypatch):
     criterion.improvements(np.eye(6), 5)
     assert criterion.log.counts["clarabel"] > 30
     assert len(loads) <= 2  # one more if a solve had to be repeated for more digits
+
+
+@settings(max_examples=4 * settings.default.max_examples)
+@given(arguments(), seeds, st.sampled_from([None, "clarabel"]))
+def test_the_units_of_the_variables_change_nothing(given, seed, backend):
+    units = 10.0 ** np.random.default_rng(seed).integers(-5, 6, len(given["mean"]))
+    changed = given | {
+        key: np.asarray(given[key]) / units for key in {"mean", "A_ub", "A_eq"} & given.keys()
+    }
+    changed |= {key: given[key] * units for key in {"lower", "upper"} & given.keys()}
+    changed["covariance"] = given["covariance"] / np.outer(units, units)
+    decision, plain = ib.decide(ib.Problem(**changed), backend=backend), ib.Problem(**given)
+    assert decision.value == pytest.approx(ib.decide(plain).value, rel=2e-6, abs=2e-6)
+    rows = plain._polytope.halfspaces
+    assert (rows.matrix @ (decision.x / units) <= rows.rhs + 1e-6).all()
+
+
+@pytest.mark.parametrize("backend", [None, "clarabel", "picos"])
+@pytest.mark.parametrize("alpha", [0, 1])
+@pytest.mark.parametrize("penalty", [1e6, 1e10])
+def test_a_huge_penalty_does_not_hide_the_other_costs(backend, alpha, penalty):
+    def problem(first):
+        covariance = [[0.5, 0.1, 0], [0.1, 1, 0.2], [0, 0.2, 2]]
+        return ib.Problem(
+            [first, 3.2, 3.5], covariance, alpha=alpha, A_ub=[2, 2.5, 3], b_ub=4, upper=1
+        )
+
+    assert ib.decide(problem(-penalty), backend=backend).value == pytest.approx(
+        ib.decide(problem(-10)).value, rel=1e-5
+    )

@@ -59,6 +59,10 @@ class Covariance(ABC):
         """The covariance whose root is (I − weight·eeᵀ)L, for e = `direction`."""
 
     @abstractmethod
+    def in_units(self, units: Array) -> "Covariance":
+        """The covariance that goes with z = x / units: its root is L·diag(units)."""
+
+    @abstractmethod
     def sparse_root(self) -> SparseRoot:
         """A root with few nonzeros."""
 
@@ -136,6 +140,9 @@ class DenseCovariance(Covariance):
 
     def contracted(self, direction: Array, weight: float) -> Covariance:
         return DenseCovariance(self._root - np.outer(weight * direction, direction @ self._root))
+
+    def in_units(self, units: Array) -> Covariance:
+        return DenseCovariance(self._root * units)
 
     def sparse_root(self) -> SparseRoot:
         triangle = sparse.csr_array(self._triangular[1])
@@ -227,6 +234,10 @@ class StructuredCovariance(Covariance):
             return updated
         # The stored updates have outgrown the full matrix.
         return DenseCovariance(triangular_root(updated.root_matrix()))
+
+    def in_units(self, units: Array) -> Covariance:
+        loadings, specific = self.loadings * units[:, None], self.specific * units**2
+        return StructuredCovariance(loadings, specific, self.gains * units, self._weights)
 
     def sparse_root(self) -> SparseRoot:
         base = sparse.vstack(

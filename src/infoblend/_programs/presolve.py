@@ -7,7 +7,7 @@ from scipy import sparse
 
 from infoblend._common.arrays import Array, Sparse, largest
 from infoblend._common.errors import InputError
-from infoblend._programs.program import Program
+from infoblend._programs.program import Kind, Program
 from infoblend._programs.scaling import equilibrate, power_of_two, scaled_quadratic
 
 _RANK_TOLERANCE = 1e-11
@@ -79,7 +79,7 @@ class Presolved:
         rows, columns, matrix = self._scaling.rows, self._scaling.columns, program.matrix
         cost = program._sign * program.objective * columns
         self.original = program
-        self._unit = float(power_of_two(np.array(largest(cost) or 1.0)))
+        self._unit = float(power_of_two(np.array(_objective_unit(cost, program.kind))))
         data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
         quadratics = [scaled_quadratic(constraint) for constraint in program.quadratics]
         self._quadratic_factors = [factor for _, factor in quadratics]
@@ -110,6 +110,15 @@ class Presolved:
             start=None if full.start is None else full.start[columns],
             dual_start=None if full.dual_start is None else full.dual_start[rows],
         )
+
+
+def _objective_unit(cost: Array, kind: Kind) -> float:
+    """The largest cost, unless it is a penalty that would make all the others look like zero."""
+    sizes = np.abs(cost[np.abs(cost) > 1e-15 * largest(cost)])
+    if len(sizes) == 0:
+        return 1.0
+    modest = np.sort(sizes)[len(sizes) // 4] if kind in ("lp", "socp") else np.inf
+    return float(min(sizes.max(), 1e3 * modest))
 
 
 def independent_rows(matrix: Sparse) -> Array:

@@ -35,6 +35,7 @@ def residuals(program: Program, x: Array | None, dual: Array | None) -> Residual
 
     conic, multipliers = dual[: cones.rows], dual[cones.rows :]
     stationarity = cost - conic @ program.matrix
+    terms = 2 + np.abs(cost) + np.abs(conic) @ abs(program.matrix) if largest(cost) > 2 else np.inf
     outside = largest(violations(cones, conic, dual=True))
     for constraint, multiplier in zip(program.quadratics, multipliers, strict=True):
         stationarity -= multiplier * constraint.gradient(x)
@@ -43,7 +44,7 @@ def residuals(program: Program, x: Array | None, dual: Array | None) -> Residual
     gap = abs(conic @ slack + multipliers @ values) + abs(stationarity @ x)
     return Residuals(
         float(primal),
-        float(max(largest(stationarity), outside) / (1 + largest(cost))),
+        max(largest(stationarity / np.minimum(terms, 1 + largest(cost))), float(outside) / 2),
         float(gap / (1 + abs(cost @ x))),
     )
 

@@ -28,7 +28,6 @@ class _Rows:
     index: Array
     faces: Faces
     costs: Array
-    tolerance: Array
     risk: Risk | None
     rooted: Array  # L′x, updated step by step so that it stays consistent near zero
     pull: Array  # Σ′x
@@ -60,15 +59,17 @@ class _Method(ABC):
         count, width = faces.z.shape
         wide = np.zeros((count, width))
         wide[:, : costs.shape[1]] = costs
-        scale = np.abs(costs).max(axis=1)
+        if risk is None:  # then each row's own scale is arbitrary
+            wide /= np.maximum(np.abs(costs).max(axis=1, keepdims=True), 1e-300)
+        self._stakes = np.abs(wide).max(axis=0)  # what one unit of each variable can be worth
         rooted = pull = np.zeros((count, 0))
         if risk is not None:
             self._smoothing = risk.variance * (_SMOOTHING * self._reach) ** 2
-            scale = scale + risk.alpha * risk.variance**0.5
+            self._stakes[: form.size] += risk.alpha * risk.deviations
             rooted, pull = risk.root(faces.z[:, : form.size]), np.zeros((count, width))
             pull[:, : form.size] = risk.root_transposed(rooted)
         every = np.arange(count)
-        self._rows = _Rows(every, faces[every], wide, TOLERANCE * scale, risk, rooted, pull)
+        self._rows = _Rows(every, faces[every], wide, risk, rooted, pull)
 
     def solve(self) -> Array:
         """Which rows met the optimality conditions. The others keep their starting point."""
@@ -111,7 +112,8 @@ class _Method(ABC):
         sides[:, :width, 0] = costs = rows.costs.take(places)
         if risk is None:
             solution = solve_faces(form, risk, free, counts, sides, self._RIDGE)[:, :, 0]
-            ray = np.abs(solution[:, :width]).max(axis=1) > rows.tolerance / 2
+            excess = 2 * np.abs(solution[:, :width]) - TOLERANCE * self._stakes[free]
+            ray = excess.max(axis=1) > self._noise(solution[:, width:])
             direction = solution[:, :width] * ray[:, None]
             return _FaceStep(free, places, counts, direction, ray, solution[:, width:])
 
@@ -138,14 +140,26 @@ class _Method(ABC):
             rows.rooted += rows.risk.root(full[:, : self._size])
             rows.pull[:, : self._size] = rows.risk.root_transposed(rows.rooted)
 
+    def _noise(self, multipliers: Array) -> Array:
+        """For each row, a reduced cost too small to matter to its objective or to be computed."""
+        worth = np.abs(self._rows.faces.z) @ self._stakes / self._reach
+        rounding = 30 * np.abs(multipliers).max(axis=1, initial=0.0) + self._stakes.max()
+        return np.asarray(TOLERANCE * worth / 10 + 1e-15 * rounding)
+
     def _attractions(self, step: _FaceStep) -> tuple[Array, Array]:
-        """The gain from freeing each held variable, and whether the free ones gain nothing."""
-        rows = self._rows
+        """The gain from freeing each held variable, and whether the free ones gain nothing.
+
+        Each is judged on its own scale, so that one huge cost cannot excuse the others.
+        """
+        rows, own = self._rows, TOLERANCE * self._stakes
         reduced = rows.costs - step.multipliers @ self._form.columns.T
         if rows.risk is not None:
             reduced -= (rows.risk.alpha / self._deviations(rows))[:, None] * rows.pull
-        stationary = np.abs(reduced.take(step.places)).max(axis=1) <= rows.tolerance
+        noise = self._noise(step.multipliers)
+        stationary = (np.abs(reduced.take(step.places)) - own[step.free]).max(axis=1) <= noise
         reduced *= rows.faces.side
+        reduced -= own
+        reduced -= noise[:, None]
         return reduced, stationary
 
     def _hold(self, step: _FaceStep, rows: Array, slots: Array, at_upper: Array) -> None:
@@ -166,16 +180,16 @@ class _Method(ABC):
 
     def _sound(self, rows: _Rows) -> Array:
         """The conditions that the reduced costs do not cover, from the point itself."""
-        form, z = self._form, rows.faces.z
-        reach = np.maximum(np.abs(z[:, : self._size]).max(axis=1), self._reach)[:, None]
-        sound = (np.maximum(form.lower - z, z - form.upper) <= TOLERANCE * reach).all(axis=1)
-        errors = np.abs(z @ form.columns - form.rhs)
-        sound &= (errors <= TOLERANCE * (reach + np.abs(form.rhs))).all(axis=1)
-        if rows.risk is not None:
-            fresh = rows.risk.root(z[:, : self._size])
+        form = self._form
+        z = np.clip(rows.faces.z, form.lower, form.upper)
+        terms = np.abs(z) @ np.abs(form.columns) + np.abs(form.rhs) + 1e-3 * self._reach
+        sound = (np.abs(z @ form.columns - form.rhs) <= TOLERANCE * terms).all(axis=1)
+        if (risk := rows.risk) is not None:
+            fresh = risk.root(z[:, : self._size])
             charged = row_dots(fresh, rows.rooted) / self._deviations(rows)
-            gap = rows.risk.alpha * (np.sqrt(row_dots(fresh, fresh)) - charged)
-            sound &= gap <= rows.tolerance * reach[:, 0]
+            gap = risk.alpha * (np.sqrt(row_dots(fresh, fresh)) - charged)
+            worth = np.abs(z) @ self._stakes + risk.alpha * risk.variance**0.5 * self._reach
+            sound &= gap <= TOLERANCE * worth
         return np.asarray(sound)
 
 
@@ -189,14 +203,13 @@ class Careful(_Method):
         return 30 + 3 * len(self._form.rhs)
 
     def _advance(self, step: _FaceStep, iteration: int) -> tuple[Array, Array]:
-        tolerance = self._rows.tolerance
         blocked = self._move(step)
         attractions, stationary = self._attractions(step)
         entering = attractions.argmax(axis=1)
-        attractive = attractions[np.arange(len(entering)), entering] > tolerance
+        attractive = attractions[np.arange(len(entering)), entering] > 0
         if iteration > self._patience() and iteration % 2:  # chance escapes a degenerate cycle
             weights = np.random.default_rng(iteration).uniform(0.01, 1, attractions.shape[1])
-            entering = (attractions * weights - tolerance[:, None] * weights).argmax(axis=1)
+            entering = (attractions * weights).argmax(axis=1)
         settled = ~(blocked | step.ray)
         growing = np.flatnonzero(settled & attractive)
         self._release(growing, step.counts[growing], entering[growing])
@@ -248,20 +261,19 @@ class Bold(_Method):
         self._hold(step, overshooting, slots, (target > clipped)[outside])
 
         # A face at most doubles, by its most attractive variables.
-        growing = np.flatnonzero(settled & (attractions.max(axis=1) > rows.tolerance))
+        growing = np.flatnonzero(settled & (attractions.max(axis=1) > 0))
         if len(growing):
             most = min(step.counts[growing].max() + 2, form.dummy)
             offers = attractions[growing]
             order = np.argpartition(-offers, most - 1, axis=1)[:, :most]
             ranked = np.argsort(-np.take_along_axis(offers, order, axis=1), axis=1)
             order = np.take_along_axis(order, ranked, axis=1)
-            take = np.take_along_axis(offers, order, axis=1) > rows.tolerance[growing, None]
+            take = np.take_along_axis(offers, order, axis=1) > 0
             row, rank = np.nonzero(take & (np.arange(most) < step.counts[growing, None] + 2))
             self._release(growing[row], step.counts[growing[row]] + rank, order[row, rank])
             settled[growing] = False
-        lost = (
-            np.abs(step.multipliers).max(axis=1, initial=0.0) * TOLERANCE**2 * 1e3 > rows.tolerance
-        )
+        # A row of A with no free variable shows as a multiplier of order 1/ridge.
+        lost = np.abs(step.multipliers).max(axis=1, initial=0.0) > 1e6 * self._stakes.max()
         return settled & stationary, lost | (step.ray & ~outside.any(axis=1) & (iteration > 8))
 
 

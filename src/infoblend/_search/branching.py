@@ -148,4 +148,4 @@ class Branching:
         return np.asarray(np.linalg.eigh(weight)[1].T[::-1][: 4 if self._small else 2])
 
     def _has_time(self) -> bool:
-        return self._clock.remaining > 3 * self._overhead
+        return self._clock.remaining > 2 * self._overhead

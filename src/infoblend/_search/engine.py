@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from infoblend._common.arrays import Array, largest, row_dots
+from infoblend._common.arrays import Array, row_dots
 from infoblend._common.errors import InfeasibleError, UnboundedError, listing
 from infoblend._formulations.robust import PosteriorPrograms, robust
 from infoblend._model.belief import Effects, measurement_effects
@@ -78,8 +78,7 @@ class Engine:
         self.covariance = covariance
         self.settings = settings
         self.log = log
-        self._variance = largest(covariance.diagonal())
-        self.alpha = alpha if self._variance else 0.0
+        self.alpha = alpha if covariance.diagonal().any() else 0.0
         kind = "socp" if self.alpha else "lp"
         self.last_solution: Solution | None = None
         self._solver = Solver(settings)
@@ -101,25 +100,12 @@ class Engine:
         count, measured = len(costs), effects is not None
         if effects is None:
             effects = measurement_effects(self.covariance, np.zeros(costs.shape), 1.0)
-        risk = Risk(self.alpha, self.covariance, self._variance, effects)
-        faces, solved = None, np.zeros(count, bool)
-        if self._start is None:
-            x = np.empty(costs.shape)
-        else:
+        x, faces, solved = np.empty(costs.shape), None, np.zeros(count, bool)
+        if self._start is not None:
             form, vertex = self._start
             faces = vertex[np.zeros(count, int)] if warm is None else warm
-            chunk = max(16, _BATCH_ENTRIES // len(form.lower))
-            for method in self._methods:
-                pending = np.flatnonzero(~solved)
-                for first in range(0, len(pending), chunk):
-                    rows = pending[first : first + chunk]
-                    part, hedge = faces[rows], risk[rows] if self.alpha else None
-                    with np.errstate(all="ignore"):  # a row that overflows just fails its checks
-                        solved[rows] = method(form, part, costs[rows], hedge).solve()
-                    faces[rows] = part
-            x = faces.z[:, : form.size].copy()
-            self.log.counts += {FAST_PATH: int(solved.sum())}
-            self.log.fallbacks += int((~solved).sum())
+            solved = self._fast(form, faces, costs, effects)
+            x = faces.z[:, : form.size] * form.units
         for row in np.flatnonzero(~solved):
             if measured or count > 1:
                 program = self._posteriors.program(costs[row], effects[row : row + 1])
@@ -127,13 +113,42 @@ class Engine:
                 program = robust(self.polytope, costs[row], self.covariance, self.alpha).program
             x[row] = self._from_backend(program)
         np.clip(x, self.polytope.lower, self.polytope.upper, out=x)
-        rooted = risk.root(x)
+        rooted = effects.contract(self.covariance.root(x))
         deviations = np.sqrt(row_dots(rooted, rooted))
         return Optima(x, row_dots(costs, x) - self.alpha * deviations, deviations, faces)
 
     @property
     def is_fast(self) -> bool:
         return self._start is not None
+
+    def _fast(self, form: StandardForm, faces: Faces, costs: Array, effects: Effects) -> Array:
+        """Move the faces to their optima, and say which rows were confirmed."""
+        costs, solved, risk = costs * form.units, np.zeros(len(costs), bool), None
+        if self.alpha:
+            risk = Risk(
+                self.alpha, *self._spread, replace(effects, gains=effects.gains * form.units)
+            )
+        chunk = max(16, _BATCH_ENTRIES // len(form.lower))
+        for method in self._methods:
+            pending = np.flatnonzero(~solved)
+            for first in range(0, len(pending), chunk):
+                rows = pending[first : first + chunk]
+                part = faces[rows]
+                with np.errstate(all="ignore"):  # a row that overflows just fails its checks
+                    solved[rows] = method(form, part, costs[rows], risk and risk[rows]).solve()
+                faces[rows] = part
+        self.log.counts += {FAST_PATH: int(solved.sum())}
+        self.log.fallbacks += int((~solved).sum())
+        return solved
+
+    @cached_property
+    def _spread(self) -> tuple[Covariance, Array, float]:
+        """The covariance in the fast path's units, its deviations, and a typical variance."""
+        assert self._start is not None
+        covariance = self.covariance.in_units(self._start[0].units)
+        variances = covariance.diagonal()
+        real = variances[variances > 1e-24 * variances.max()]
+        return covariance, np.sqrt(variances), float(np.quantile(real, 0.5, method="lower"))
 
     @cached_property
     def _posteriors(self) -> PosteriorPrograms:

@@ -1,10 +1,10 @@
 """The linear algebra of one face: [H Aᵀ; A 0]·[p; λ] = [top; bottom], for a batch of faces.
 
-H is the posterior covariance of the free variables over its largest prior variance, or the
+H is the posterior covariance of the free variables over a typical prior variance, or the
 identity when there is no risk.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,11 +24,12 @@ class Risk:
 
     alpha: float
     covariance: Covariance
-    variance: float  # the largest on the prior's diagonal
+    deviations: Array  # of the prior
+    variance: float  # a typical one
     effects: Effects
 
     def __getitem__(self, rows: Array | slice) -> "Risk":
-        return Risk(self.alpha, self.covariance, self.variance, self.effects[rows])
+        return replace(self, effects=self.effects[rows])
 
     def root(self, x: Array) -> Array:
         return self.effects.contract(self.covariance.root(x))

@@ -1,18 +1,22 @@
 """The polytope as Az = b with bounds on z, and points on its faces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from infoblend._common.arrays import Array, largest
 from infoblend._model.polytope import Polytope
+from infoblend._programs.scaling import power_of_two
+
+_CLOSE = 32  # units this near to 1 are not worth converting
 
 
 @dataclass(frozen=True, eq=False)
 class StandardForm:
-    """z holds x, then slacks and artificial variables, then one dummy that pads index lists."""
+    """z holds x / units, then slacks and artificial variables, then one dummy that pads index lists."""
 
     size: int
+    units: Array
     columns: Array  # Aᵀ, so that one variable's column is one row here
     rhs: Array
     lower: Array
@@ -52,18 +56,41 @@ def padded(free: Array, width: int, dummy: int) -> Array:
     return wider
 
 
+def _units(matrix: Array, rhs: Array, widths: Array) -> Array:
+    """How far each variable can go before a bound or a row is used up, as a power of two.
+
+    A row with no right-hand side is as large as its largest known term.
+    """
+    magnitudes, sizes = np.abs(matrix), np.abs(rhs)
+    units = np.where(widths > 0, widths, np.inf)
+    for _ in range(4):
+        with np.errstate(divide="ignore", over="ignore"):
+            reaches = np.where(sizes > 0, sizes, np.inf)[:, None] / magnitudes
+        units = np.minimum(units, reaches.min(axis=0, initial=np.inf))
+        known = np.where(np.isfinite(units), units, 0.0)
+        if known.all():
+            break
+        sizes = np.maximum(sizes, (magnitudes * known).max(axis=1))
+    units = power_of_two(
+        np.where(known > 0, known, np.median(known[known > 0]) if known.any() else 1)
+    )
+    return np.ones(len(units)) if 1 / _CLOSE <= units.min() <= units.max() <= _CLOSE else units
+
+
 def with_artificials(polytope: Polytope) -> tuple[StandardForm, Faces, Array]:
     """A form with an obvious feasible point, and the cost that drives its artificials to zero."""
     rows = polytope.equalities.followed_by(polytope.inequalities)
-    matrix = rows.matrix.toarray()
+    units = _units(rows.matrix.toarray(), rows.rhs, polytope.upper - polytope.lower)
+    matrix = rows.matrix.toarray() * units
+    lower, upper = polytope.lower / units, polytope.upper / units
     peaks = np.abs(matrix).max(axis=1, initial=0.0)
     peaks[peaks == 0] = 1.0
     matrix, rhs = matrix / peaks[:, None], rows.rhs / peaks
     size, count, equalities = polytope.size, len(rhs), len(polytope.equalities)
 
-    unbounded = np.isinf(polytope.lower) & np.isinf(polytope.upper)
-    from_below = np.abs(polytope.lower) <= np.abs(polytope.upper)
-    x = np.where(unbounded, 0.0, np.where(from_below, polytope.lower, polytope.upper))
+    unbounded = np.isinf(lower) & np.isinf(upper)
+    from_below = np.abs(lower) <= np.abs(upper)
+    x = np.where(unbounded, 0.0, np.where(from_below, lower, upper))
     missing = rhs - matrix @ x
     slack_fits = (np.arange(count) >= equalities) & (missing >= 0)
     identity = np.eye(count)
@@ -72,10 +99,11 @@ def with_artificials(polytope: Polytope) -> tuple[StandardForm, Faces, Array]:
     extra = len(columns) - size - 1
     form = StandardForm(
         size,
+        units,
         columns,
         rhs,
-        np.concatenate([polytope.lower, np.zeros(extra), [-np.inf]]),
-        np.concatenate([polytope.upper, np.full(extra + 1, np.inf)]),
+        np.concatenate([lower, np.zeros(extra), [-np.inf]]),
+        np.concatenate([upper, np.full(extra + 1, np.inf)]),
     )
 
     slacks = np.where(slack_fits, missing, 0.0)[equalities:]
@@ -101,6 +129,6 @@ def without_artificials(
     keep = ~artificial
     keep[face.free[0]] = True
     upper = np.where(artificial, 0.0, form.upper)
-    kept = StandardForm(form.size, form.columns[keep], form.rhs, form.lower[keep], upper[keep])
+    kept = replace(form, columns=form.columns[keep], lower=form.lower[keep], upper=upper[keep])
     point = np.where(artificial, 0.0, z)[keep]
     return kept, Faces(point[None], face.side[:, keep], (np.cumsum(keep) - 1)[face.free])
