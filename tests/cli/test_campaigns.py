@@ -135,3 +135,10 @@ def test_a_link_and_the_files_mode_survive_a_write(campaign):
     ib.Campaign("link.json").observe(1.0, [1, 0])
     assert values(campaign) == [1]
     assert Path("c.json").stat().st_mode & 0o777 == 0o640
+
+
+def test_a_rounded_blend_answers_its_suggestion_and_another_does_not(campaign):
+    first, second = campaign.suggest_batch(2, design="trace", samples=8).blends
+    assert "still await" in campaign.observe(1.0, [0.6, 0.8]).notes[-1]
+    campaign.observe(1.0, first.round(2))
+    assert campaign.observe(1.0).u == pytest.approx(second)

@@ -223,3 +223,66 @@ def test_what_was_stored_in_format_1_still_opens():
     assert status.mean == pytest.approx([2, 3])
     assert (len(status.observations), len(status.pending)) == (1, 1)
     assert load_study(folder / "study").table.trace.tolist() == pytest.approx([5, 1.722054896] * 2)
+
+
+NAMED = "[belief]\nmean = { a = 1, b = 1, c = 1 }\nstd = 1\n"
+SAMPLES = '[belief]\nsamples = "t.csv"\nuncertainty = "spread"\n'
+
+
+@pytest.mark.parametrize(
+    ("problem", "table", "message"),
+    [
+        ('[belief]\nmean = "t.csv"\nstd = 1', "name,mean\na,tbd\nb,2\nc,3", "row 2.*'tbd'"),
+        ('[belief]\nmean = "t.csv"\nstd = 1', "a,<0.1\nb,2\nc,3", "row 1.*'<0.1'"),
+        ('[belief]\nmean = "t.csv"\nstd = 1', "a,1\nb,2\nTotal,3", "row 3 looks like a summary"),
+        (NAMED + '[constraints]\nupper = "t.csv"', "a,5kg\nb,2\nc,3", "'a' is not a number"),
+        (NAMED + '[constraints]\nupper = "t.csv"', "a,\nb,2\nc,3", "'a' is not a number"),
+        (
+            NAMED + '[constraints]\nA_ub = "t.csv"\nb_ub = 1',
+            "name,a,b\nr,1,l",
+            "'b' is not a number",
+        ),
+        (SAMPLES, "iron,zinc\nmg,g\n1,2\n3,5", "row 2.*'mg'"),
+        (SAMPLES, "plot,2021,2022\nA,1,2\nB,3,5", "could be a header or data"),
+        (SAMPLES, "plot,a\nA,1\nB,3\nMean,2", "row 4 looks like a summary"),
+    ],
+)
+def test_nothing_in_a_table_is_silently_dropped_or_added(load, problem, table, message):
+    with pytest.raises(ib.InputError, match=message):
+        load(problem, t_csv=table)
+
+
+@pytest.mark.parametrize(
+    ("table", "names"), [("# b,a\n1,2\n3,5", ("b", "a")), ("K,Na\n1,2\n3,5", ("K", "Na"))]
+)
+def test_unusual_headers(load, table, names):
+    assert load(SAMPLES, t_csv=table).variables == names
+
+
+def test_numbers_can_be_names(load):
+    assert load('[belief]\nmean = "t.csv"\nstd = 1', t_csv="sku,mean\n101,1\n205,2").variables == (
+        "101",
+        "205",
+    )
+    problem = load(
+        'variables = ["2", "1"]\n[belief]\nmean = "t.csv"\nstd = 1', t_csv=",m\n1,10\n2,20"
+    )
+    assert problem.mean.tolist() == [20, 10]
+
+
+@pytest.mark.parametrize("sense", ["OBJSENSE MAXIMIZE\n", "OBJSENSE max\n", "*SENSE:Maximize\n"])
+def test_every_way_to_say_maximise(load, sense):
+    assert ib.decide(load(MPS.replace("OBJSENSE\n    MAX\n", sense), "a.mps")).value == 16
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.lp", LP.replace("most: x + y", "most: 2 (x + y)")),
+        ("a.lp", LP.replace(" x <= 3", " xx <= 3")),
+        ("a.mps", MPS.replace("BND       x ", "BND       xx")),
+    ],
+)
+def test_a_slip_does_not_invent_a_variable(load, name, text):
+    with pytest.raises(ib.InputError, match=r"'(\(x|xx)'"):
+        load(text, name)

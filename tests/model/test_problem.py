@@ -164,3 +164,30 @@ def test_the_nearest_mixture_is_the_euclidean_projection(limits):
     assert projected.sum(axis=1) == pytest.approx(np.ones(40))
     # No other member lies on the point's side of the plane through its projection.
     assert np.einsum("ij,ikj->ik", points - projected, projected - projected[:, None]).max() < 1e-12
+
+
+def test_labels_count_wherever_they_are_given():
+    blends = pd.DataFrame({"a": [1, 0, 1.0], "b": [0, 1, 1.0]}, index=list("pqr"))
+    outcomes = pd.Series([3, 4, 7.3], index=list("pqr"))
+    assert ib.regression_prior(blends, outcomes[::-1]).mean == pytest.approx([3.1, 4.1])
+    shuffled = ib.Problem(pd.Series([1.0, 3, 2]).sort_values(), pd.DataFrame(np.diag([1, 4, 9])))
+    assert shuffled.standard_deviations == pytest.approx([1, 3, 2])
+    for row in ({"b": 1, "a": 10}, pd.Series({"b": 1, "a": 10})):
+        problem = ib.Problem({"a": 1, "b": 0}, {"b": {"b": 4}, "a": {"a": 1}}, A_ub=[row], b_ub=5)
+        assert ib.decide(problem).x == pytest.approx([0.5, 0])
+
+
+@pytest.mark.parametrize(
+    ("block", "message"),
+    [([[1, 0.9], [0, 1]], "not symmetric"), ([[1, 5], [5, 1]], "not positive")],
+)
+def test_a_huge_variance_excuses_nothing(block, message):
+    covariance = np.diag([1e10, 0, 0])
+    covariance[1:, 1:] = block
+    with pytest.raises(ib.InputError, match=message):
+        ib.Problem([0, 0, 0], covariance)
+
+
+def test_a_small_entry_beside_a_huge_one_is_printed():
+    problem = ib.Problem({"dollars": 0.01, "plants": 5e4}, np.zeros((2, 2)), upper=[5e6, 3])
+    assert "plants    3" in repr(ib.decide(problem))

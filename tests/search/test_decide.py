@@ -162,3 +162,16 @@ def test_the_covariance_as_printed_does_not_give_table_2():
 def test_a_nearly_certain_coefficient_does_not_drown_the_others(backend):
     problem = ib.Problem([1, 2, 1.5], np.diag([1e-14, 1, 1]), alpha=1, upper=1)
     assert ib.decide(problem, backend=backend).value == pytest.approx(4.5 - 2**0.5, abs=1e-6)
+
+
+def test_mixed_units_do_not_make_a_polytope_look_unbounded():
+    rows = np.array([[-1, 0], [0, -1], [1, 1]]) * [1e7, 1e-7]
+    problem = ib.Problem(
+        [1e7, 0], np.diag([1e14, 1e-14]), noise_variance=1, A_ub=rows, b_ub=[1, 1, 1], lower=-np.inf
+    )
+    assert ib.suggest(problem, policy="unit").decision.value == pytest.approx(2)
+
+
+def test_no_constraint_at_all_is_unbounded():
+    with pytest.raises(ib.UnboundedError, match="'x1'"):
+        ib.suggest(ib.Problem([1], [[1]], noise_variance=1, alpha=2, lower=-np.inf))

@@ -92,3 +92,18 @@ def test_a_huge_penalty_does_not_hide_the_other_costs(backend, alpha, penalty):
     assert ib.decide(problem(-penalty), backend=backend).value == pytest.approx(
         ib.decide(problem(-10)).value, rel=1e-5
     )
+
+
+def test_a_start_at_the_origin_does_not_shrink_the_scale_of_the_checks():
+    # Doing nothing is best before the measurement, and not after it.
+    problem = ib.Problem([0.1, 0.2], np.eye(2), noise_variance=1e-4, alpha=2, lower=-1, upper=1)
+    assert ib.decide(problem).x.tolist() == [0, 0]
+    for u in ([1, 0], [0.6, -0.8]):
+        expected = ib.evaluate(problem, u, backend="clarabel").improvement
+        assert ib.evaluate(problem, u).improvement == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("lower", [0, 1])
+def test_a_distant_bound_does_not_blur_a_small_decision(lower):
+    problem = ib.Problem([0.5, 0.5], np.eye(2), alpha=1, lower=lower, upper=1e12)
+    assert ib.decide(problem).value == pytest.approx(lower * (1 - 2**0.5), abs=1e-8)

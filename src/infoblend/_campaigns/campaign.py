@@ -1,6 +1,7 @@
 """Start a campaign, record results, take them back, and see where it stands."""
 
 import os
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from infoblend._campaigns.status import CampaignStatus, Observation, observation_of, status_of
-from infoblend._common.arrays import Array
+from infoblend._common.arrays import Array, largest
 from infoblend._common.errors import InputError
 from infoblend._files.campaign_file import (
     KIND,
@@ -20,14 +21,17 @@ from infoblend._files.campaign_file import (
     open_campaign,
     save_campaign,
 )
+from infoblend._files.linear_programs import SUFFIXES
 from infoblend._files.problem_writer import document_of
-from infoblend._files.text import naming
+from infoblend._files.text import naming, suffix_of
 from infoblend._model.problem import Problem
 from infoblend._search.batches import suggest_batch
 from infoblend._search.deciding import decide
 from infoblend._search.results import Batch, Suggestion
 from infoblend._search.suggesting import suggest
 from infoblend._solving.settings import Settings
+
+_ROUNDING = 0.03
 
 
 class Campaign:
@@ -43,6 +47,8 @@ class Campaign:
     def start(cls, problem: Problem, path: str | os.PathLike[str]) -> "Campaign":
         """Make a new campaign with this problem as its prior. It never overwrites a file."""
         campaign = cls(path)
+        if suffix_of(campaign.path) in SUFFIXES:
+            raise InputError(f"{path} would be taken for a linear program. End the name in .json.")
         decide(problem)  # a prior with no answer would be sealed into the file
         document = {
             "kind": KIND,
@@ -94,10 +100,7 @@ class Campaign:
             if not blend.any():
                 raise InputError("the blend is all zeros, so it measured nothing.")
             problem.observe(blend, value, noise_variance=noise_variance)  # refuses a bad value
-            # A blend typed back from the screen has six digits.
-            answered = [i for i, item in enumerate(pending) if np.allclose(item, blend, 0, 1e-5)][
-                :1
-            ]
+            answered = _answered(pending, blend)
             seen = StoredObservation(
                 u=blend.tolist(),
                 value=float(value),
@@ -109,7 +112,11 @@ class Campaign:
             self._save(
                 opened.file, observations=[*opened.file.observations, seen], pending=remaining
             )
-        return observation_of(seen, len(opened.file.observations) + 1, problem)
+        result = observation_of(seen, len(opened.file.observations) + 1, problem)
+        if pending and not answered:
+            note = "This is not a suggested blend, so the suggestions still await their results."
+            return replace(result, notes=(*result.notes, note))
+        return result
 
     def undo(self) -> Observation:
         """Take back the last observation. The file keeps it, under `undone`."""
@@ -141,3 +148,10 @@ class Campaign:
         changed = file.model_copy(update=changes)
         save_campaign(self.path, changed)
         return changed
+
+
+def _answered(pending: list[list[float]], blend: Array) -> list[int]:
+    """The waiting blend that this one is, if any. The lab's version of it may be rounded."""
+    distances = [largest(blend - item) for item in pending]
+    close = distances and min(distances) <= _ROUNDING * largest(blend)
+    return [int(np.argmin(distances))] if close else []

@@ -13,7 +13,7 @@ from infoblend._common.errors import InputError
 from infoblend._files.documents import Section
 from infoblend._files.tables import Table, read_table
 from infoblend._files.text import naming, read_bytes, suffix_of
-from infoblend._model.inputs import Labelled, label_key, numbers
+from infoblend._model.inputs import label_key, numbers
 
 _LONGEST_SIDE = 2_000_000
 _INFINITIES = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
@@ -49,9 +49,11 @@ class Arrays:
                 path = self.path(reference.file)
                 with naming(path):
                     return read_array(path, reference.sheet, reference.column)
-            if isinstance(value, dict) and isinstance(value.get("shape"), list):
+            if isinstance(value, dict) and all(
+                isinstance(value.get(key), list) for key in ("shape", "values")
+            ):
                 return _sparse(_Triplets.checked(value))
-            return None if value is None else _inline(value, null)
+            return None if value is None else _plain(value, null)
 
     def table(self, value: Any, field: str) -> tuple[Table, Path]:
         with naming(field):
@@ -116,18 +118,10 @@ def _sparse(given: _Triplets) -> Sparse:
     return sparse.csr_array((given.values, (given.rows, given.columns)), tuple(given.shape), float)
 
 
-def _inline(value: Any, null: float | None) -> Any:
-    """Numbers in lists or by name. Rows by name, such as { a = 1, c = 2 }, may leave names out."""
-    labels = tuple(value) if isinstance(value, dict) else None
-    items = list(value.values()) if isinstance(value, dict) else value
-    if isinstance(items, list) and items and all(isinstance(item, dict) for item in items):
-        columns = tuple(dict.fromkeys(name for item in items for name in item))
-        rows = [[item.get(name, 0.0) for name in columns] for item in items]
-        return Labelled(_plain(rows, None), labels, columns)
-    return Labelled(_plain(items, null), labels) if isinstance(items, list) else _plain(items, null)
-
-
 def _plain(value: Any, null: float | None, depth: int = 0) -> Any:
+    """Numbers in lists or by name, and nothing that only looks like one."""
+    if isinstance(value, dict) and depth < 2:
+        return {name: _plain(item, null, depth + 1) for name, item in value.items()}
     if isinstance(value, list) and depth < 3:
         return [item if type(item) is float else _plain(item, null, depth + 1) for item in value]
     if value is None and null is not None:

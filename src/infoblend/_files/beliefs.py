@@ -1,13 +1,16 @@
 """The [belief] table: a mean and a spread given outright, or estimated from data."""
 
+import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from infoblend._common.errors import InputError, listing
+from infoblend._common.errors import InputError, RepairWarning, listing
 from infoblend._files.array_values import Arrays
 from infoblend._files.problem_schema import BeliefSection
+from infoblend._files.tables import Table
 from infoblend._files.text import naming
 from infoblend._model import inputs
 from infoblend._model.covariance_input import FactorCovariance
@@ -117,10 +120,11 @@ def _data(
     table, path = arrays.table(getattr(section, key), f"belief.{key}")
     with naming(path):
         table.refuse_summary_rows()
+        if names is None:
+            _check_guessed_columns(table, path)
         for name, wanted in (section.where or {}).items():
             table = table.where(name, wanted)
         outcome = [] if section.outcome is None else [table.column(section.outcome)]
-        guessed = names is None
         if names is None or table.header is None:
             others = {*outcome, *map(table.column, section.where or {})}
             columns = [j for j in table.number_columns() if j not in others]
@@ -131,15 +135,28 @@ def _data(
             columns = [table.column(name) for name in names]
         values = table.numbers(columns + outcome)
         blends = values[:, : len(columns)]
-        counting = (blends == np.arange(1, len(blends) + 1)[:, None]).all(axis=0)
-        if guessed and len(blends) > 3 and counting.any():
-            name = names[int(counting.argmax())] if names else counting.argmax() + 1
-            raise InputError(
-                f"column {name!r} only counts the rows. List the columns to use under variables."
-            )
         if section.as_fractions:
             totals = blends.sum(axis=1)
             for row in np.flatnonzero(~(totals > 0) | (blends < 0).any(axis=1))[:1]:
                 raise InputError(f"row {table.lines[row]} has a negative amount, or none at all.")
             blends = blends / totals[:, None]
     return inputs.Labelled(blends, None, names), values[:, len(columns) :]
+
+
+def _check_guessed_columns(table: Table, path: Path) -> None:
+    """With no `variables`, every column of numbers is one, so look for those that cannot be."""
+    columns = table.number_columns()
+    if table.header is None and len(columns) < len(table.rows[0]):
+        raise InputError(
+            f"row {table.lines[0]} could be a header or data. Give the columns names with letters."
+        )
+    for j in columns if len(table.rows) > 3 else ():
+        if inputs.is_counting([row[j] for row in table.rows]):
+            name = table.header[j] if table.header else j + 1
+            raise InputError(
+                f"column {name!r} only counts the rows. List the columns to use under variables."
+            )
+    if remarks := table.remarks():
+        warnings.warn(
+            f"{path}: the text in {listing(remarks)} was not used.", RepairWarning, stacklevel=2
+        )

@@ -54,10 +54,22 @@ def read_delimited(path: Path) -> Grid:
     lines = read_text(path).split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)
     # Blanking a line, rather than removing it, keeps the row numbers true.
-    lines = ["" if line.lstrip().startswith("# ") else line for line in lines]
+    stated, lines = lines, ["" if line.lstrip().startswith("# ") else line for line in lines]
     if declared:
         lines[0] = ""
     delimiter = declared[1] if declared else _delimiter(lines)
+    # NumPy writes its header as a comment just above the numbers.
+    top = next((i for i, line in enumerate(lines) if line.strip()), 0)
+    above, below = (
+        text.split(delimiter.strip() or None) for text in (stated[top - 1][2:], lines[top])
+    )
+    if (
+        top
+        and stated[top - 1].startswith("# ")
+        and len(above) == len(below) > 1
+        and all(is_number(cell.strip()) for cell in below)
+    ):
+        lines[top - 1] = stated[top - 1][2:]
     if delimiter == " ":
         lines = [" ".join(line.split()) for line in lines]
     try:

@@ -16,6 +16,7 @@ from infoblend._model.inputs import Labelled, Names
 
 SUFFIXES = (".mps", ".lp")
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.IGNORECASE)
+_BOUNDS = re.compile(r"^\s*bounds?\s*$", re.IGNORECASE | re.MULTILINE)
 _HARMLESS = ("fixed format", "less than or equal to")
 
 
@@ -35,6 +36,7 @@ def read_linear_program(path: Path) -> LinearProgram:
     if suffix not in SUFFIXES:
         raise InputError("the name must end in .mps or .lp, with or without .gz.")
     (_check_mps if suffix == ".mps" else _check_lp)(text)
+    text = _with_plain_sense(text) if suffix == ".mps" else text
     solver = highspy.Highs()
     with tempfile.TemporaryDirectory() as folder:
         copy, log = Path(folder, f"model{suffix}"), Path(folder, "log")
@@ -65,6 +67,14 @@ def read_linear_program(path: Path) -> LinearProgram:
         raise InputError("a name is cut in the middle of a character. Use plain names.") from error
     if not lp.num_col_ or len(names) != lp.num_col_:
         raise InputError("it holds no variables, or repeats a variable's name.")
+    declared = np.diff(lp.a_matrix_.start_).astype(bool) | np.array(lp.col_cost_, bool)
+    for name, used in zip(names, declared, strict=True):
+        if name.count("(") != name.count(")"):
+            raise InputError(f"{name!r} is not a name. Multiply out the brackets.")
+        if not used and not re.search(
+            rf"(?<![\w.]){re.escape(name)}(?![\w.])", _BOUNDS.split(text)[0]
+        ):
+            raise InputError(f"{name!r} has a bound but appears nowhere else. Check its spelling.")
     integers = [
         name
         for name, kind in zip(names, lp.integrality_, strict=False)
@@ -132,6 +142,17 @@ def _check_mps(text: str) -> None:
         if section == "ENDATA":
             return
     raise InputError("the line ENDATA is missing, so the file may be cut short.")
+
+
+def _with_plain_sense(text: str) -> str:
+    """HiGHS misses OBJSENSE MAXIMIZE on one line, and the sense in PuLP's comment."""
+    flags = re.IGNORECASE | re.MULTILINE
+    text, count = re.subn(
+        r"^OBJSENSE\s+(MAX|MIN)\w*", lambda m: f"OBJSENSE\n    {m[1].upper()}", text, flags=flags
+    )
+    if not count and re.search(r"^\*SENSE:\s*Max", text, flags):
+        return re.sub(r"^ROWS", "OBJSENSE\n    MAX\nROWS", text, count=1, flags=flags)
+    return text
 
 
 def _check_lp(text: str) -> None:

@@ -13,10 +13,23 @@ from infoblend._common.arrays import Array
 from infoblend._common.errors import InputError
 from infoblend._files.cells import Grid, is_number, number, read_delimited, read_workbook
 from infoblend._files.text import suffix_of
-from infoblend._model.inputs import Labelled, Names, label_key, positions
+from infoblend._model.inputs import Labelled, Names, is_counting, label_key, positions
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
-_SUMMARIES = {"total", "totals", "sum", "average", "grand total"}
+_SUMMARIES = {
+    "total",
+    "totals",
+    "sum",
+    "average",
+    "grand total",
+    "mean",
+    "median",
+    "std",
+    "stdev",
+    "sd",
+}
+# Columns with these headings hold names, even if those are numbers.
+_NAMING = {"name", "id", "sku", "code", "variable", "item", "label", "state", "action"}
 
 
 @dataclass(frozen=True)
@@ -25,6 +38,7 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
     delimiter: str
+    titles: Names  # the first word of each row above the data
 
     def column(self, name: str) -> int:
         if self.header is None:
@@ -47,9 +61,12 @@ class Table:
                 and any(cell[0].isalpha() for cell in words)
             )
 
-        corner = self.header is not None and not self.header[0]
+        headings = [label_key(heading) for heading in self.header or ()]
+        naming = {
+            j for j, heading in enumerate(headings) if heading in _NAMING or not (j or heading)
+        }
         columns = zip(*self.rows, strict=True)
-        return [j for j, cells in enumerate(columns) if (corner and j == 0) or is_text(cells)]
+        return [j for j, cells in enumerate(columns) if j in naming or is_text(cells)]
 
     def where(self, name: str, wanted: float | str) -> "Table":
         """The rows with this value in this column."""
@@ -100,7 +117,19 @@ class Table:
         parts = [self.column("state"), self.column("action")] if pairs else named[:1]
         rows = tuple(":".join(row[j] for j in parts) for row in self.rows) if parts else None
         names = None if self.header is None else tuple(self.header[j] for j in chosen)
-        return Labelled(self.numbers(chosen), _unless_counting(rows), _unless_counting(names))
+        values = self.numbers(chosen)
+        if (
+            rows
+            and len(rows) > 2
+            and label_key(rows[-1]) in _SUMMARIES
+            and np.allclose(values[-1], values[:-1].sum(axis=0))
+        ):
+            self.refuse_summary_rows()
+        return Labelled(values, rows, names, (*self.titles, *self.remarks()))
+
+    def remarks(self) -> Names:
+        """The headings of the text columns after the one that names the rows."""
+        return tuple(self.header[j] for j in self._name_columns()[1:]) if self.header else ()
 
     def refuse_summary_rows(self) -> None:
         for line, row in zip(self.lines, self.rows, strict=True):
@@ -153,7 +182,13 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
     used = [j for j in range(width) if (header and header[j]) or any(row[j] for row in rows)]
     if len(used) < width and header is not None:  # spacer columns
         header, rows = tuple(header[j] for j in used), [[row[j] for j in used] for row in rows]
-    return Table(header, rows, [line for line, _ in body], grid.delimiter)
+    return Table(
+        header,
+        rows,
+        [line for line, _ in body],
+        grid.delimiter,
+        tuple(cells[0] for _, cells in grid.rows[:first]),
+    )
 
 
 def _header_row(rows: list[tuple[int, list[str]]], usual: int) -> int | None:
@@ -166,13 +201,20 @@ def _header_row(rows: list[tuple[int, list[str]]], usual: int) -> int | None:
     wide = [i for i in wide if len(rows[i][1]) >= usual] or wide
     if len(wide) > 1 and rows[wide[-2]][0] + 1 == rows[wide[-1]][0]:
         earlier, later = (rows[i][1] for i in wide[-2:])
-        if len(earlier) >= len(later) and any(is_number(word) for word in later[-1].split()):
+        if len(earlier) >= len(later) > 1 or any(map(str.isdigit, later[-1][:1])):
             return wide[-2]
     return wide[-1] if wide else None
 
 
 def _has_gaps(cells: list[str]) -> bool:
-    return label_key(cells[-1]) in _MISSING or cells[-1].startswith("#")
+    """Whether the row ends in a failed value, such as n/a or <0.1. Na is sodium."""
+    last = cells[-1]
+    numeral = any(map(str.isdigit, last)) and not any(map(str.isalpha, last))
+    return (
+        (label_key(last) in _MISSING and last != "Na")
+        or last.startswith("#")
+        or (numeral and bool(cells[0]))
+    )
 
 
 def _is_data(cells: list[str], usual: int, last: bool) -> bool:
@@ -180,16 +222,8 @@ def _is_data(cells: list[str], usual: int, last: bool) -> bool:
         return True
     if len(cells) < usual:
         return is_number(cells[0]) or sum(map(is_number, cells)) > 1
-    counting = not cells[0] and _unless_counting(tuple(cells[1:])) is None
+    counting = not cells[0] and len(cells) > 1 and is_counting(cells[1:])
     return any(map(is_number, cells)) and not counting
-
-
-def _unless_counting(labels: Names | None) -> Names | None:
-    """Labels that only count 0, 1, 2… or 1, 2, 3… are positions, not names."""
-    for start in (0, 1):
-        if labels == tuple(map(str, range(start, start + len(labels or ())))):
-            return None
-    return labels
 
 
 def _one_column_of_commas(grid: Grid) -> Grid:

@@ -17,6 +17,7 @@ from infoblend._model.covariance import (
 )
 
 REPAIR_TOLERANCE = 1e-3
+_CORRELATION_TOLERANCE = 0.1  # so that a huge variance cannot excuse nonsense among small ones
 _ASYMMETRY_TOLERANCE = 1e-8
 _ROUNDING = 1e-11
 
@@ -61,7 +62,7 @@ def _structured(given: FactorCovariance, names: inputs.Names) -> Covariance:
     diagonal = inputs.vector(given.diagonal, names, "diagonal", default=0.0)
     refuse_negative(diagonal, names, "diagonal: the variance")
     source = inputs.labelled(
-        np.zeros((len(names), 0)) if given.loadings is None else given.loadings
+        np.zeros((len(names), 0)) if given.loadings is None else given.loadings, names
     )
     loadings = inputs.numbers(source.values, "factors")
     if loadings.ndim == 1:
@@ -77,8 +78,9 @@ def _structured(given: FactorCovariance, names: inputs.Names) -> Covariance:
 
 
 def _symmetric(matrix: Array, names: inputs.Names) -> Array:
-    difference = np.abs(matrix - matrix.T)
-    if difference.max() > _ASYMMETRY_TOLERANCE * largest(matrix):
+    scale = _deviations(matrix)
+    difference = np.abs(matrix - matrix.T) / scale / scale[:, None]
+    if difference.max() > _ASYMMETRY_TOLERANCE:
         row, column = np.unravel_index(difference.argmax(), matrix.shape)
         raise InputError(
             f"covariance is not symmetric: ({names[row]}, {names[column]}) is "
@@ -88,30 +90,34 @@ def _symmetric(matrix: Array, names: inputs.Names) -> Array:
     return np.asarray((matrix + matrix.T) / 2)
 
 
+def _deviations(matrix: Array) -> Array:
+    """What to divide by for correlations. A variance that is zero has no scale."""
+    variances, peak = np.diag(matrix), largest(matrix) or 1.0
+    return np.asarray(np.sqrt(np.where(variances > 0, variances, peak)))
+
+
 def _root(matrix: Array, repair: bool) -> Array:
-    # Correlations keep small variances accurate beside large ones.
-    variances = np.diag(matrix)
-    certain = variances <= 0
-    scale = np.sqrt(np.where(certain, largest(matrix) or 1.0, variances))
+    scale = _deviations(matrix)  # correlations keep small variances accurate beside large ones
     values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
     if values[0] < -_ROUNDING * values[-1]:
-        scale = np.ones_like(scale)
+        scale, correlated = np.ones_like(scale), values[0]
         values, vectors = np.linalg.eigh(matrix)
-        _allow_repair(values[0], values[-1], repair)
+        _allow_repair(values[0], values[-1], correlated, repair)
     keep = values > len(values) * np.finfo(float).eps * values[-1]
     root = np.sqrt(values[keep])[:, None] * vectors.T[keep] * scale
     root[:, ~matrix.any(axis=0)] = 0.0
     return np.asarray(root)
 
 
-def _allow_repair(smallest: float, greatest: float, repair: bool) -> None:
+def _allow_repair(smallest: float, greatest: float, correlated: float, repair: bool) -> None:
     finding = f"its smallest eigenvalue is {smallest:.4g}, and its largest {greatest:.4g}"
-    if smallest < -REPAIR_TOLERANCE * greatest and not repair:
+    slight = smallest >= -REPAIR_TOLERANCE * greatest and correlated >= -_CORRELATION_TOLERANCE
+    if not (slight or repair):
         raise InputError(
             f"covariance is not positive semidefinite: {finding}. Correct it, or set "
             "repair = true (under [belief] in a file) to use the nearest valid matrix."
         )
-    if smallest < -_ROUNDING * greatest:
+    if correlated < -1e-8:
         warnings.warn(
             f"covariance was not positive semidefinite: {finding}. "
             "It was repaired by setting the negative eigenvalues to 0.",

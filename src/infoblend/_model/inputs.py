@@ -3,7 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,21 +23,56 @@ class Labelled:
     values: Any
     rows: Names | None = None
     columns: Names | None = None
+    skipped: Names = ()  # words in a table that were taken for titles or remarks
 
 
-def labelled(given: Any) -> Labelled:
-    """Separate the labels of a dict or a pandas object from its numbers."""
+def labelled(given: Any, names: Names = ()) -> Labelled:
+    """Separate the labels of a dict or a pandas object from its numbers.
+
+    Labels that only count 0, 1, 2… or 1, 2, 3… are positions, unless they are the names.
+    """
+    source = with_labels(given)
+    rows, columns = (
+        None if labels and is_counting(labels) and not set(labels) <= set(names) else labels
+        for labels in (source.rows, source.columns)
+    )
+    return replace(source, rows=rows, columns=columns)
+
+
+def is_counting(labels: Sequence[str]) -> bool:
+    return labels[0] in ("0", "1") and all(
+        label == str(place) for place, label in enumerate(labels, int(labels[0]))
+    )
+
+
+def with_labels(given: Any) -> Labelled:
     if isinstance(given, Labelled):
         return given
-    if isinstance(given, Mapping):
-        return Labelled(list(given.values()), tuple(map(str, given)))
-    if hasattr(given, "to_numpy") and hasattr(given, "axes"):
-        axes = [
-            None if list(axis) == list(range(len(axis))) else tuple(map(str, axis))
-            for axis in given.axes
-        ]
-        return Labelled(given.to_numpy(), *axes)
-    return Labelled(given)
+    if _is_pandas(given):
+        return Labelled(given.to_numpy(), *(tuple(map(str, axis)) for axis in given.axes))
+    labels = tuple(map(str, given)) if isinstance(given, Mapping) else None
+    items = list(given.values()) if isinstance(given, Mapping) else given
+    if (
+        isinstance(items, list | tuple)
+        and items
+        and all(isinstance(item, Mapping) or _is_pandas(item) for item in items)
+    ):
+        rows = [{str(name): value for name, value in item.items()} for item in items]
+        columns = tuple(dict.fromkeys(name for row in rows for name in row))
+        return Labelled([[row.get(name, 0.0) for name in columns] for row in rows], labels, columns)
+    return Labelled(items, labels)
+
+
+def _is_pandas(given: Any) -> bool:
+    return hasattr(given, "to_numpy") and hasattr(given, "axes")
+
+
+def _refuse_skipped(source: Labelled, labels: Names, names: Names, field: str) -> None:
+    """Where names may be left out, one with a bad value must not pass for a title or a remark."""
+    absent = set(map(label_key, names)) - set(map(label_key, labels))
+    for word in source.skipped:
+        if label_key(word) in absent:
+            raise InputError(f"{field}: the value of {word!r} is not a number. Correct it.")
 
 
 def label_key(label: str) -> str:
@@ -101,7 +136,7 @@ def vector(
     given: Any, names: Names, field: str, *, default: float | None = None, infinite: bool = False
 ) -> Array:
     """One number for each name. With a default, a scalar or a partial dict will do."""
-    source = labelled(default if given is None else given)
+    source = labelled(default if given is None else given, names)
     values = numbers(source.values, field, infinite=infinite)
     labels = source.rows
     if values.ndim == 2 and 1 in values.shape:
@@ -115,6 +150,7 @@ def vector(
         )
     if labels is None:
         return values
+    _refuse_skipped(source, labels, names, field)
     result = np.full(len(names), 0.0 if default is None else default)
     result[positions(labels, names, field, complete=default is None)] = values
     return result
@@ -122,7 +158,7 @@ def vector(
 
 def square(given: Any, names: Names, field: str) -> Array:
     """A matrix with one row and one column for each name."""
-    source = labelled(given)
+    source = labelled(given, names)
     values = numbers(source.values, field)
     size = len(names)
     if values.shape != (size, size):
@@ -143,7 +179,7 @@ def row_matrix(given: Any, names: Names, field: str) -> tuple[Sparse, Names | No
 
     Labelled columns may leave names out, whose entries are then zero.
     """
-    source = labelled(given)
+    source = labelled(given, names)
     if sparse.issparse(source.values) and source.values.ndim == 2:
         matrix = sparse.csr_array(source.values, copy=True)
         matrix.data = numbers(matrix.data, f"{field} (stored values)")
@@ -157,6 +193,7 @@ def row_matrix(given: Any, names: Names, field: str) -> tuple[Sparse, Names | No
             raise InputError(f"{field} must be a list of rows, but has shape {values.shape}.")
         matrix = sparse.csr_array(values)
     if source.columns is not None:
+        _refuse_skipped(source, source.columns, names, field)
         places = positions(source.columns, names, field, complete=False)
         matrix = sparse.csr_array(
             (matrix.data, places[matrix.indices], matrix.indptr), (matrix.shape[0], len(names))

@@ -53,6 +53,11 @@ class Polytope:
         return len(self.equalities) + len(self.inequalities)
 
     @cached_property
+    def holds_origin(self) -> bool:
+        limits = np.concatenate([self.inequalities.rhs, self.upper, -self.lower])
+        return bool((limits >= 0).all() and not self.equalities.rhs.any())
+
+    @cached_property
     def halfspaces(self) -> Rows:
         """The inequalities and the finite bounds together, as rows of Gx ≤ h."""
         below, above = (np.flatnonzero(np.isfinite(side)) for side in (self.lower, self.upper))
@@ -99,7 +104,7 @@ def _rows(matrix: Any, rhs: Any, variables: inputs.Names, kind: str) -> Rows:
     if (matrix is None) != (rhs is None):
         raise InputError(f"A_{kind} and b_{kind} go together. Give both or neither.")
     rows, labels = inputs.row_matrix([] if matrix is None else matrix, variables, f"A_{kind}")
-    source = inputs.labelled([] if rhs is None else rhs)
+    source = inputs.labelled([] if rhs is None else rhs, labels or ())
     if labels is None and source.rows is not None and len(source.rows) == rows.shape[0]:
         labels = source.rows
     names = inputs.distinct_names(

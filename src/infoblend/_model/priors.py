@@ -40,6 +40,9 @@ def regression_prior(
     results = inputs.numbers(inputs.labelled(outcomes).values, "outcomes").ravel()
     if len(results) != len(design):
         raise InputError(f"there are {len(design)} experiments but {len(results)} outcomes.")
+    runs, named = inputs.with_labels(blends).rows, inputs.with_labels(outcomes).rows
+    if runs and named and runs != named:
+        results = inputs.vector(outcomes, inputs.distinct_names(runs, "experiments"), "outcomes")
     lengths = np.linalg.norm(design, axis=0)
     lengths[lengths == 0] = 1.0
     left, singular, right = np.linalg.svd(design / lengths, full_matrices=False)

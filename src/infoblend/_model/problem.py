@@ -154,7 +154,11 @@ class Problem:
         if isinstance(given, str) and isinstance(menu, Listed):
             item = inputs.positions((given,), menu.labels, "the menu", complete=False)[0]
             return np.asarray(menu.blends[item])
-        source = inputs.labelled(given)
+        if isinstance(given, str):
+            raise InputError(
+                f"the blend {given!r} is not numbers, a menu's item or a file that exists."
+            )
+        source = inputs.labelled(given, self.variables)
         by_name = source.rows is not None or source.columns is not None
         return inputs.vector(source, self.variables, "the blend", default=0.0 if by_name else None)
 

@@ -9,7 +9,7 @@ from infoblend._common.arrays import Array, largest
 from infoblend._programs.cones import cone_maxima, spread_over_rows, violations
 from infoblend._programs.program import Program, QuadraticConstraint
 
-_PASSES = 4
+_PASSES = 12
 _SPREAD = 1e3
 
 

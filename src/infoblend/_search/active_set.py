@@ -55,7 +55,7 @@ class _Method(ABC):
 
     def __init__(self, form: StandardForm, faces: Faces, costs: Array, risk: Risk | None) -> None:
         self._form, self._faces, self._size = form, faces, form.size
-        self._reach = largest(faces.z[:, : form.size]) or _nearest_limit(form)
+        self._reach = max(largest(faces.z[:, : form.size]), _nearest_limit(form))
         count, width = faces.z.shape
         wide = np.zeros((count, width))
         wide[:, : costs.shape[1]] = costs
@@ -142,7 +142,8 @@ class _Method(ABC):
 
     def _noise(self, multipliers: Array) -> Array:
         """For each row, a reduced cost too small to matter to its objective or to be computed."""
-        worth = np.abs(self._rows.faces.z) @ self._stakes / self._reach
+        sizes = np.abs(self._rows.faces.z)
+        worth = sizes @ self._stakes / np.maximum(sizes.max(axis=1), self._reach)
         rounding = 30 * np.abs(multipliers).max(axis=1, initial=0.0) + self._stakes.max()
         return np.asarray(TOLERANCE * worth / 10 + 1e-15 * rounding)
 
@@ -278,7 +279,7 @@ class Bold(_Method):
 
 
 def _nearest_limit(form: StandardForm) -> float:
-    """A length scale when the start is the origin."""
+    """A length scale that does not vanish when the start is at or near the origin."""
     limits = np.abs(np.concatenate([form.rhs, form.lower, form.upper]))
     limits = limits[np.isfinite(limits) & (limits > 0)]
     return float(limits.min()) if len(limits) else 1.0

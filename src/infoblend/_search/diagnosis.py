@@ -1,8 +1,9 @@
 """Name what makes a polytope empty or unbounded."""
 
 import numpy as np
+from scipy import sparse
 
-from infoblend._common.arrays import Array, largest
+from infoblend._common.arrays import Array, Sparse, largest
 from infoblend._formulations.robust import membership
 from infoblend._model.polytope import Polytope
 from infoblend._programs.builder import Builder
@@ -27,24 +28,29 @@ def conflict(polytope: Polytope, settings: Settings) -> list[str]:
 
 
 def recession_direction(polytope: Polytope, settings: Settings) -> Array | None:
-    """A direction along which the polytope never ends, if there is one."""
-    equalities, halfspaces = polytope.equalities, polytope.halfspaces
+    """A direction along which the polytope never ends, up to each variable's unit."""
+    rows = _balanced(polytope.equalities.followed_by(polytope.halfspaces).matrix)
     unlimited = np.flatnonzero(np.isinf(polytope.lower) & np.isinf(polytope.upper))
     # A whole line moves only variables with no bound, whose columns are then dependent.
-    columns = equalities.followed_by(halfspaces).matrix.T.tocsr()[unlimited]
-    for j in unlimited[~independent_rows(columns)][:1]:
+    for j in unlimited[~independent_rows(rows.T.tocsr()[unlimited])][:1]:
         return np.eye(1, polytope.size, j).ravel()
-    if not len(halfspaces):
-        return None
-    model = Builder()
+    model, count = Builder(), len(polytope.equalities)
     ray = model.variable(polytope.size)
-    lengths = np.sqrt(halfspaces.matrix.power(2).sum(axis=1))
-    gain = -(halfspaces.matrix @ ray) / np.where(lengths > 0, lengths, 1.0)
-    model.require(equalities.matrix @ ray == 0, gain >= 0, gain.sum() <= 1)
+    gain = -(rows[count:] @ ray)
+    model.require(rows[:count] @ ray == 0, gain >= 0, gain.sum() <= 1)
     solution = Solver(settings).solve(model.maximise(gain.sum()))
     if solution.status != Status.OPTIMAL or solution.objective is None:
         raise no_answer(solution, "whether the polytope is bounded")
     return solution.x if solution.objective > 0.5 else None  # the optimum is 0 or 1
+
+
+def _balanced(matrix: Sparse) -> Sparse:
+    """Rows and columns scaled so that their entries' geometric mean is 1, whatever the units."""
+    entries = matrix.tocoo()
+    logs = np.log(np.abs(entries.data))
+    for index in (entries.col, entries.row) * 10:
+        logs -= (np.bincount(index, logs) / np.maximum(np.bincount(index), 1))[index]
+    return sparse.csr_array((np.copysign(np.exp(logs), entries.data), entries.coords), matrix.shape)
 
 
 def runaway_variable(polytope: Polytope, ray: Array) -> str:

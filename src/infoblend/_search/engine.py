@@ -115,7 +115,11 @@ class Engine:
         np.clip(x, self.polytope.lower, self.polytope.upper, out=x)
         rooted = effects.contract(self.covariance.root(x))
         deviations = np.sqrt(row_dots(rooted, rooted))
-        return Optima(x, row_dots(costs, x) - self.alpha * deviations, deviations, faces)
+        values = row_dots(costs, x) - self.alpha * deviations
+        if self.polytope.holds_origin:  # which solvers only approach, as the risk has a kink there
+            worse = values < 0
+            x[worse], values[worse], deviations[worse] = 0.0, 0.0, 0.0
+        return Optima(x, values, deviations, faces)
 
     @property
     def is_fast(self) -> bool:

@@ -13,7 +13,7 @@ _CLOSE = 32  # units this near to 1 are not worth converting
 
 @dataclass(frozen=True, eq=False)
 class StandardForm:
-    """z holds x / units, then slacks and artificial variables, then one dummy that pads index lists."""
+    """z holds x / units, then slacks and artificials, then one dummy that pads index lists."""
 
     size: int
     units: Array

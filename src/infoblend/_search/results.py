@@ -33,12 +33,16 @@ class Result:
     def _table(self, vector: Array) -> str:
         """The entries that are not zero, largest first."""
         order = np.argsort(-np.abs(vector), kind="stable")
-        order = order[np.abs(vector[order]) > 1e-6 * largest(vector)]
+        # Below this an entry is a solver's rounding error, on the vector's scale and on any other.
+        negligible = 1e-6 * min(1.0, largest(vector))
+        hidden = vector[np.abs(vector) <= negligible]
+        order = order[: len(vector) - len(hidden)]
         lines = [columns([[self.variables[j], f"{vector[j]: .6g}"] for j in order[:_SHOWN]])]
         if len(order) > _SHOWN:
             lines.append(f"  … and {len(order) - _SHOWN:,} smaller entries (--json lists all)")
-        elif len(order) < len(vector):
-            lines.append(f"  ({'the rest are' if len(order) else 'all are'} 0)")
+        elif len(hidden):
+            size = f"within {largest(hidden):.0e} of 0" if hidden.any() else "0"
+            lines.append(f"  ({'the rest are' if len(order) else 'all are'} {size})")
         return "\n".join(filter(None, lines))
 
     def __repr__(self) -> str:
