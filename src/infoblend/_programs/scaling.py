@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from infoblend._common.arrays import Array, largest
+from infoblend._common.arrays import Array, Sparse, largest
 from infoblend._programs.cones import cone_maxima, spread_over_rows, violations
 from infoblend._programs.program import Program, QuadraticConstraint
 
 _PASSES = 12
 _SPREAD = 1e3
+_WIDE = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,13 @@ def equilibrate(program: Program) -> Scaling:
             peaks[occupied] = np.maximum.reduceat(entries, matrix.indptr[occupied])
         return _or_one(spread_over_rows(cones, cone_maxima(cones, peaks)))
 
-    rows, columns = 1 / row_peaks(magnitudes), np.ones(program.size)
+    columns = np.ones(program.size)
+    if program.kind in ("lp", "socp") and largest(magnitudes) > _WIDE * magnitudes[
+        magnitudes > 0
+    ].min(initial=np.inf):
+        # Ruiz's method has many fixed points, and from mixed units it can stop at a poor one.
+        columns = geometric_scales(matrix[np.flatnonzero(counts[: cones.linear] > 1)])[1]
+    rows = 1 / row_peaks(magnitudes * columns[matrix.indices])
     for _ in range(0 if program.quadratics else _PASSES):
         # The objective counts as a row, or one stretched variable could drown the rest of it.
         peaks = np.abs(program.objective) / (largest(program.objective) or 1.0)
@@ -54,6 +61,20 @@ def equilibrate(program: Program) -> Scaling:
     # A row whose constant dwarfs the rest must not set the scale of the residuals.
     damping = spread_over_rows(cones, np.maximum(sizes / (unit * _SPREAD), 1.0))
     return Scaling(power_of_two(rows / unit / damping), power_of_two(columns * unit))
+
+
+def geometric_scales(matrix: Sparse) -> tuple[Array, Array]:
+    """Row and column factors that bring the entries' geometric means to 1, whatever the units."""
+    entries = matrix.tocoo()
+    present = entries.data != 0
+    logs = np.log(np.abs(entries.data[present]))
+    shifts = [np.zeros(side) for side in matrix.shape]
+    for axis in (0, 1) * 30:
+        index, side = entries.coords[axis][present], matrix.shape[axis]
+        means = np.bincount(index, logs, side) / np.maximum(np.bincount(index, minlength=side), 1)
+        shifts[axis] -= means
+        logs -= means[index]
+    return np.exp(shifts[0]), np.exp(shifts[1])
 
 
 def scaled_quadratic(constraint: QuadraticConstraint) -> tuple[QuadraticConstraint, float]:

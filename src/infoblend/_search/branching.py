@@ -59,7 +59,8 @@ class Branching:
         """The bound, and the relaxation over all directions that it started from."""
         lifting, geometry = self._lifting, self._lifting.geometry
         whole = everywhere(geometry)
-        first = self._relax(whole, self._families & COMPACT, _LOOSEST / 10)
+        # With no risk the compact bound is nearly tight, so it deserves more digits.
+        first = self._relax(whole, self._families & COMPACT, 3e-4 if geometry.alpha else 1e-5)
         # With no dual point at all, the limits on the variables still give a bound.
         bound = min(
             first.bound,
@@ -134,7 +135,8 @@ class Branching:
         relaxed = self._lifting.solve(
             lifted, Clock(self._clock.remaining - 1.5 * self._overhead), tolerance, first_order=True
         )
-        self._incumbent.learn_from(relaxed)
+        if self.solved < 8 or self.solved % 4 == 0:  # later cells' roundings are much alike
+            self._incumbent.learn_from(relaxed)
         self._overhead = self._clock.elapsed - before - relaxed.solution.solve_seconds
         self.solved += 1
         return relaxed

@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from infoblend._common.arrays import Array, Sparse, largest
+from infoblend._common.arrays import Array, largest
 from infoblend._formulations.robust import membership
 from infoblend._model.polytope import Polytope
 from infoblend._programs.builder import Builder
 from infoblend._programs.presolve import Presolved, independent_rows
 from infoblend._programs.rays import infeasibility_program
+from infoblend._programs.scaling import geometric_scales
 from infoblend._programs.solution import Status
 from infoblend._solving.settings import Settings
 from infoblend._solving.solver import Solver, no_answer
@@ -29,7 +30,9 @@ def conflict(polytope: Polytope, settings: Settings) -> list[str]:
 
 def recession_direction(polytope: Polytope, settings: Settings) -> Array | None:
     """A direction along which the polytope never ends, up to each variable's unit."""
-    rows = _balanced(polytope.equalities.followed_by(polytope.halfspaces).matrix)
+    rows = polytope.equalities.followed_by(polytope.halfspaces).matrix
+    left, right = map(sparse.diags_array, geometric_scales(rows))
+    rows = sparse.csr_array(left @ rows @ right)
     unlimited = np.flatnonzero(np.isinf(polytope.lower) & np.isinf(polytope.upper))
     # A whole line moves only variables with no bound, whose columns are then dependent.
     for j in unlimited[~independent_rows(rows.T.tocsr()[unlimited])][:1]:
@@ -42,15 +45,6 @@ def recession_direction(polytope: Polytope, settings: Settings) -> Array | None:
     if solution.status != Status.OPTIMAL or solution.objective is None:
         raise no_answer(solution, "whether the polytope is bounded")
     return solution.x if solution.objective > 0.5 else None  # the optimum is 0 or 1
-
-
-def _balanced(matrix: Sparse) -> Sparse:
-    """Rows and columns scaled so that their entries' geometric mean is 1, whatever the units."""
-    entries = matrix.tocoo()
-    logs = np.log(np.abs(entries.data))
-    for index in (entries.col, entries.row) * 10:
-        logs -= (np.bincount(index, logs) / np.maximum(np.bincount(index), 1))[index]
-    return sparse.csr_array((np.copysign(np.exp(logs), entries.data), entries.coords), matrix.shape)
 
 
 def runaway_variable(polytope: Polytope, ray: Array) -> str:
