@@ -3,6 +3,7 @@
 Pyomo's own route to Ipopt needs a compiled library that its wheels lack.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,22 @@ class QuadraticInterface(CyIpoptProblemInterface):  # type: ignore[misc]
         pairs = high[self._curved], low[self._curved]
         self._hessian, self._hessian_slot = np.unique(pairs, axis=1, return_inverse=True)
         self._curvature = (self._weight * (1 + (high == low)))[self._curved]
+        self.error: Exception | None = None
+        for name in ("objective", "gradient", "constraints", "jacobian", "hessian"):
+            setattr(self, name, self._remembering_errors(getattr(self, name)))
         super().__init__()
+
+    def _remembering_errors(self, callback: Callable[..., Any]) -> Callable[..., Any]:
+        """cyipopt swallows some callbacks' exceptions, and Ipopt goes on with stale numbers."""
+
+        def guarded(*arguments: Any) -> Any:
+            try:
+                return callback(*arguments)
+            except Exception as error:
+                self.error = error
+                raise
+
+        return guarded
 
     def x_init(self) -> Array:
         return np.array([variable.value for variable in self._variables], float)
@@ -99,7 +115,7 @@ class QuadraticInterface(CyIpoptProblemInterface):  # type: ignore[misc]
 
     def intermediate(self, alg_mod: int, iter_count: int, *statistics: Any) -> bool:
         self.iterations = iter_count
-        return not self._clock.expired
+        return self.error is None and not self._clock.expired
 
 
 def _sides(components: list[Any], side: str, missing: float) -> Array:

@@ -64,6 +64,8 @@ class Pyomo(Backend):
 
         solver = CyIpoptSolver(self.interface, self._settings)
         x, info = solver.solve(tee=self._settings["print_level"] > 0)
+        if self.interface.error is not None:
+            raise self.interface.error
         program = self._program
         dual = np.zeros(program.cones.rows + len(program.quadratics))
         dual[np.append(self._rows, np.arange(program.cones.rows, len(dual)))] = -info["mult_g"]

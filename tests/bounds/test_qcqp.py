@@ -83,9 +83,10 @@ def test_it_is_a_real_pyomo_model():
     assert bodies == pytest.approx(backend.interface.constraints(backend.interface.x_init()))
 
 
-def test_an_exception_in_a_callback_is_raised(monkeypatch):
+@pytest.mark.parametrize("callback", ["gradient", "constraints", "jacobian", "hessian"])
+def test_an_exception_in_a_callback_is_raised(monkeypatch, callback):
     from infoblend_backends._ipopt_interface import QuadraticInterface
 
-    monkeypatch.setattr(QuadraticInterface, "hessian", lambda *_: np.ones(3) @ np.ones(2))
+    monkeypatch.setattr(QuadraticInterface, callback, lambda *_: np.ones(3) @ np.ones(2))
     with pytest.raises(ValueError, match="matmul"):
         loaded().run()
