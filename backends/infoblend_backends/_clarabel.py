@@ -44,6 +44,8 @@ class Clarabel(Backend):
             "time_limit": options.time_limit or math.inf,
             "presolve_enable": False,  # done already, and it would forbid updates
             "chordal_decomposition_enable": False,
+            # Its own choice suits dense semidefinite blocks, and is slow on the rest.
+            "direct_solve_method": "auto" if program.cones.semidefinite else "qdldl",
         }
         for name, value in {**chosen, **options.native}.items():
             try:

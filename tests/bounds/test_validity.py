@@ -74,6 +74,7 @@ def test_any_dual_point_at_all_gives_a_valid_bound(problem, seed, noise):
 def test_branching_stopped_at_any_point_is_valid(problem, programs):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(branching.Branching, "_has_time", lambda self: self.solved <= programs)
+        patch.setattr(branching, "can_slice", lambda _: False)
         result = ib.bound(problem, relaxation="best", points=3, gap=0)
     assert max(grid_optimum(problem, 3), result.improvement) <= result.bound + 1e-8
 

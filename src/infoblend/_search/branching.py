@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 from collections.abc import Set
 from dataclasses import dataclass, field, replace
 
@@ -17,8 +18,10 @@ from infoblend._programs.certificate import certified_bound
 from infoblend._programs.expressions import affine
 from infoblend._search.incumbent import Incumbent
 from infoblend._search.lifting import Lifting, Relaxed
+from infoblend._search.slicing import can_slice, over_slices
 
 _SMALL = 24  # dimensions
+_SLICES_SHARE = 0.25
 _MOST_ENTRIES = 4e6
 _LOOSEST, _TIGHTEST = 3e-3, 1e-7
 
@@ -78,15 +81,23 @@ class Branching:
         root = replace(whole, axes=self._axes(first, axis))
         if geometry.signed:  # d and −d are worth the same, so half the sphere will do
             root = root.cut(np.append(0.0, axis), self._axes(first, axis))
+        # Slices settle sooner where the best directions form a ring, and cells everywhere else.
+        sliced = math.inf
+        closed = self._incumbent.is_within(bound, gap, geometry.unit)
+        if geometry.signed and geometry.alpha and can_slice(geometry) and not closed:
+            families, clock = self._families - {"wedge"}, self._clock.share(_SLICES_SHARE)
+            sliced, count = over_slices(lifting, self._rule, families, self._incumbent, clock)
+            self.solved += count
         cells = [_Cell(-bound, next(self._counter), root, _LOOSEST, None)]
         while (
-            not self._incumbent.is_within(cells[0].bound, gap, geometry.unit) and self._has_time()
+            not self._incumbent.is_within(min(sliced, cells[0].bound), gap, geometry.unit)
+            and self._has_time()
         ):
-            self._incumbent.report(cells[0].bound, f"{len(cells)} cells")
+            self._incumbent.report(min(sliced, cells[0].bound), f"{len(cells)} cells")
             successors = self._successors(heapq.heappop(cells))
             for cell in successors:
                 heapq.heappush(cells, cell)
-        return cells[0].bound, first
+        return min(sliced, cells[0].bound), first
 
     def _successors(self, cell: _Cell) -> list[_Cell]:
         """Solve a cell that is new or was solved too roughly; split any other in two."""

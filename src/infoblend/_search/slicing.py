@@ -6,6 +6,7 @@ from collections.abc import Set
 import numpy as np
 
 from infoblend._common.clock import Clock
+from infoblend._formulations.geometry import Geometry
 from infoblend._formulations.moments import moment_relaxation
 from infoblend._formulations.regions import slice_at, widest_arc
 from infoblend._model.quantizer import Outcomes
@@ -22,23 +23,39 @@ def sliced_bound(
     lifting: Lifting, rule: Outcomes, families: Set[str], incumbent: Incumbent, clock: Clock
 ) -> tuple[float, Relaxed, int]:
     """The bound, the relaxation over all directions, and how many programs were solved."""
-    criterion, geometry = lifting.criterion, lifting.geometry
     whole = lifting.solve(lifting.relaxation("cuts", rule, families), clock)
-    extent = np.pi / 2 if geometry.signed else np.pi
-    count = math.ceil(extent / max(min(_FIRST_ARC, widest_arc(geometry)), 1e-9))
-    if len(geometry.metric) < 2 or count > _MOST_SLICES:
-        criterion.log.note(
+    if not can_slice(lifting.geometry):
+        lifting.criterion.log.note(
             "Slices need two directions, and noise that is not tiny; this is the cuts bound."
         )
         return whole.bound, whole, 1
+    bound, solved = over_slices(lifting, rule, families, incumbent, clock)
+    return min(whole.bound, bound), whole, 1 + solved
 
+
+def can_slice(geometry: Geometry) -> bool:
+    return len(geometry.metric) > 1 and _first_cut(geometry)[1] <= _MOST_SLICES
+
+
+def _first_cut(geometry: Geometry) -> tuple[float, int]:
+    """The range of angles, and into how many arcs it is cut at first."""
+    extent = np.pi / 2 if geometry.signed else np.pi
+    return extent, math.ceil(extent / max(min(_FIRST_ARC, widest_arc(geometry)), 1e-9))
+
+
+def over_slices(
+    lifting: Lifting, rule: Outcomes, families: Set[str], incumbent: Incumbent, clock: Clock
+) -> tuple[float, int]:
+    """The bound, infinite until every slice has one, and how many programs were solved."""
+    criterion, geometry = lifting.criterion, lifting.geometry
+    extent, count = _first_cut(geometry)
     decision = one_point_decision(criterion)
     axis = geometry.reach @ np.append(1.0, geometry.chart.coordinates(decision))
     axis = axis / np.linalg.norm(axis) if np.linalg.norm(axis) > 1e-9 else np.eye(len(axis))[0]
 
     edges = np.linspace(0, extent, count + 1).tolist()
-    bounds, solved = [math.inf] * count, 1
-    pending, bound = list(range(count)), whole.bound
+    bounds, solved = [math.inf] * count, 0
+    pending, bound = list(range(count)), math.inf
     while not clock.expired:
         index = pending.pop()
         middles = [0.0, *np.convolve(edges, [0.5, 0.5], "valid"), extent]
@@ -58,4 +75,4 @@ def sliced_bound(
                 break
             edges.insert(worst + 1, (edges[worst] + edges[worst + 1]) / 2)
             bounds[worst : worst + 1], pending = [math.inf] * 2, [worst, worst + 1]
-    return bound, whole, solved
+    return bound, solved

@@ -1,7 +1,6 @@
 """`compare`: formulations × backends × instances × tolerances."""
 
 import os
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,16 +8,14 @@ from pathlib import Path
 
 from infoblend._common.checks import real, whole
 from infoblend._common.errors import InputError
-from infoblend._common.machine import peak_mebibytes
 from infoblend._files.program_files import is_program_file, read_program
 from infoblend._files.text import read_bytes
 from infoblend._model.problem import Problem
 from infoblend._model.quantizer import MOST_LIFTED_POINTS
 from infoblend._programs.program import Kind, Program
-from infoblend._search.formulating import FORMULATIONS, formulate, kind_of
+from infoblend._search.formulating import FORMULATIONS, kind_of
 from infoblend._solving import registry
 from infoblend._solving.settings import Settings
-from infoblend._solving.solver import Solver
 from infoblend._studies.comparison_report import analyse_comparison
 from infoblend._studies.instances import (
     Sources,
@@ -31,7 +28,7 @@ from infoblend._studies.instances import (
 )
 from infoblend._studies.report import Study, publish
 from infoblend._studies.runner import Job, Resources, run
-from infoblend._studies.supervisor import Row
+from infoblend._studies.timed_solve import timed_solve
 
 _INSTANCES = (
     "example:drug,n=10",
@@ -39,7 +36,6 @@ _INSTANCES = (
     "example:mdp,n=12,alpha=0",
     "example:polytope,n=10",
 )
-_WORTH_REPEATING = 0.3  # seconds; shorter solves are timed three times
 
 
 def compare(
@@ -92,7 +88,7 @@ def compare(
                 "tolerance": tolerance,
             },
             partial(
-                _solve,
+                timed_solve,
                 source,
                 form,
                 points,
@@ -119,41 +115,3 @@ def compare(
     }
     store = run("compare", recorded, jobs, out, resources)
     return publish(store, analyse_comparison(store))
-
-
-def _solve(
-    source: Problem | Program, formulation: str, points: int, settings: Settings
-) -> list[Row]:
-    start = time.perf_counter()
-    program = (
-        source if isinstance(source, Program) else formulate(source, formulation, points=points)
-    )
-    formulated = time.perf_counter() - start
-    registry.open_backend(settings.backends[program.kind][0])
-    before = peak_mebibytes()
-    runs = [Solver(settings, persistent=False).solve(program)]
-    peak = peak_mebibytes()
-    if runs[0].solve_seconds < _WORTH_REPEATING:
-        runs += [Solver(settings, persistent=False).solve(program) for _ in range(2)]
-    solution = runs[0]
-    return [
-        {
-            "status": str(solution.status),
-            "claimed": str(solution.claimed),
-            "objective": solution.objective,
-            "maximise": program.maximise,
-            "primal_residual": solution.residuals.primal,
-            "dual_residual": solution.residuals.dual,
-            "gap_residual": solution.residuals.gap,
-            "formulate_seconds": formulated,
-            "build_seconds": min(one.build_seconds for one in runs),
-            "solve_seconds": min(one.solve_seconds for one in runs),
-            "peak_mib": peak,
-            "added_mib": peak - before,
-            "iterations": solution.iterations,
-            "variables": program.size,
-            "rows": program.cones.rows,
-            "version": solution.version,
-            "message": solution.message,
-        }
-    ]
