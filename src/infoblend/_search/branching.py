@@ -81,7 +81,7 @@ class Branching:
         root = replace(whole, axes=self._axes(first, axis))
         if geometry.signed:  # d and −d are worth the same, so half the sphere will do
             root = root.cut(np.append(0.0, axis), self._axes(first, axis))
-        # Slices settle sooner where the best directions form a ring, and cells everywhere else.
+        # Slices are tighter on some problems and cells on others, so we take the lower.
         sliced = math.inf
         closed = self._incumbent.is_within(bound, gap, geometry.unit)
         if geometry.signed and geometry.alpha and can_slice(geometry) and not closed:

@@ -13,8 +13,8 @@ from infoblend._solving.registry import full_name, open_backend
 _TOLERANCES: dict[Kind, float] = {"lp": 1e-7, "socp": 1e-7, "sdp": 1e-6, "qcqp": 1e-6}
 _DEFAULTS: dict[Kind, tuple[str, ...]] = {
     "lp": ("highs", "clarabel"),
-    "socp": ("clarabel", "picos:cvxopt", "scs"),
-    "sdp": ("clarabel", "picos:cvxopt", "scs"),
+    "socp": ("clarabel", "scs", "picos:cvxopt"),
+    "sdp": ("clarabel", "scs", "picos:cvxopt"),
     "qcqp": ("pyomo:ipopt",),
 }
 # Interior-point work grows as the cube of each packed block; see docs/solvers.md.
