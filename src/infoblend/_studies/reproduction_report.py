@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import norm
 
 from infoblend._common.plotting import new_figure, series_style
 from infoblend._studies.report import Analysis, Section, failures, frame
@@ -36,6 +37,7 @@ PERCENTILES = (25, 15, 10, 5)
 TABLE_3_POLICIES = ("ascent", *TABLE_3, "sdp1")
 MDP_POLICIES = ("sdp2", "sdp1", "eig", "unit", "rand", "thompson", "ascent")  # Figures 1 to 6
 DRUG_POLICIES = ("sdp2", "thompson", "ascent")  # Figures 8 and 9
+_STYLE_ORDER = (*TABLE_3_POLICIES, "eig")  # a policy looks the same in every figure
 
 
 def analyse_reproduction(store: Store) -> Analysis:
@@ -68,7 +70,10 @@ def analyse_reproduction(store: Store) -> Analysis:
     times = mdp_ranking[["policy", "seconds a step"]].assign(
         printed=mdp_ranking.policy.map(TABLE_1)
     )
-    bars = "Mean true value, with bars between the quartiles; the dashed line is the true optimum. "
+    bars = (
+        "Mean true value, with bars between the quartiles; the dashed line is the true optimum. "
+        "For this one truth: "
+    )
     sections = [
         Section(
             "Table 3: expected improvement on the drug example",
@@ -82,6 +87,8 @@ def analyse_reproduction(store: Store) -> Analysis:
             "the printed formula does not give it; UNIT in Table 3 is the independent "
             "check.",
             second,
+            _densities(parts["table 2"]),
+            "table-2",
         ),
         Section(
             "Figure 7: improvement against risk aversion",
@@ -188,14 +195,27 @@ def _table_3_findings(lines: Any) -> list[str]:
         f"{', '.join(f'{v:.2f}' for v in ours)} at α = 0, 0.5 and 1, where the best printed "
         f"are {', '.join(f'{v:.2f}' for v in best)}.",
         f"Table 3, entries that match to 0.01: {matches}. RAND and THOMPSON are random, and "
-        "the paper does not say how RAND draws.",
+        "the paper does not say how RAND draws. SDP2 is not random, and we know no cause for a "
+        "difference there.",
     ]
+
+
+def _densities(rows: Any) -> Any:
+    figure, (axes,) = new_figure(width=6.0, height=2.6)
+    reach = 3.5 * rows["std"].max()
+    values = np.linspace(rows["mean"].min() - reach, rows["mean"].max() + reach, 401)
+    for index, (_, row) in enumerate(rows.iterrows()):
+        density = norm.pdf(values, row["mean"], row["std"])
+        axes.plot(values, density, label=f"α = {row.alpha:g}", markevery=25, **series_style(index))
+    axes.set(xlabel="value of the decision", ylabel="density", ylim=(0, None))
+    figure.legend(loc="outside right center", frameon=False)
+    return figure
 
 
 def _figure_7(rows: Any) -> Any:
     figure, (axes,) = new_figure(width=6.0)
-    for index, (policy, group) in enumerate(rows.groupby("policy", sort=False)):
-        style = series_style(index)
+    for policy, group in rows.groupby("policy", sort=False):
+        style = series_style(_STYLE_ORDER.index(policy))
         axes.plot(group.alpha, group.improvement, label=policy, **style)
         if policy in TABLE_3:
             axes.plot(
@@ -215,7 +235,7 @@ def _paths(rows: Any, policies: tuple[str, ...], first: int, columns: int) -> An
     figure, panels = new_figure(lines, columns, width=9.0, height=2.7 * lines)
     for index, (policy, axes) in enumerate(zip(policies, panels, strict=False)):
         if (rows.policy == policy).any():
-            draw_steps(axes, rows[rows.policy == policy], "true_value", index)
+            draw_steps(axes, rows[rows.policy == policy], "true_value", _STYLE_ORDER.index(policy))
         axes.axhline(rows.true_optimum.iloc[0], color="#555555", linestyle="--", linewidth=0.8)
         axes.set(
             title=f"{policy} (added)"
