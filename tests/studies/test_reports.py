@@ -11,6 +11,7 @@ import infoblend as ib
 from infoblend import studies
 from infoblend._studies import reproduction
 from infoblend._studies.comparison_report import shifted_geometric_mean
+from infoblend._studies.relaxation_report import median_gaps
 from infoblend._studies.simulation_report import paired_interval
 
 
@@ -86,6 +87,22 @@ def test_relaxations_sweeps_each_setting_and_each_family(tmp_path):
         < base.compact
         == pytest.approx(ib.bound(ib.example("mdp", n=4), points=3).bound)
     )
+
+
+def test_a_sweep_takes_every_median_over_the_same_instances():
+    table = pd.DataFrame(
+        [
+            ("quiet", "base", 1.0, 0.1, 10),
+            ("loud", "base", 1.5, 7.0, 30),
+            ("quiet", "noise", 1.0, 3 * 0.1, 20),
+            ("loud", "noise", 1.5, 3 * 7.0, 60),
+            ("quiet", "alpha", 1.0, 0.1, 10),
+            ("loud", "alpha", 1.0, 7.0, 16),
+        ],
+        columns=["instance", "sweep", "alpha", "noise", "gap %"],
+    ).assign(relaxation="cuts")
+    assert median_gaps(table, "noise").cuts.to_dict() == {1: 20, 3: 40}
+    assert median_gaps(table, "alpha").cuts.to_dict() == {1: 13}
 
 
 @pytest.fixture(scope="module")

@@ -22,10 +22,11 @@ _DETAILS = [
     "rows",
     "seconds",
 ]
+_MOST_TICKS = 6
 _AXES = {
     "alpha": "risk aversion α",
     "points": "quantizer points N",
-    "noise": "noise variance",
+    "noise": "factor on the noise variance",
     "n": "variables n",
 }
 
@@ -138,17 +139,32 @@ def _findings(summary: Any) -> list[str]:
     return findings
 
 
+def median_gaps(table: Any, sweep: str) -> Any:
+    """Settings by relaxations. Every setting has the same instances, or the medians would drift."""
+    varied = table.instance.isin(table.instance[table.sweep == sweep])
+    rows = table[table.sweep.isin(["base", sweep]) & varied]
+    setting = rows[sweep]
+    if sweep == "noise":
+        own_noise = rows[rows.sweep == "base"].groupby("instance").noise.first()
+        setting = (setting / rows.instance.map(own_noise)).map(lambda ratio: float(f"{ratio:.9g}"))
+    rows = rows.assign(setting=setting).drop_duplicates(["instance", "relaxation", "setting"])
+    shared = rows.groupby("setting").instance.transform("nunique") == rows.instance.nunique()
+    gaps = rows[shared].groupby(["setting", "relaxation"])["gap %"].median().unstack()
+    return gaps.reindex(columns=rows.relaxation.unique())
+
+
 def _sweeps(table: Any, swept: list[str]) -> Any:
     figure, panels = new_figure(1, len(swept), width=max(4.5, 2.3 * len(swept)), height=3.0)
     for name, axes in zip(swept, panels, strict=True):
-        varied = table.instance.isin(table.instance[table.sweep == name])
-        rows = table[table.sweep.isin(["base", name]) & varied]
-        for index, (relaxation, group) in enumerate(rows.groupby("relaxation", sort=False)):
-            gaps = group.groupby(name)["gap %"].median()
-            axes.plot(gaps.index, gaps, label=relaxation, **series_style(index))
+        gaps = median_gaps(table, name)
+        for index, relaxation in enumerate(gaps):
+            axes.plot(gaps.index, gaps[relaxation], label=relaxation, **series_style(index))
         axes.set_yscale("symlog", linthresh=1)
         axes.set(xlabel=_AXES[name], xscale="log" if name == "noise" else "linear", ylim=(0, None))
         axes.yaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
+        ticks = gaps.index[:: len(gaps) // _MOST_TICKS + 1]
+        axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
     panels[0].set_ylabel("gap, %")
     figure.legend(
         *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
