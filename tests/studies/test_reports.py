@@ -171,4 +171,5 @@ def test_reproduce_sets_our_figures_beside_the_printed_ones(tmp_path, monkeypatc
         "Cut by --quick",
     ):
         assert expected in findings
-    assert len(list(tmp_path.glob("figures/*.pdf"))) == 3
+    drawn = {path.stem for path in tmp_path.glob("figures/*.pdf")}
+    assert drawn == {"table-2", "figures-1-6", "figure-7", "figures-8-9"}
