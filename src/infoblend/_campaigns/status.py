@@ -105,7 +105,8 @@ class CampaignStatus(Result):
         ]
         for k, stage in enumerate(self.history):
             seen = self.observations[k - 1] if k else None
-            moved = np.abs(stage.x - self.history[k - 1].x).sum()
+            change = np.abs(stage.x - self.history[k - 1].x)
+            moved = change[change > 1e-12 * np.abs(stage.x).max()].sum()  # rounding is no move
             rows.append(
                 [
                     str(k),
