@@ -243,6 +243,8 @@ SAMPLES = '[belief]\nsamples = "t.csv"\nuncertainty = "spread"\n'
             "'b' is not a number",
         ),
         (SAMPLES, "iron,zinc\nmg,g\n1,2\n3,5", "row 2.*'mg'"),
+        (SAMPLES, "a,b\n1,2\n3,inf", r"t\.csv: row 3, column 'b': 'inf' is infinite"),
+        ('[belief]\nmean = "t.csv"\nstd = 1', "a,1\nb,1e200", r"t\.csv: row 2.*too large"),
         (SAMPLES, "plot,2021,2022\nA,1,2\nB,3,5", "could be a header or data"),
         (SAMPLES, "plot,a\nA,1\nB,3\nMean,2", "row 4 looks like a summary"),
     ],
@@ -250,6 +252,18 @@ SAMPLES = '[belief]\nsamples = "t.csv"\nuncertainty = "spread"\n'
 def test_nothing_in_a_table_is_silently_dropped_or_added(load, problem, table, message):
     with pytest.raises(ib.InputError, match=message):
         load(problem, t_csv=table)
+
+
+def test_a_table_of_limits_may_say_that_there_is_none(load):
+    problem = load(
+        "[belief]\nmean = { a = -1, b = 1, c = 1 }\nstd = 1\n"
+        '[constraints]\nlower = "l.csv"\nupper = "u.csv"\nb_ub = "b.csv"\n'
+        "A_ub = [[-1, 0, 0], [0, 0, 1], [1, 1, 1]]",
+        l_csv="a,-inf\nb,0\nc,0",
+        u_csv="a,1\nb,2\nc,inf",
+        b_csv="3\n7\ninf",
+    )
+    assert ib.decide(problem.replace(alpha=0)).x == pytest.approx([-3, 2, 7])
 
 
 @pytest.mark.parametrize(

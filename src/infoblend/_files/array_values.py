@@ -40,7 +40,9 @@ class Arrays:
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
 
-    def read(self, value: Any, field: str, *, null: float | None = None) -> Any:
+    def read(
+        self, value: Any, field: str, *, null: float | None = None, infinite: bool = False
+    ) -> Any:
         """Something that `Problem` accepts. `null` is what a JSON null in a list stands for."""
         with naming(field):
             if isinstance(value, str) and label_key(value) in _INFINITIES:
@@ -48,7 +50,7 @@ class Arrays:
             if reference := self._reference(value):
                 path = self.path(reference.file)
                 with naming(path):
-                    return read_array(path, reference.sheet, reference.column)
+                    return _array_file(path, reference, infinite)
             if isinstance(value, dict) and all(
                 isinstance(value.get(key), list) for key in ("shape", "values")
             ):
@@ -81,10 +83,10 @@ class Arrays:
         return None
 
 
-def read_array(path: Path, sheet: str | None = None, column: str | None = None) -> Any:
+def _array_file(path: Path, reference: _FileReference, infinite: bool) -> Any:
     if suffix_of(path) == ".npy":
         return _npy(read_bytes(path))
-    return read_table(path, sheet).labelled(column)
+    return read_table(path, reference.sheet).labelled(reference.column, infinite=infinite)
 
 
 def _npy(data: bytes) -> Array:

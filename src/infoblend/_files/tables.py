@@ -13,7 +13,7 @@ from infoblend._common.arrays import Array
 from infoblend._common.errors import InputError
 from infoblend._files.cells import Grid, is_number, number, read_delimited, read_workbook
 from infoblend._files.text import suffix_of
-from infoblend._model.inputs import Labelled, Names, is_counting, label_key, positions
+from infoblend._model.inputs import Labelled, Names, is_counting, label_key, out_of_range, positions
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
 _SUMMARIES = {
@@ -82,7 +82,7 @@ class Table:
             self, rows=[self.rows[i] for i in chosen], lines=[self.lines[i] for i in chosen]
         )
 
-    def numbers(self, columns: Sequence[int]) -> Array:
+    def numbers(self, columns: Sequence[int], *, infinite: bool = False) -> Array:
         """These columns as numbers, under the one decimal mark that fits them all."""
         cells = [row[j] for row in self.rows for j in columns]
         readings = {}
@@ -106,9 +106,12 @@ class Table:
                     "decimal, or drop the thousands mark",
                 )
             del whole["."]  # semicolons exist to make room for decimal commas
-        return np.array(next(iter(whole.values())), float).reshape(len(self.rows), len(columns))
+        array = np.array(next(iter(whole.values())), float)
+        for index in np.flatnonzero(out_of_range(array, infinite=infinite))[:1]:
+            self._refuse(int(index), columns, "is infinite or too large. Correct it")
+        return array.reshape(len(self.rows), len(columns))
 
-    def labelled(self, column: str | None = None) -> Labelled:
+    def labelled(self, column: str | None = None, *, infinite: bool = False) -> Labelled:
         """All the numbers, or one column of them. Rows may be named by pairs, as state:action."""
         named = self._name_columns()
         chosen = self.number_columns() if column is None else [self.column(column)]
@@ -117,7 +120,7 @@ class Table:
         parts = [self.column("state"), self.column("action")] if pairs else named[:1]
         rows = tuple(":".join(row[j] for j in parts) for row in self.rows) if parts else None
         names = None if self.header is None else tuple(self.header[j] for j in chosen)
-        values = self.numbers(chosen)
+        values = self.numbers(chosen, infinite=infinite)
         if (
             rows
             and len(rows) > 2

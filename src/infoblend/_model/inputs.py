@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from infoblend._common.arrays import Array, Sparse
@@ -111,6 +112,11 @@ def positions(labels: Names, names: Names, field: str, *, complete: bool = True)
     return np.array(found, dtype=int)
 
 
+def out_of_range(array: Array, *, infinite: bool) -> NDArray[np.bool_]:
+    bad = ~(np.abs(array) < _LARGEST)
+    return np.asarray(bad & ~np.isinf(array) if infinite else bad)
+
+
 def numbers(given: Any, field: str, *, infinite: bool = False) -> Array:
     """A float array with no NaN, and no infinity unless that is allowed."""
     try:
@@ -120,9 +126,7 @@ def numbers(given: Any, field: str, *, infinite: bool = False) -> Array:
         array = np.array(array, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{field} must hold only real numbers, in rows of one length.") from None
-    bad = ~(np.abs(array) < _LARGEST)
-    if infinite:
-        bad &= ~np.isinf(array)
+    bad = out_of_range(array, infinite=infinite)
     if bad.any():
         where = ", ".join(str(index + 1) for index in np.argwhere(np.atleast_1d(bad))[0])
         raise InputError(
