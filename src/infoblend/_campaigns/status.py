@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from infoblend._common.arrays import Array, frozen
+from infoblend._common.arrays import Array, frozen, largest
 from infoblend._common.errors import InputError
 from infoblend._common.text import columns
 from infoblend._files.campaign_file import Opened, StoredObservation
@@ -106,7 +106,7 @@ class CampaignStatus(Result):
         for k, stage in enumerate(self.history):
             seen = self.observations[k - 1] if k else None
             change = np.abs(stage.x - self.history[k - 1].x)
-            moved = change[change > 1e-12 * np.abs(stage.x).max()].sum()  # rounding is no move
+            moved = change[change > 1e-12 * largest(stage.x)].sum()  # rounding is no move
             rows.append(
                 [
                     str(k),

@@ -40,17 +40,18 @@ class Arrays:
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
 
-    def read(
-        self, value: Any, field: str, *, null: float | None = None, infinite: bool = False
-    ) -> Any:
-        """Something that `Problem` accepts. `null` is what a JSON null in a list stands for."""
+    def read(self, value: Any, field: str, *, null: float | None = None) -> Any:
+        """Something that `Problem` accepts.
+
+        A limit gives `null`, the infinity that a JSON null stands for. Only its table may hold one.
+        """
         with naming(field):
             if isinstance(value, str) and label_key(value) in _INFINITIES:
                 return _INFINITIES[label_key(value)]
             if reference := self._reference(value):
                 path = self.path(reference.file)
                 with naming(path):
-                    return _array_file(path, reference, infinite)
+                    return _array_file(path, reference, infinite=null is not None)
             if isinstance(value, dict) and all(
                 isinstance(value.get(key), list) for key in ("shape", "values")
             ):
@@ -83,7 +84,7 @@ class Arrays:
         return None
 
 
-def _array_file(path: Path, reference: _FileReference, infinite: bool) -> Any:
+def _array_file(path: Path, reference: _FileReference, *, infinite: bool) -> Any:
     if suffix_of(path) == ".npy":
         return _npy(read_bytes(path))
     return read_table(path, reference.sheet).labelled(reference.column, infinite=infinite)

@@ -70,7 +70,7 @@ def _constraints(
 ) -> tuple[dict[str, Any], LinearProgram | None]:
     nulls = {"lower": -math.inf, "upper": math.inf, "b_ub": math.inf}
     stated = {
-        key: arrays.read(value, f"constraints.{key}", null=nulls.get(key), infinite=key in nulls)
+        key: arrays.read(value, f"constraints.{key}", null=nulls.get(key))
         for key, value in section
         if key != "file" and value is not None
     }

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from infoblend._common.arrays import Array, Sparse
@@ -112,7 +111,7 @@ def positions(labels: Names, names: Names, field: str, *, complete: bool = True)
     return np.array(found, dtype=int)
 
 
-def out_of_range(array: Array, *, infinite: bool) -> NDArray[np.bool_]:
+def out_of_range(array: Array, *, infinite: bool) -> Array:
     bad = ~(np.abs(array) < _LARGEST)
     return np.asarray(bad & ~np.isinf(array) if infinite else bad)
 
