@@ -9,7 +9,7 @@ import pytest
 from hypothesis import strategies as st
 
 import infoblend
-from infoblend._search.criterion import Criterion
+from infoblend._improvement.criterion import Criterion
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

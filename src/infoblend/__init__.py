@@ -18,7 +18,11 @@ if TYPE_CHECKING:
         SolverError,
         UnboundedError,
     )
+    from infoblend._decisions.deciding import decide
+    from infoblend._decisions.decision import Decision
     from infoblend._files.loading import load, load_settings, save
+    from infoblend._improvement.evaluating import evaluate
+    from infoblend._improvement.evaluation import Evaluation
     from infoblend._model.covariance_input import FactorCovariance
     from infoblend._model.examples import example
     from infoblend._model.mdp import MarkovDecisionProcess
@@ -28,9 +32,8 @@ if TYPE_CHECKING:
     from infoblend._model.quantizer import quantizer
     from infoblend._search.batches import suggest_batch
     from infoblend._search.bounding import bound
-    from infoblend._search.deciding import decide, evaluate
     from infoblend._search.formulating import formulate
-    from infoblend._search.results import Batch, Bound, Decision, Evaluation, Suggestion
+    from infoblend._search.results import Batch, Bound, Suggestion
     from infoblend._search.suggesting import suggest
     from infoblend._solving.registry import backends
     from infoblend._solving.settings import Settings
@@ -54,9 +57,12 @@ _HOMES = {
     "_model.quantizer": "quantizer",
     "_search.batches": "suggest_batch",
     "_search.bounding": "bound",
-    "_search.deciding": "decide evaluate",
+    "_decisions.deciding": "decide",
+    "_improvement.evaluating": "evaluate",
+    "_decisions.decision": "Decision",
+    "_improvement.evaluation": "Evaluation",
     "_search.formulating": "formulate",
-    "_search.results": "Batch Bound Decision Evaluation Suggestion",
+    "_search.results": "Batch Bound Suggestion",
     "_search.suggesting": "suggest",
     "_solving.registry": "backends",
     "_solving.settings": "Settings",

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import infoblend as ib
-from infoblend._search import active_set
+from infoblend._decisions import active_set
 from support import arguments, criterion_of, problems, random_problem, seeds, unit_vector
 
 

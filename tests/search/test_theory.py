@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import infoblend as ib
-from infoblend._search.ascent import climb
+from infoblend._improvement.ascent import climb
 from infoblend._search.batches import trace_optimal
 from infoblend.modelling import solve
 from support import (

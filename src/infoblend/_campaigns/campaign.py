@@ -11,6 +11,7 @@ import numpy as np
 from infoblend._campaigns.status import CampaignStatus, Observation, observation_of, status_of
 from infoblend._common.arrays import Array, largest
 from infoblend._common.errors import InputError
+from infoblend._decisions.deciding import decide
 from infoblend._files.campaign_file import (
     KIND,
     CampaignFile,
@@ -26,7 +27,6 @@ from infoblend._files.problem_writer import document_of
 from infoblend._files.text import naming, suffix_of
 from infoblend._model.problem import Problem
 from infoblend._search.batches import suggest_batch
-from infoblend._search.deciding import decide
 from infoblend._search.results import Batch, Suggestion
 from infoblend._search.suggesting import suggest
 from infoblend._solving.settings import Settings

@@ -8,13 +8,14 @@ import numpy as np
 
 from infoblend._common.arrays import Array, frozen, largest
 from infoblend._common.errors import InputError
+from infoblend._common.results import Result
 from infoblend._common.text import columns
+from infoblend._decisions.deciding import decide
+from infoblend._decisions.decision import Decision
 from infoblend._files.campaign_file import Opened, StoredObservation
 from infoblend._files.text import naming
 from infoblend._model.measurements import TYPED_TOLERANCE
 from infoblend._model.problem import Problem
-from infoblend._search.deciding import decide
-from infoblend._search.results import Decision, Result
 from infoblend._solving.settings import Settings
 
 UNLIKELY = 3.0  # standard deviations; chance alone gets that far once in 370 results

@@ -48,7 +48,7 @@ def solve(
 ) -> None:
     """Solve an SDPA or CBF file, and check the answer."""
     from infoblend import modelling
-    from infoblend._search.results import plain
+    from infoblend._common.results import plain
     from infoblend._solving.solver import summary
 
     with working():

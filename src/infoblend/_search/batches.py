@@ -6,16 +6,16 @@ from infoblend._common.arrays import Array, frozen, unit_rows
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
 from infoblend._common.errors import InputError, unknown
+from infoblend._decisions.deciding import as_decision, decision_kind
+from infoblend._decisions.engine import Engine
+from infoblend._improvement.ascent import search
+from infoblend._improvement.criterion import Criterion
+from infoblend._improvement.steps import Step
 from infoblend._model.belief import measurement_effects
 from infoblend._model.covariance import Covariance
 from infoblend._model.measurements import Sphere
 from infoblend._model.problem import Problem
-from infoblend._search.ascent import search
-from infoblend._search.criterion import Criterion
-from infoblend._search.deciding import as_decision, decision_kind
-from infoblend._search.engine import Engine
 from infoblend._search.results import Batch
-from infoblend._search.steps import Step
 from infoblend._solving.settings import Settings, resolve
 
 MOST_BLENDS = 100

@@ -10,15 +10,15 @@ from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
 from infoblend._common.errors import SolverError
+from infoblend._decisions.deciding import decision_kind
 from infoblend._formulations.limits import refuse_if_too_large
+from infoblend._improvement.bracket import bracket
+from infoblend._improvement.criterion import Criterion
 from infoblend._model.measurements import Listed
 from infoblend._model.problem import Problem
 from infoblend._model.quantizer import MOST_LIFTED_POINTS, lower_rule, upper_rule
 from infoblend._programs.solution import Status
-from infoblend._search.bracket import bracket
 from infoblend._search.branching import Branching
-from infoblend._search.criterion import Criterion
-from infoblend._search.deciding import decision_kind
 from infoblend._search.incumbent import Incumbent
 from infoblend._search.lifting import Lifting, chosen_families
 from infoblend._search.menu_bound import menu_bound

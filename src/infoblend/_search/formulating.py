@@ -7,10 +7,10 @@ from infoblend._common.errors import unknown
 from infoblend._formulations.limits import refuse_if_too_large
 from infoblend._formulations.paper_sdp import one_point_sdp
 from infoblend._formulations.robust import one_point, robust_decision, worst_case
+from infoblend._improvement.criterion import Criterion
 from infoblend._model.problem import Problem
 from infoblend._model.quantizer import MOST_LIFTED_POINTS, lower_rule
 from infoblend._programs.program import Kind, Program
-from infoblend._search.criterion import Criterion
 from infoblend._search.lifting import Lifting, chosen_families
 from infoblend._solving.settings import Settings
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from infoblend._common.arrays import Array
-from infoblend._search.ascent import climb, search
-from infoblend._search.criterion import Criterion
+from infoblend._improvement.ascent import climb, search
+from infoblend._improvement.criterion import Criterion
 from infoblend._search.lifting import Relaxed
 from infoblend._search.rounding import rounded_blends, spectrum_of
 

@@ -10,11 +10,11 @@ from infoblend._formulations.limits import refuse_if_too_large
 from infoblend._formulations.moments import COMPACT
 from infoblend._formulations.paper_sdp import in_original_basis, one_point_sdp
 from infoblend._formulations.qcqp import Qcqp
+from infoblend._improvement.ascent import starting_blends
+from infoblend._improvement.criterion import Criterion
 from infoblend._model.measurements import Sphere
 from infoblend._model.quantizer import lower_rule, quantizer
 from infoblend._programs.solution import SOLVED, STOPPED, Solution, Status
-from infoblend._search.ascent import starting_blends
-from infoblend._search.criterion import Criterion
 from infoblend._search.lifting import Lifting
 from infoblend._search.policies import Request, fixed_decision
 from infoblend._search.rounding import rounded_blends, spectrum_of

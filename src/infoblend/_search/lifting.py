@@ -17,11 +17,11 @@ from infoblend._formulations.moments import COMPACT, CUTS, EVERYTHING, Lifted, m
 from infoblend._formulations.paper_sdp import PRINTED, printed_relaxation, standard_polytope
 from infoblend._formulations.qcqp import Qcqp, general_qcqp, risk_neutral_qcqp
 from infoblend._formulations.regions import everywhere
+from infoblend._improvement.criterion import Criterion
 from infoblend._model.measurements import Listed
 from infoblend._model.quantizer import Outcomes
 from infoblend._programs.certificate import certified_bound
 from infoblend._programs.solution import Solution, Status
-from infoblend._search.criterion import Criterion
 from infoblend._solving.settings import chain_for, check_fits, native_options
 from infoblend._solving.solver import Solver
 

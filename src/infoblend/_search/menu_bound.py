@@ -7,10 +7,10 @@ import numpy as np
 from infoblend._common.arrays import Array
 from infoblend._formulations.chart import MARGIN
 from infoblend._formulations.robust import robust
+from infoblend._improvement.criterion import Criterion
 from infoblend._model.belief import measurement_effects
 from infoblend._model.quantizer import Outcomes
 from infoblend._programs.certificate import certified_bound
-from infoblend._search.criterion import Criterion
 from infoblend._solving.solver import Solver, no_answer
 
 

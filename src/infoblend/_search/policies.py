@@ -7,12 +7,12 @@ import numpy as np
 
 from infoblend._common.arrays import Array, unit_rows
 from infoblend._common.errors import InputError, unknown
+from infoblend._decisions.engine import Engine
 from infoblend._formulations.robust import floor_covariance
+from infoblend._improvement.ascent import best_of, search
+from infoblend._improvement.criterion import Criterion
 from infoblend._model.measurements import Sphere
 from infoblend._programs.program import Kind
-from infoblend._search.ascent import best_of, search
-from infoblend._search.criterion import Criterion
-from infoblend._search.engine import Engine
 
 _MOST_UNIT_VECTORS = 5_000
 

@@ -1,131 +1,13 @@
 """The immutable answers, and how they print."""
 
-import html
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, is_dataclass
-from typing import Any
+from dataclasses import dataclass
 
-import numpy as np
-
-from infoblend._common.arrays import Array, largest
-from infoblend._common.text import columns, printable
-from infoblend._programs.solution import Residuals
+from infoblend._common.arrays import Array
+from infoblend._common.results import Result
+from infoblend._common.text import printable
+from infoblend._decisions.decision import Decision
 from infoblend._search.rounding import Rounding
-
-_SHOWN = 15
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
-    """`notes` tells of every fallback, repair and limit that shaped the answer."""
-
-    variables: tuple[str, ...]
-    notes: tuple[str, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain lists and numbers: what `--json` prints."""
-        return {field.name: plain(getattr(self, field.name)) for field in fields(self)}
-
-    def _body(self) -> list[str]:
-        raise NotImplementedError
-
-    def _table(self, vector: Array) -> str:
-        """The entries that are not zero, largest first."""
-        order = np.argsort(-np.abs(vector), kind="stable")
-        # Below this an entry is a solver's rounding error, on the vector's scale and on any other.
-        negligible = 1e-6 * min(1.0, largest(vector))
-        hidden = vector[np.abs(vector) <= negligible]
-        order = order[: len(vector) - len(hidden)]
-        lines = [columns([[self.variables[j], f"{vector[j]: .6g}"] for j in order[:_SHOWN]])]
-        if len(order) > _SHOWN:
-            lines.append(f"  … and {len(order) - _SHOWN:,} smaller entries (--json lists all)")
-        elif len(hidden):
-            size = f"within {largest(hidden):.0e} of 0" if hidden.any() else "0"
-            lines.append(f"  ({'the rest are' if len(order) else 'all are'} {size})")
-        return "\n".join(filter(None, lines))
-
-    def __repr__(self) -> str:
-        return "\n".join([*self._body(), *(f"Note: {printable(note)}" for note in self.notes)])
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
-
-
-def plain(value: Any) -> Any:
-    if isinstance(value, Result):
-        return value.to_dict()
-    if is_dataclass(value) and not isinstance(value, type):
-        return plain(asdict(value))
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Decision(Result):
-    """The robust decision `x` and its `value`, in the problem's own sense.
-
-    `worst_case` holds the least favourable coefficients in the confidence ellipsoid, if asked for.
-    `policy` is for MDPs. `residuals` is None when the fast path answered; it has its own checks.
-    """
-
-    x: Array
-    value: float
-    expected_value: float
-    standard_deviation: float
-    alpha: float
-    sense: str
-    backend: str
-    residuals: Residuals | None = None
-    worst_case: Array | None = None
-    policy: Mapping[str, Mapping[str, float]] | None = None
-
-    def _body(self) -> list[str]:
-        lines = [
-            f"Robust decision ({self.sense}, alpha {self.alpha:g}, by {self.backend}): "
-            f"value {self.value:.7g}",
-            f"  expected {self.expected_value:.7g}, standard deviation "
-            f"{self.standard_deviation:.4g}",
-        ]
-        if self.policy is None:
-            lines.append(self._table(self.x))
-        else:
-            mixes = [
-                [
-                    state,
-                    ", ".join(f"{name} {share:.1%}" for name, share in mix.items() if share > 5e-4),
-                ]
-                for state, mix in self.policy.items()
-            ]
-            lines += ["Policy, by state:", columns(mixes)]
-        if self.worst_case is not None:
-            lines += ["Worst-case coefficients:", self._table(self.worst_case)]
-        return lines
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Evaluation(Result):
-    """A blend's quantized expected improvement; `lower` and `upper` bracket the true one."""
-
-    u: Array
-    improvement: float
-    points: int
-    backend: str
-    lower: float | None = None
-    upper: float | None = None
-
-    def _body(self) -> list[str]:
-        lines = [f"Expected improvement: {self.improvement:.6g} (at {self.points} points)"]
-        if self.lower is not None and self.upper is not None:
-            lines.append(
-                f"With no quantization it is between {self.lower:.10g} and {self.upper:.10g}."
-            )
-        return lines
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

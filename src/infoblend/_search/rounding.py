@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from infoblend._common.arrays import Array
+from infoblend._improvement.ascent import climb
+from infoblend._improvement.criterion import Criterion
 from infoblend._model.measurements import Sphere
-from infoblend._search.ascent import climb
-from infoblend._search.criterion import Criterion
 from infoblend._search.lifting import Relaxed
 
 _DRAWS = 24

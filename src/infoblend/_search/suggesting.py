@@ -7,12 +7,12 @@ import numpy as np
 from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
+from infoblend._decisions.deciding import as_decision, decision_kind
 from infoblend._formulations.limits import refuse_if_too_large
+from infoblend._improvement.criterion import Criterion
 from infoblend._model.measurements import Listed, Sphere
 from infoblend._model.problem import Problem
 from infoblend._model.quantizer import MOST_LIFTED_POINTS, quantizer
-from infoblend._search.criterion import Criterion
-from infoblend._search.deciding import as_decision, decision_kind
 from infoblend._search.policies import LIFTED_KINDS, Request, interleaved, policy_named
 from infoblend._search.results import Bound, Suggestion
 from infoblend._solving.settings import Settings, resolve

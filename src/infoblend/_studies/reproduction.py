@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from infoblend._common.checks import seed_value
+from infoblend._decisions.deciding import decide
 from infoblend._model.examples import drug, mdp
-from infoblend._search.deciding import decide
 from infoblend._search.suggesting import suggest
 from infoblend._solving.settings import Settings
 from infoblend._studies.report import Study, publish

@@ -16,11 +16,11 @@ import numpy as np
 from infoblend._common.arrays import Array
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.errors import InputError
+from infoblend._decisions.deciding import decide
 from infoblend._model import inputs
 from infoblend._model.belief import Belief
 from infoblend._model.measurements import Sphere
 from infoblend._model.problem import Problem
-from infoblend._search.deciding import decide
 from infoblend._search.policies import policy_named
 from infoblend._search.suggesting import suggest
 from infoblend._solving.settings import Settings

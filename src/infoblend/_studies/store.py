@@ -7,9 +7,9 @@ from typing import Any
 
 from infoblend._common.errors import InputError, listing
 from infoblend._common.machine import hardware, versions
+from infoblend._common.results import plain
 from infoblend._files.documents import Versioned, read_document
 from infoblend._files.text import naming, write_atomically
-from infoblend._search.results import plain
 from infoblend._studies.supervisor import Row
 
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from infoblend._common.arrays import Array
+from infoblend._decisions.faces import StandardForm
 from infoblend._model.belief import Effects
 from infoblend._model.covariance import Covariance, StructuredCovariance
-from infoblend._search.faces import StandardForm
 
 _PROXIMAL = 1e-10  # turns a face with no curvature into a long step
 _LARGEST_DENSE_FACE = 500

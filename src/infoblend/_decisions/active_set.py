@@ -13,8 +13,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from infoblend._common.arrays import Array, largest, row_dots
-from infoblend._search.face_systems import Risk, largest_face, solve_faces
-from infoblend._search.faces import Faces, StandardForm, padded
+from infoblend._decisions.face_systems import Risk, largest_face, solve_faces
+from infoblend._decisions.faces import Faces, StandardForm, padded
 
 TOLERANCE = 1e-9
 _SMOOTHING = 1e-10  # gives the risk a gradient where it is zero

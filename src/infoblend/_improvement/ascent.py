@@ -7,8 +7,8 @@ extrapolate the subgradient to go faster, and keep a trial only if it scores hig
 import numpy as np
 
 from infoblend._common.arrays import Array, unit_rows
+from infoblend._improvement.criterion import Criterion, Scored
 from infoblend._model.measurements import Listed, Sphere
-from infoblend._search.criterion import Criterion, Scored
 
 CONVERGED = 1e-7
 _EXPLORING_POINTS = 4

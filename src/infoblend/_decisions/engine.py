@@ -9,16 +9,16 @@ import numpy as np
 
 from infoblend._common.arrays import Array, row_dots
 from infoblend._common.errors import InfeasibleError, UnboundedError, listing
+from infoblend._decisions.active_set import Bold, Careful
+from infoblend._decisions.diagnosis import conflict, runaway_variable
+from infoblend._decisions.face_systems import Risk
+from infoblend._decisions.faces import Faces, StandardForm, with_artificials, without_artificials
 from infoblend._formulations.robust import PosteriorPrograms, robust
 from infoblend._model.belief import Effects, measurement_effects
 from infoblend._model.covariance import Covariance
 from infoblend._model.polytope import Polytope
 from infoblend._programs.program import Program
 from infoblend._programs.solution import Solution, Status
-from infoblend._search.active_set import Bold, Careful
-from infoblend._search.diagnosis import conflict, runaway_variable
-from infoblend._search.face_systems import Risk
-from infoblend._search.faces import Faces, StandardForm, with_artificials, without_artificials
 from infoblend._solving.settings import Settings
 from infoblend._solving.solver import Solver, no_answer
 

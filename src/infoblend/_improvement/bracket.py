@@ -8,9 +8,9 @@ the value is piecewise linear, the two meet after finitely many steps.
 import numpy as np
 
 from infoblend._common.arrays import Array
+from infoblend._improvement.criterion import Criterion
 from infoblend._model.belief import measurement_effects
 from infoblend._model.quantizer import cell_moments, chord_weights
-from infoblend._search.criterion import Criterion
 
 _FIRST_KNOTS = np.array([-9, -4, -2, -1, -0.4, 0, 0.4, 1, 2, 4, 9.0])
 _MOST_KNOTS = 20_000

@@ -11,14 +11,14 @@ import numpy as np
 from infoblend._common.arrays import Array, row_dots
 from infoblend._common.clock import Clock
 from infoblend._common.errors import UnboundedError
+from infoblend._decisions.diagnosis import recession_direction, runaway_variable
+from infoblend._decisions.engine import Engine, Log, Optima, confirms_optima
+from infoblend._decisions.faces import Faces
+from infoblend._improvement.steps import Step
 from infoblend._model.belief import measurement_effects
 from infoblend._model.polytope import Polytope
 from infoblend._model.problem import Problem
 from infoblend._model.quantizer import quantizer
-from infoblend._search.diagnosis import recession_direction, runaway_variable
-from infoblend._search.engine import Engine, Log, Optima, confirms_optima
-from infoblend._search.faces import Faces
-from infoblend._search.steps import Step
 from infoblend._solving.settings import Settings
 
 _PRECISE = 1e-7

@@ -1,21 +1,12 @@
-"""The robust decision, and the score of a given blend."""
-
-from typing import Any
-
-import numpy as np
+"""The robust decision."""
 
 from infoblend._common.arrays import Array, frozen
-from infoblend._common.checks import real
-from infoblend._common.clock import Clock, Progress
+from infoblend._decisions.decision import Decision
+from infoblend._decisions.engine import FAST_PATH, Engine, Log, Optima
 from infoblend._formulations.robust import worst_case as worst_case_program
-from infoblend._model.measurements import TYPED_TOLERANCE
 from infoblend._model.problem import Problem
 from infoblend._programs.program import Kind
 from infoblend._programs.solution import Solution, Status
-from infoblend._search.bracket import bracket
-from infoblend._search.criterion import Criterion
-from infoblend._search.engine import FAST_PATH, Engine, Log, Optima
-from infoblend._search.results import Decision, Evaluation
 from infoblend._solving.settings import Settings, resolve
 from infoblend._solving.solver import Solver, no_answer
 
@@ -78,42 +69,3 @@ def _worst_coefficients(problem: Problem, settings: Settings, log: Log) -> Array
     if solution.status != Status.OPTIMAL or solution.x is None:
         raise no_answer(solution, "the worst-case coefficients")
     return frozen(problem._sign * dual.answer.at(solution.x))
-
-
-def evaluate(
-    problem: Problem,
-    u: Any,
-    *,
-    points: int = 21,
-    width: float | None = None,
-    backend: str | None = None,
-    settings: Settings | None = None,
-    progress: Progress | None = None,
-) -> Evaluation:
-    """The expected improvement (20) of the blend `u`, as given: it is not normalised.
-
-    With `width`, also bracket the true expectation to within that much. 0 asks for the narrowest.
-    """
-    blend, settings = problem._blend(u), resolve(settings, backend, [decision_kind(problem)])
-    criterion = Criterion(
-        problem, settings, Clock(settings.time_limit, progress), precise=width is not None
-    )
-    improvement = float(criterion.improvements(blend[None], points)[0])
-    if not criterion.blends.contains(blend[None], TYPED_TOLERANCE)[0]:
-        criterion.log.note(
-            f"This blend (length {np.linalg.norm(blend):.6g}, sum {blend.sum():.6g}) is not in the "
-            f"measurement set {criterion.blends.name}. It was scored as given."
-        )
-    lower = upper = None
-    if width is not None:
-        lower, upper = bracket(criterion, blend, real(width, "width", least=0.0))
-    return Evaluation(
-        variables=problem.variables,
-        notes=criterion.log.notes,
-        u=frozen(blend),
-        improvement=improvement,
-        points=points,
-        backend=criterion.log.backends,
-        lower=lower,
-        upper=upper,
-    )

@@ -1,0 +1,1 @@
+"""What a blend is worth, and local search for the best one."""
