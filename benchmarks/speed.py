@@ -14,12 +14,12 @@ import numpy as np
 import cvxpy_models
 import infoblend
 from baseline import Baseline
+from infoblend._bounds.lifting import Lifting
 from infoblend._formulations.moments import COMPACT, CUTS
 from infoblend._formulations.robust import floor_covariance
 from infoblend._improvement.criterion import Criterion
 from infoblend._model.quantizer import lower_rule
 from infoblend._programs.presolve import Presolved
-from infoblend._search.lifting import Lifting
 from infoblend._solving.registry import open_backend
 from infoblend.modelling import Options, solve
 

@@ -8,6 +8,9 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from infoblend._bounds.bound import Bound
+    from infoblend._bounds.bounding import bound
+    from infoblend._bounds.formulating import formulate
     from infoblend._campaigns.campaign import Campaign
     from infoblend._campaigns.status import CampaignStatus, Observation
     from infoblend._common.errors import (
@@ -30,11 +33,9 @@ if TYPE_CHECKING:
     from infoblend._model.priors import regression_prior, sample_prior
     from infoblend._model.problem import Problem
     from infoblend._model.quantizer import quantizer
-    from infoblend._search.batches import suggest_batch
-    from infoblend._search.bounding import bound
-    from infoblend._search.formulating import formulate
-    from infoblend._search.results import Batch, Bound, Suggestion
-    from infoblend._search.suggesting import suggest
+    from infoblend._policies.batches import suggest_batch
+    from infoblend._policies.suggesting import suggest
+    from infoblend._policies.suggestion import Batch, Suggestion
     from infoblend._solving.registry import backends
     from infoblend._solving.settings import Settings
 
@@ -55,15 +56,16 @@ _HOMES = {
     "_model.priors": "regression_prior sample_prior",
     "_model.problem": "Problem",
     "_model.quantizer": "quantizer",
-    "_search.batches": "suggest_batch",
-    "_search.bounding": "bound",
+    "_policies.batches": "suggest_batch",
+    "_bounds.bounding": "bound",
     "_decisions.deciding": "decide",
     "_improvement.evaluating": "evaluate",
     "_decisions.decision": "Decision",
     "_improvement.evaluation": "Evaluation",
-    "_search.formulating": "formulate",
-    "_search.results": "Batch Bound Suggestion",
-    "_search.suggesting": "suggest",
+    "_bounds.formulating": "formulate",
+    "_policies.suggestion": "Batch Suggestion",
+    "_bounds.bound": "Bound",
+    "_policies.suggesting": "suggest",
     "_solving.registry": "backends",
     "_solving.settings": "Settings",
 }

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 
 import infoblend as ib
+from infoblend._bounds.lifting import Lifting
 from infoblend._formulations.paper_sdp import one_point_sdp, standard_polytope
-from infoblend._search.lifting import Lifting
 from infoblend.modelling import solve
 from support import CONIC, criterion_of, problems, random_problem, seeds, unit_vector, vertices
 

@@ -6,12 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import infoblend as ib
+from infoblend._bounds import bounding, branching
+from infoblend._bounds.lifting import Lifting
 from infoblend._common.clock import Clock
 from infoblend._formulations.moments import EVERYTHING, moment_relaxation
 from infoblend._formulations.regions import everywhere
 from infoblend._model.quantizer import lower_rule
-from infoblend._search import bounding, branching
-from infoblend._search.lifting import Lifting
 from infoblend.modelling import certified_bound, solve
 from support import CONIC, criterion_of, grid_optimum, problems, random_arguments, seeds
 
@@ -145,7 +145,7 @@ def test_a_single_point_or_no_variance_has_a_closed_form(relaxation):
 
 def test_the_guard_refuses_a_bound_below_a_blend(monkeypatch):
     monkeypatch.undo()
-    monkeypatch.setattr("infoblend._search.lifting.certified_bound", lambda *_: 0.0)
+    monkeypatch.setattr("infoblend._bounds.lifting.certified_bound", lambda *_: 0.0)
     with pytest.raises(ib.SolverError, match="below a blend"):
         ib.bound(ib.example("mdp", n=4))
 

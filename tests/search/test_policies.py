@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import infoblend as ib
-from infoblend._search.policies import POLICIES
+from infoblend._policies.catalogue import POLICIES
 from support import (
     gain_of,
     grid_optimum,

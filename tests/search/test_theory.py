@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import infoblend as ib
 from infoblend._improvement.ascent import climb
-from infoblend._search.batches import trace_optimal
+from infoblend._policies.batches import trace_optimal
 from infoblend.modelling import solve
 from support import (
     arguments,

@@ -26,9 +26,9 @@ from infoblend._files.linear_programs import SUFFIXES
 from infoblend._files.problem_writer import document_of
 from infoblend._files.text import naming, suffix_of
 from infoblend._model.problem import Problem
-from infoblend._search.batches import suggest_batch
-from infoblend._search.results import Batch, Suggestion
-from infoblend._search.suggesting import suggest
+from infoblend._policies.batches import suggest_batch
+from infoblend._policies.suggesting import suggest
+from infoblend._policies.suggestion import Batch, Suggestion
 from infoblend._solving.settings import Settings
 
 _ROUNDING = 0.03

@@ -14,6 +14,7 @@ from infoblend._common.errors import UnboundedError
 from infoblend._decisions.diagnosis import recession_direction, runaway_variable
 from infoblend._decisions.engine import Engine, Log, Optima, confirms_optima
 from infoblend._decisions.faces import Faces
+from infoblend._formulations.robust import floor_covariance
 from infoblend._improvement.steps import Step
 from infoblend._model.belief import measurement_effects
 from infoblend._model.polytope import Polytope
@@ -184,3 +185,11 @@ def _require_bounded(polytope: Polytope, settings: Settings) -> None:
                 + runaway_variable(polytope, ray)
             )
     _bounded.add(polytope)
+
+
+def one_point_decision(criterion: Criterion) -> Array:
+    problem, settings = criterion.problem, criterion.engine.settings
+    engine = Engine(
+        problem._polytope, floor_covariance(problem), problem.alpha, settings, criterion.log
+    )
+    return np.asarray(engine.solve(problem._rewards[None]).x[0])

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from infoblend._bounds.formulating import FORMULATIONS, kind_of
 from infoblend._common.checks import real, whole
 from infoblend._common.errors import InputError
 from infoblend._files.program_files import is_program_file, read_program
@@ -13,7 +14,6 @@ from infoblend._files.text import read_bytes
 from infoblend._model.problem import Problem
 from infoblend._model.quantizer import MOST_LIFTED_POINTS
 from infoblend._programs.program import Kind, Program
-from infoblend._search.formulating import FORMULATIONS, kind_of
 from infoblend._solving import registry
 from infoblend._solving.settings import Settings
 from infoblend._studies.comparison_report import analyse_comparison

@@ -6,13 +6,13 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
+from infoblend._bounds.bounding import bound
+from infoblend._bounds.lifting import FAMILIES
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._model.examples import example
 from infoblend._model.measurements import Sphere
 from infoblend._model.problem import Problem
 from infoblend._model.quantizer import MOST_LIFTED_POINTS
-from infoblend._search.bounding import bound
-from infoblend._search.lifting import FAMILIES
 from infoblend._solving.settings import Settings
 from infoblend._studies.instances import Instance, Sources, each, fingerprint, instances_of, one_of
 from infoblend._studies.relaxation_report import analyse_relaxations

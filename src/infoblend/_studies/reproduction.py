@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from infoblend._common.checks import seed_value
 from infoblend._decisions.deciding import decide
 from infoblend._model.examples import drug, mdp
-from infoblend._search.suggesting import suggest
+from infoblend._policies.suggesting import suggest
 from infoblend._solving.settings import Settings
 from infoblend._studies.report import Study, publish
 from infoblend._studies.reproduction_report import (

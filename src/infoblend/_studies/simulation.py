@@ -21,8 +21,8 @@ from infoblend._model import inputs
 from infoblend._model.belief import Belief
 from infoblend._model.measurements import Sphere
 from infoblend._model.problem import Problem
-from infoblend._search.policies import policy_named
-from infoblend._search.suggesting import suggest
+from infoblend._policies.catalogue import policy_named
+from infoblend._policies.suggesting import suggest
 from infoblend._solving.settings import Settings
 from infoblend._studies.instances import Sources, digest, fingerprint, instances_of
 from infoblend._studies.report import Study, publish

@@ -2,10 +2,10 @@
 
 import time
 
+from infoblend._bounds.formulating import formulate
 from infoblend._common.machine import peak_mebibytes
 from infoblend._model.problem import Problem
 from infoblend._programs.program import Program
-from infoblend._search.formulating import formulate
 from infoblend._solving import registry
 from infoblend._solving.settings import Settings
 from infoblend._solving.solver import Solver

@@ -1,18 +1,14 @@
 """Policies: each chooses one blend from the measurement set."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from infoblend._common.arrays import Array, unit_rows
-from infoblend._common.errors import InputError, unknown
-from infoblend._decisions.engine import Engine
-from infoblend._formulations.robust import floor_covariance
+from infoblend._common.errors import InputError
 from infoblend._improvement.ascent import best_of, search
-from infoblend._improvement.criterion import Criterion
+from infoblend._improvement.criterion import Criterion, one_point_decision
 from infoblend._model.measurements import Sphere
-from infoblend._programs.program import Kind
 
 _MOST_UNIT_VECTORS = 5_000
 
@@ -103,43 +99,5 @@ def one_point(request: Request) -> Array:
     return _informing(criterion, one_point_decision(criterion)[None])
 
 
-def one_point_decision(criterion: Criterion) -> Array:
-    problem, settings = criterion.problem, criterion.engine.settings
-    engine = Engine(
-        problem._polytope, floor_covariance(problem), problem.alpha, settings, criterion.log
-    )
-    return np.asarray(engine.solve(problem._rewards[None]).x[0])
-
-
 def _informing(criterion: Criterion, decision: Array) -> Array:
     return np.asarray(criterion.step.either_sign(criterion.covariance.times(decision))[0])
-
-
-Policy = Callable[[Request], Array]
-_DIRECT: dict[str, Policy] = {
-    "ascent": ascent,
-    "one-point": one_point,
-    "eig": eig,
-    "unit": unit,
-    "rand": rand,
-    "thompson": thompson,
-    "fixed-decision": fixed_decision,
-}
-LIFTED_KINDS: dict[str, Kind] = {"sdp1": "sdp", "sdp2": "sdp", "qcqp": "qcqp"}
-POLICIES = (*_DIRECT, *LIFTED_KINDS)
-
-
-def policy_named(name: str) -> Policy:
-    if name not in POLICIES:
-        raise unknown("policy", name, POLICIES)
-    if name in _DIRECT:
-        return _DIRECT[name]
-    from infoblend._search import lifted_policies  # which the default command never needs
-
-    policy: Policy = getattr(lifted_policies, name)
-    return policy
-
-
-def interleaved(policy: Policy, period: int | None, step: int) -> Policy:
-    """Corollary 3: `eig` at every period-th step, which makes any policy learn everything."""
-    return eig if period is not None and step % period == period - 1 else policy

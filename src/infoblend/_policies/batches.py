@@ -7,15 +7,14 @@ from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
 from infoblend._common.errors import InputError, unknown
 from infoblend._decisions.deciding import as_decision, decision_kind
-from infoblend._decisions.engine import Engine
 from infoblend._improvement.ascent import search
 from infoblend._improvement.criterion import Criterion
+from infoblend._improvement.joint import Joint, after_blends
 from infoblend._improvement.steps import Step
-from infoblend._model.belief import measurement_effects
 from infoblend._model.covariance import Covariance
 from infoblend._model.measurements import Sphere
 from infoblend._model.problem import Problem
-from infoblend._search.results import Batch
+from infoblend._policies.suggestion import Batch
 from infoblend._solving.settings import Settings, resolve
 
 MOST_BLENDS = 100
@@ -65,7 +64,7 @@ def suggest_batch(
     while 2 * len(pairs) < samples and not (pairs and clock.expired):
         clock.report(f"simulating outcome {2 * len(pairs):,} of {samples:,}")
         draws = rng.standard_normal((min(_CHUNK, (samples + 1) // 2 - len(pairs)), size))
-        values = _Joint(criterion, blends, np.vstack([draws, -draws])).values
+        values = Joint(criterion, blends, np.vstack([draws, -draws])).values
         pairs += values.reshape(2, -1).mean(axis=0).tolist()
     improvement = float(np.mean(pairs))
     return Batch(
@@ -75,7 +74,9 @@ def suggest_batch(
         improvement=improvement,
         standard_error=float(np.std(pairs, ddof=1) / len(pairs) ** 0.5),
         samples=2 * len(pairs),
-        trace=float(_after(criterion.covariance, blends, criterion.noise)[0].diagonal().sum()),
+        trace=float(
+            after_blends(criterion.covariance, blends, criterion.noise)[0].diagonal().sum()
+        ),
         design=design,
         seconds=clock.elapsed,
         decision=as_decision(problem, criterion.prior, criterion.prior_solution),
@@ -110,37 +111,6 @@ def trace_optimal(covariance: Covariance, noise: float, count: int) -> Array:
     return unit_rows(rows)
 
 
-def _after(covariance: Covariance, blends: Array, noise: float) -> tuple[Covariance, Array]:
-    """The covariance after all the blends, and how each one's innovation moves the mean."""
-    gains = np.zeros(blends.shape)
-    for index, blend in enumerate(blends):
-        effects = measurement_effects(covariance, blend[None], noise)
-        gains[index] = effects.gains[0]
-        covariance = covariance.contracted(effects.directions[0], effects.weights[0])
-    return covariance, gains
-
-
-class _Joint:
-    """The improvement that follows each row of standardised outcomes of the blends."""
-
-    def __init__(self, criterion: Criterion, blends: Array, draws: Array) -> None:
-        problem, self.draws, self.blends = criterion.problem, draws, blends
-        posterior, self.gains = _after(criterion.covariance, blends, criterion.noise)
-        engine = Engine(
-            problem._polytope, posterior, problem.alpha, criterion.engine.settings, criterion.log
-        )
-        self.optima = engine.solve(
-            problem._rewards + draws @ self.gains, warm=criterion.prior_faces(len(draws))
-        )
-        self.values = self.optima.values - criterion.prior.values[0]
-
-    def pull(self, alpha: float) -> Array:
-        """m such that Σm is a subgradient in the last blend's d, with Σ from the other blends."""
-        deviations = np.where(self.optima.deviations > 0, self.optima.deviations, np.inf)
-        slopes = self.draws[:, -1] + alpha * (self.optima.x @ self.gains[-1]) / deviations
-        return np.asarray(slopes @ self.optima.x / len(slopes))
-
-
 def _decision_aware(criterion: Criterion, size: int, rng: np.random.Generator) -> Array:
     """Choose greedily, then improve each blend in turn given the others, on fixed outcomes."""
     problem, blends = criterion.problem, np.zeros((0, criterion.covariance.size))
@@ -156,10 +126,10 @@ def _decision_aware(criterion: Criterion, size: int, rng: np.random.Generator) -
             break
         criterion.clock.report(f"improving blend {turn % size + 1} of {size}")
         blends = np.roll(blends, 1, axis=0)
-        joint = _Joint(criterion, blends, draws)
-        others = _after(criterion.covariance, blends[:-1], criterion.noise)[0]
+        joint = Joint(criterion, blends, draws)
+        others = after_blends(criterion.covariance, blends[:-1], criterion.noise)[0]
         step = Step(others, criterion.noise, criterion.blends)
         trial = np.vstack([blends[:-1], step(others.times(joint.pull(problem.alpha)[None]))])
-        if _Joint(criterion, trial, draws).values.mean() > joint.values.mean():
+        if Joint(criterion, trial, draws).values.mean() > joint.values.mean():
             blends = trial
     return blends

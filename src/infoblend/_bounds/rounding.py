@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from infoblend._bounds.lifting import Relaxed
 from infoblend._common.arrays import Array
 from infoblend._improvement.ascent import climb
 from infoblend._improvement.criterion import Criterion
 from infoblend._model.measurements import Sphere
-from infoblend._search.lifting import Relaxed
 
 _DRAWS = 24
 _RANK_THRESHOLD = 1e-3

@@ -1,7 +1,5 @@
 """The main job: which blend to measure next."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from infoblend._common.arrays import Array, frozen
@@ -13,8 +11,9 @@ from infoblend._improvement.criterion import Criterion
 from infoblend._model.measurements import Listed, Sphere
 from infoblend._model.problem import Problem
 from infoblend._model.quantizer import MOST_LIFTED_POINTS, quantizer
-from infoblend._search.policies import LIFTED_KINDS, Request, interleaved, policy_named
-from infoblend._search.results import Bound, Suggestion
+from infoblend._policies.catalogue import LIFTED_KINDS, interleaved, policy_named
+from infoblend._policies.policies import Request
+from infoblend._policies.suggestion import Suggestion
 from infoblend._solving.settings import Settings, resolve
 
 _CERTIFY_SECONDS = 60.0
@@ -81,11 +80,11 @@ def suggest(
             "that matters, or only in rarer outcomes."
         )
     backends = criterion.log.backends
-    certificate = (
-        _certificate(criterion, blend, min(points, relaxation_points), gap, rng)
-        if certify
-        else None
-    )
+    certificate = None
+    if certify:
+        from infoblend._bounds.certifying import certificate_of  # slow to import
+
+        certificate = certificate_of(criterion, blend, min(points, relaxation_points), gap, rng)
     menu = criterion.blends
     return Suggestion(
         variables=problem.variables,
@@ -108,16 +107,3 @@ def _oriented(criterion: Criterion, blend: Array) -> Array:
     """Of u and −u, which tell the same, the one whose largest entry is positive."""
     flip = isinstance(criterion.blends, Sphere) and blend[np.abs(blend).argmax()] < 0
     return (-blend if flip else blend) + 0.0
-
-
-def _certificate(
-    criterion: Criterion, blend: Array, points: int, gap: float, rng: np.random.Generator
-) -> Bound:
-    """The bound, set against the suggestion itself rather than the best blend at these points."""
-    from infoblend._search.bounding import Question, bounded, relative_gap
-
-    result = bounded(criterion, Question("best", points, gap=gap), rng, blend)
-    own = float(criterion.improvements(blend[None], points)[0])
-    return replace(
-        result, u=frozen(blend), improvement=own, gap=relative_gap(result.bound, own), notes=()
-    )

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from infoblend._bounds.lifting import Lifting, chosen_families
 from infoblend._common.checks import whole
 from infoblend._common.errors import unknown
 from infoblend._formulations.limits import refuse_if_too_large
@@ -11,7 +12,6 @@ from infoblend._improvement.criterion import Criterion
 from infoblend._model.problem import Problem
 from infoblend._model.quantizer import MOST_LIFTED_POINTS, lower_rule
 from infoblend._programs.program import Kind, Program
-from infoblend._search.lifting import Lifting, chosen_families
 from infoblend._solving.settings import Settings
 
 _VALUES = {

@@ -6,6 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from infoblend._bounds.bound import Bound
+from infoblend._bounds.branching import Branching
+from infoblend._bounds.incumbent import Incumbent
+from infoblend._bounds.lifting import Lifting, chosen_families
+from infoblend._bounds.menu_bound import menu_bound
+from infoblend._bounds.rounding import round_and_polish
+from infoblend._bounds.slicing import sliced_bound
 from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
@@ -18,13 +25,6 @@ from infoblend._model.measurements import Listed
 from infoblend._model.problem import Problem
 from infoblend._model.quantizer import MOST_LIFTED_POINTS, lower_rule, upper_rule
 from infoblend._programs.solution import Status
-from infoblend._search.branching import Branching
-from infoblend._search.incumbent import Incumbent
-from infoblend._search.lifting import Lifting, chosen_families
-from infoblend._search.menu_bound import menu_bound
-from infoblend._search.results import Bound
-from infoblend._search.rounding import round_and_polish
-from infoblend._search.slicing import sliced_bound
 from infoblend._solving.settings import Settings, resolve
 from infoblend._solving.solver import no_answer, summary
 

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from infoblend._bounds.lifting import Lifting
+from infoblend._bounds.rounding import rounded_blends, spectrum_of
 from infoblend._common.arrays import Array
 from infoblend._common.errors import InputError
 from infoblend._formulations.limits import refuse_if_too_large
@@ -14,10 +16,8 @@ from infoblend._improvement.ascent import starting_blends
 from infoblend._improvement.criterion import Criterion
 from infoblend._model.measurements import Sphere
 from infoblend._model.quantizer import lower_rule, quantizer
+from infoblend._policies.policies import Request, fixed_decision
 from infoblend._programs.solution import SOLVED, STOPPED, Solution, Status
-from infoblend._search.lifting import Lifting
-from infoblend._search.policies import Request, fixed_decision
-from infoblend._search.rounding import rounded_blends, spectrum_of
 from infoblend._solving.settings import chain_for, check_fits
 from infoblend._solving.solver import Solver, no_answer, summary
 

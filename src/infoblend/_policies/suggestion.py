@@ -1,68 +1,12 @@
-"""The immutable answers, and how they print."""
+"""A suggested blend, or a batch of them, as an answer."""
 
-import math
 from dataclasses import dataclass
 
+from infoblend._bounds.bound import Bound
 from infoblend._common.arrays import Array
 from infoblend._common.results import Result
 from infoblend._common.text import printable
 from infoblend._decisions.decision import Decision
-from infoblend._search.rounding import Rounding
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Bound(Result):
-    """No blend improves by more than `bound`; `u` is the best found, and `gap` is their ratio − 1.
-
-    `criterion` says what both refer to: `quantized` at `points`, or the `true` expectation.
-    `estimate` is the first program's own objective, which is not a bound, and `status` its status.
-    """
-
-    bound: float
-    certified: bool
-    u: Array
-    improvement: float
-    gap: float
-    criterion: str
-    points: int
-    relaxation: str
-    backend: str
-    seconds: float
-    programs: int
-    status: str
-    estimate: float | None = None
-    rounding: Rounding | None = None
-    program_variables: int | None = None
-    program_rows: int | None = None
-
-    def _sentence(self, subject: str) -> str:
-        scope = (
-            f"At {self.points} points" if self.criterion == "quantized" else "With no quantization"
-        )
-        share = (
-            f"{self.gap:.2%}" if math.isfinite(self.gap) else f"{self.bound - self.improvement:.3g}"
-        )
-        return (
-            f"{scope}, no blend can improve by more than {self.bound:.6g} (certified), which is "
-            f"{share} above the {self.improvement:.6g} of {subject}."
-        )
-
-    def _body(self) -> list[str]:
-        lines = [
-            self._sentence("the best blend found"),
-            f"  relaxation {self.relaxation}, {self.programs:,} programs on {self.backend}, "
-            f"{self.seconds:.1f} s",
-        ]
-        if (rounding := self.rounding) is not None:
-            lines += [
-                f"  top eigenvector {rounding.eigenvector:.6g}, polished "
-                f"{rounding.eigenvector_polished:.6g}; "
-                f"randomised {rounding.randomised:.6g}, polished "
-                f"{rounding.randomised_polished:.6g}",
-                f"  Y has rank {rounding.rank}; its spectrum starts "
-                + ", ".join(f"{value:.3f}" for value in rounding.spectrum[:5]),
-            ]
-        return [*lines, "Best blend found:", self._table(self.u)]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from infoblend._bounds.lifting import Relaxed
+from infoblend._bounds.rounding import rounded_blends, spectrum_of
 from infoblend._common.arrays import Array
 from infoblend._improvement.ascent import climb, search
 from infoblend._improvement.criterion import Criterion
-from infoblend._search.lifting import Relaxed
-from infoblend._search.rounding import rounded_blends, spectrum_of
 
 
 class Incumbent:

@@ -8,6 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from infoblend._bounds.incumbent import Incumbent
+from infoblend._bounds.lifting import Lifting, Relaxed
+from infoblend._bounds.slicing import can_slice, over_slices
 from infoblend._common.arrays import Array
 from infoblend._common.clock import Clock
 from infoblend._formulations.moments import COMPACT, CUTS, moment_relaxation
@@ -16,9 +19,6 @@ from infoblend._model.quantizer import Outcomes
 from infoblend._programs.builder import Builder
 from infoblend._programs.certificate import certified_bound
 from infoblend._programs.expressions import affine
-from infoblend._search.incumbent import Incumbent
-from infoblend._search.lifting import Lifting, Relaxed
-from infoblend._search.slicing import can_slice, over_slices
 
 _SMALL = 24  # dimensions
 _SLICES_SHARE = 0.25

@@ -5,14 +5,14 @@ from collections.abc import Set
 
 import numpy as np
 
+from infoblend._bounds.incumbent import Incumbent
+from infoblend._bounds.lifting import Lifting, Relaxed
 from infoblend._common.clock import Clock
 from infoblend._formulations.geometry import Geometry
 from infoblend._formulations.moments import moment_relaxation
 from infoblend._formulations.regions import slice_at, widest_arc
+from infoblend._improvement.criterion import one_point_decision
 from infoblend._model.quantizer import Outcomes
-from infoblend._search.incumbent import Incumbent
-from infoblend._search.lifting import Lifting, Relaxed
-from infoblend._search.policies import one_point_decision
 
 _MOST_SLICES = 64
 _FIRST_ARC = np.pi / 8

@@ -1,0 +1,1 @@
+"""Prove what no blend can beat."""

@@ -1,0 +1,1 @@
+"""Choose blends: one, or a batch."""

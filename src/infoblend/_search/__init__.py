@@ -1,1 +1,0 @@
-"""Decisions, the expected improvement, the policies that choose a blend, and bounds on it."""
