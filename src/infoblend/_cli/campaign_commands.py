@@ -61,3 +61,6 @@ def status(
         if plot is not None:
             result.plot(plot)
     show(result, as_json=as_json)
+
+
+COMMANDS = (start, observe, undo, status)

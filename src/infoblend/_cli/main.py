@@ -9,17 +9,18 @@ from typing import Annotated
 import typer
 
 import infoblend
-from infoblend._cli import campaign_commands, problem_commands, solver_commands, study_commands
+from infoblend._cli import (
+    bound_commands,
+    campaign_commands,
+    problem_commands,
+    solver_commands,
+    study_commands,
+)
 from infoblend._cli.output import complain
 from infoblend._common.errors import InputError, RepairWarning, SolverError
 from infoblend._common.threads import ONE_THREAD
 
-_COMMANDS = (
-    (problem_commands, "suggest decide evaluate bound example"),
-    (campaign_commands, "start observe undo status"),
-    (study_commands, "compare relaxations simulate reproduce"),
-    (solver_commands, "export solve backends"),
-)
+_GROUPS = (problem_commands, bound_commands, campaign_commands, study_commands, solver_commands)
 
 
 def _print_version(asked: bool) -> None:
@@ -49,9 +50,9 @@ def application() -> typer.Typer:
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    for module, names in _COMMANDS:
-        for name in names.split():
-            app.command()(getattr(module, name))
+    for group in _GROUPS:
+        for command in group.COMMANDS:
+            app.command()(command)
     return app
 
 

@@ -140,50 +140,6 @@ def evaluate(
     show(result, as_json=as_json)
 
 
-def bound(
-    file: o.File,
-    relaxation: Annotated[
-        str, Option(help="printed, printed-reduced, compact, cuts, slices or best.")
-    ] = "compact",
-    points: o.Points = 5,
-    true: Annotated[
-        bool, Option("--true", help="Bound the true expectation, not its quantization.")
-    ] = False,
-    gap: o.Gap = 0.01,
-    add: Annotated[
-        list[str] | None, Option("--with", metavar="FAMILY", help="Add a family of constraints.")
-    ] = None,
-    drop: Annotated[
-        list[str] | None, Option("--without", metavar="FAMILY", help="Leave one out.")
-    ] = None,
-    lemma8_cuts: Annotated[
-        int, Option(metavar="M", help="The number of Lemma 8 cuts in printed.")
-    ] = 5,
-    seed: o.Seed = 0,
-    backend: o.Backend = None,
-    config: o.Config = None,
-    time_limit: o.TimeLimit = None,
-    tolerance: o.Tolerance = None,
-    as_json: o.Json = False,
-) -> None:
-    """A certified upper bound on any blend's improvement."""
-    with working() as progress:
-        result = infoblend.bound(
-            infoblend.load(file),
-            relaxation=relaxation,
-            points=points,
-            true=true,
-            gap=gap,
-            families=dict.fromkeys(add or (), True) | dict.fromkeys(drop or (), False),
-            lemma8_cuts=lemma8_cuts,
-            seed=seed,
-            backend=backend,
-            settings=o.settings_from(config, time_limit=time_limit, tolerance=tolerance),
-            progress=progress,
-        )
-    show(result, as_json=as_json)
-
-
 def example(
     name: Annotated[
         str | None,
@@ -203,3 +159,6 @@ def example(
         else files(__package__).joinpath("starter.toml").read_text("utf-8")
     )
     show(text.rstrip("\n"), tomllib.loads(text) if as_json else None, as_json=as_json)
+
+
+COMMANDS = (suggest, decide, evaluate, example)

@@ -11,33 +11,6 @@ from infoblend._cli.output import complain, show, working
 from infoblend._common.text import columns
 
 
-def export(
-    file: o.File,
-    formulation: Annotated[
-        str,
-        Option(help="robust, dual, one-point, sdp1, printed, printed-reduced, compact or cuts."),
-    ],
-    out: Annotated[
-        Path, Option(metavar="PATH", help="A name ending in .cbf, or in .dat-s for SDPA.")
-    ],
-    points: o.Points = 5,
-    as_json: o.Json = False,
-) -> None:
-    """Write a formulation as an SDPA or CBF file."""
-    from infoblend.modelling import write_program
-
-    with working():
-        program = infoblend.formulate(infoblend.load(file), formulation, points=points)
-        write_program(program, out)
-    data = {
-        "path": str(out),
-        "kind": program.kind,
-        "variables": program.size,
-        "rows": program.cones.rows,
-    }
-    show(f"Wrote {program} to {out}", data, as_json=as_json)
-
-
 def solve(
     path: Annotated[Path, Argument(help="An SDPA sparse or CBF file.")],
     backend: o.Backend = None,
@@ -111,3 +84,6 @@ def backends(
     )
     if any(one.outcome == "failed" for one in checks):
         raise Exit(3)
+
+
+COMMANDS = (solve, backends)

@@ -187,3 +187,6 @@ def _run(
         "report": str(out / "report.html"),
     }
     show(study, data, as_json=as_json)
+
+
+COMMANDS = (compare, relaxations, simulate, reproduce)

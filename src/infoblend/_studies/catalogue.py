@@ -11,12 +11,12 @@ from infoblend._files.documents import Versioned, read_document
 from infoblend._files.text import naming
 from infoblend._model.examples import PREFIX
 from infoblend._model.inputs import label_key
+from infoblend._runner.store import Store
 from infoblend._studies.comparison_report import analyse_comparison
 from infoblend._studies.relaxation_report import analyse_relaxations
 from infoblend._studies.report import Study
 from infoblend._studies.reproduction_report import analyse_reproduction
 from infoblend._studies.simulation_report import analyse_simulation
-from infoblend._studies.store import Store
 
 _ANALYSES = {
     "compare": analyse_comparison,

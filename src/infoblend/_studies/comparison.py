@@ -14,6 +14,7 @@ from infoblend._files.text import read_bytes
 from infoblend._model.problem import Problem
 from infoblend._model.quantizer import MOST_LIFTED_POINTS
 from infoblend._programs.program import Kind, Program
+from infoblend._runner.runner import Job, Resources, run
 from infoblend._solving import registry
 from infoblend._solving.settings import Settings
 from infoblend._studies.comparison_report import analyse_comparison
@@ -27,7 +28,6 @@ from infoblend._studies.instances import (
     one_of,
 )
 from infoblend._studies.report import Study, publish
-from infoblend._studies.runner import Job, Resources, run
 from infoblend._studies.timed_solve import timed_solve
 
 _INSTANCES = (

@@ -8,8 +8,8 @@ import pandas as pd
 from infoblend._common.plotting import new_figure, plain_label, series_style
 from infoblend._programs.program import KINDS
 from infoblend._programs.solution import CONCLUSIVE, SOLVED
+from infoblend._runner.store import Store
 from infoblend._studies.report import Analysis, Section, failures, frame
-from infoblend._studies.store import Store
 
 SHIFT = 0.01  # seconds
 _RESIDUALS = ["primal_residual", "dual_residual", "gap_residual"]

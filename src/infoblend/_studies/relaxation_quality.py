@@ -13,12 +13,12 @@ from infoblend._model.examples import example
 from infoblend._model.measurements import Sphere
 from infoblend._model.problem import Problem
 from infoblend._model.quantizer import MOST_LIFTED_POINTS
+from infoblend._runner.runner import Job, Resources, run
+from infoblend._runner.supervisor import Row
 from infoblend._solving.settings import Settings
 from infoblend._studies.instances import Instance, Sources, each, fingerprint, instances_of, one_of
 from infoblend._studies.relaxation_report import analyse_relaxations
 from infoblend._studies.report import Study, publish
-from infoblend._studies.runner import Job, Resources, run
-from infoblend._studies.supervisor import Row
 
 SWEEPS = ("alpha", "points", "noise", "n", "lemma8_cuts", "families")
 _ADDED_IN_TURN = ("risk-cuts", "sign-products", "ball-cuts", "wedge")

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from infoblend._common.plotting import new_figure, series_style
+from infoblend._runner.store import Store
 from infoblend._studies.report import Analysis, Section, failures, frame
-from infoblend._studies.store import Store
 
 _SAME_PROBLEM = ["instance", "n", "alpha", "noise", "points"]
 _DETAILS = [

@@ -14,7 +14,7 @@ import pandas as pd
 
 from infoblend._common.text import printable
 from infoblend._files.text import write_atomically
-from infoblend._studies.store import Store
+from infoblend._runner.store import Store
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,8 @@ from infoblend._common.checks import seed_value
 from infoblend._decisions.deciding import decide
 from infoblend._model.examples import drug, mdp
 from infoblend._policies.suggesting import suggest
+from infoblend._runner.runner import Job, Resources, run
+from infoblend._runner.supervisor import Row
 from infoblend._solving.settings import Settings
 from infoblend._studies.report import Study, publish
 from infoblend._studies.reproduction_report import (
@@ -22,9 +24,7 @@ from infoblend._studies.reproduction_report import (
     TABLE_3_POLICIES,
     analyse_reproduction,
 )
-from infoblend._studies.runner import Job, Resources, run
 from infoblend._studies.simulation import Plan, path_jobs
-from infoblend._studies.supervisor import Row
 
 FULL = {
     "paths": 100,

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.stats import norm
 
 from infoblend._common.plotting import new_figure, series_style
+from infoblend._runner.store import Store
 from infoblend._studies.report import Analysis, Section, failures, frame
 from infoblend._studies.simulation_report import draw_steps, ranking
-from infoblend._studies.store import Store
 
 # Seconds for one measurement.
 TABLE_1 = {

@@ -23,12 +23,12 @@ from infoblend._model.measurements import Sphere
 from infoblend._model.problem import Problem
 from infoblend._policies.catalogue import policy_named
 from infoblend._policies.suggesting import suggest
+from infoblend._runner.runner import MOST_TASKS, Job, Resources, run
+from infoblend._runner.supervisor import Row
 from infoblend._solving.settings import Settings
 from infoblend._studies.instances import Sources, digest, fingerprint, instances_of
 from infoblend._studies.report import Study, publish
-from infoblend._studies.runner import MOST_TASKS, Job, Resources, run
 from infoblend._studies.simulation_report import analyse_simulation
-from infoblend._studies.supervisor import Row
 
 OwnPolicy: TypeAlias = Callable[[Problem, np.random.Generator], Any]
 Policy: TypeAlias = str | OwnPolicy

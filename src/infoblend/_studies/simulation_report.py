@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from infoblend._common.plotting import new_figure, plain_label, series_style
+from infoblend._runner.store import Store
 from infoblend._studies.report import Analysis, Section, failures, frame
-from infoblend._studies.store import Store
 
 MEASURES = {
     "true_value": "true value",

@@ -6,10 +6,10 @@ from infoblend._bounds.formulating import formulate
 from infoblend._common.machine import peak_mebibytes
 from infoblend._model.problem import Problem
 from infoblend._programs.program import Program
+from infoblend._runner.supervisor import Row
 from infoblend._solving import registry
 from infoblend._solving.settings import Settings
 from infoblend._solving.solver import Solver
-from infoblend._studies.supervisor import Row
 
 _WORTH_REPEATING = 0.3  # seconds; shorter solves are timed three times
 

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import infoblend as ib
-from infoblend._studies.runner import Job, run
+from infoblend._runner.runner import Job, run
 from infoblend.studies import Resources, simulate
 from support import needs
 

@@ -37,7 +37,7 @@ class _Child:
     def __init__(self) -> None:
         environment = {**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)}
         self._process = subprocess.Popen(
-            [sys.executable, "-m", "infoblend._studies.worker"],
+            [sys.executable, "-m", "infoblend._runner.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,

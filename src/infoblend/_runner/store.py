@@ -10,7 +10,7 @@ from infoblend._common.machine import hardware, versions
 from infoblend._common.results import plain
 from infoblend._files.documents import Versioned, read_document
 from infoblend._files.text import naming, write_atomically
-from infoblend._studies.supervisor import Row
+from infoblend._runner.supervisor import Row
 
 
 class Manifest(Versioned):

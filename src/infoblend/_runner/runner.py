@@ -16,8 +16,8 @@ from infoblend._common.clock import Progress
 from infoblend._common.errors import InputError
 from infoblend._common.machine import cores
 from infoblend._files.text import naming
-from infoblend._studies.store import Store, key_of
-from infoblend._studies.supervisor import Row, Supervisor, Task, run_on_dask_worker
+from infoblend._runner.store import Store, key_of
+from infoblend._runner.supervisor import Row, Supervisor, Task, run_on_dask_worker
 
 MOST_TASKS = 100_000
 

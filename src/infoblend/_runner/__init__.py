@@ -1,0 +1,1 @@
+"""Run tasks in supervised processes, on local cores or a Dask cluster."""
