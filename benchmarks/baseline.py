@@ -10,13 +10,18 @@ from scipy import sparse
 
 import infoblend
 from cvxpy_models import membership
+from infoblend._model.problem import belief_of, rewards_of
 
 
 class Baseline:
     def __init__(self, problem: infoblend.Problem) -> None:
         size = len(problem.variables)
-        self.mean, self.noise, self.alpha = problem._rewards, problem.noise_variance, problem.alpha
-        self.root = np.linalg.qr(problem._belief.covariance.root_matrix(), mode="r")
+        self.mean, self.noise, self.alpha = (
+            rewards_of(problem),
+            problem.noise_variance,
+            problem.alpha,
+        )
+        self.root = np.linalg.qr(belief_of(problem).covariance.root_matrix(), mode="r")
         x, self.cost = cp.Variable(size), cp.Parameter(size)
         self.gain, self.shrink = cp.Parameter(size), cp.Parameter(len(self.root))
         constraints = membership(problem, x)

@@ -5,11 +5,12 @@ import numpy as np
 
 import infoblend
 from infoblend._formulations.geometry import Geometry
+from infoblend._model.problem import rewards_of
 from infoblend._model.quantizer import Outcomes
 
 
 def membership(problem: infoblend.Problem, x: cp.Variable) -> list[cp.Constraint]:
-    halfspaces, equalities = problem._polytope.halfspaces, problem._polytope.equalities
+    halfspaces, equalities = problem.constraints.halfspaces, problem.constraints.equalities
     constraints = [halfspaces.matrix @ x <= halfspaces.rhs]
     return constraints + ([equalities.matrix @ x == equalities.rhs] if len(equalities) else [])
 
@@ -17,7 +18,7 @@ def membership(problem: infoblend.Problem, x: cp.Variable) -> list[cp.Constraint
 def robust(problem: infoblend.Problem, root: np.ndarray) -> cp.Problem:
     x = cp.Variable(len(problem.variables))
     return cp.Problem(
-        cp.Maximize(problem._rewards @ x - problem.alpha * cp.norm(root @ x)),
+        cp.Maximize(rewards_of(problem) @ x - problem.alpha * cp.norm(root @ x)),
         membership(problem, x),
     )
 
@@ -33,9 +34,9 @@ def one_point_sdp(problem: infoblend.Problem) -> cp.Problem:
         cp.bmat([[s, y.T], [y, inner]]) >> 0,
         problem.noise_variance * cp.trace(weights) == s,
     ]
-    if problem._measurements.name != "sphere":
+    if problem.measurements.name != "sphere":
         constraints.append(cp.upper_tri(vectors @ weights @ vectors.T) >= 0)
-    objective = problem._rewards @ x - problem.alpha * s
+    objective = rewards_of(problem) @ x - problem.alpha * s
     return cp.Problem(cp.Maximize(objective), constraints + membership(problem, x[:, 0]))
 
 

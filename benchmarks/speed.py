@@ -18,6 +18,7 @@ from infoblend._bounds.lifting import Lifting
 from infoblend._formulations.moments import COMPACT, CUTS
 from infoblend._formulations.robust import floor_covariance
 from infoblend._improvement.criterion import Criterion
+from infoblend._model.problem import belief_of
 from infoblend._model.quantizer import lower_rule
 from infoblend._programs.presolve import Presolved
 from infoblend._solving.registry import open_backend
@@ -100,7 +101,7 @@ def building(folder: Path | None) -> None:
         lifting = Lifting(Criterion(problem, infoblend.Settings()))
         roots = [
             np.linalg.qr(c.root_matrix(), mode="r")
-            for c in (problem._belief.covariance, floor_covariance(problem))
+            for c in (belief_of(problem).covariance, floor_covariance(problem))
         ]
         pairs = {
             "robust": (

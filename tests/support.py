@@ -108,7 +108,7 @@ def criterion_of(problem, backend=None):
 
 def vertices(problem):
     """Every vertex, by trying each choice of tight constraints."""
-    polytope, n = problem._polytope, len(problem.variables)
+    polytope, n = problem.constraints, len(problem.variables)
     equal, side = polytope.equalities.matrix.toarray(), polytope.equalities.rhs
     rows, limits = polytope.halfspaces.matrix.toarray(), polytope.halfspaces.rhs
     found = []
@@ -129,13 +129,13 @@ def gain_of(problem, u):
 
 def grid_of_blends(problem, steps=24):
     """Points spread over the measurement set, for two or three variables."""
-    n, name = len(problem.variables), problem._measurements.name
+    n, name = len(problem.variables), problem.measurements.name
     parts = (
         np.array([p for p in itertools.product(range(steps + 1), repeat=n) if sum(p) == steps])
         / steps
     )
     if name == "mixture":
-        limits = problem._measurements
+        limits = problem.measurements
         return parts[
             ((parts >= limits.lower - 1e-12) & (parts <= limits.upper + 1e-12)).all(axis=1)
         ]

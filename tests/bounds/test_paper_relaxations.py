@@ -5,6 +5,7 @@ from hypothesis import given, settings
 import infoblend as ib
 from infoblend._bounds.lifting import Lifting
 from infoblend._formulations.paper_sdp import one_point_sdp, standard_polytope
+from infoblend._model.problem import rewards_of
 from infoblend.modelling import solve
 from support import CONIC, criterion_of, problems, random_problem, seeds, unit_vector, vertices
 
@@ -71,7 +72,7 @@ def test_corollary_1_the_best_improvement_is_a_norm_maximisation(problem):
     whiten = np.linalg.inv(
         np.linalg.cholesky(problem.covariance + problem.noise_variance * np.eye(len(problem.mean)))
     )
-    images, levels = corners @ (whiten @ problem.covariance).T, corners @ problem._rewards
+    images, levels = corners @ (whiten @ problem.covariance).T, corners @ rewards_of(problem)
     pairs = (levels[:, None] + levels) / 2 + rule.points[1] / 2 * np.linalg.norm(
         images[:, None] - images, axis=2
     )

@@ -17,7 +17,7 @@ def test_it_agrees_with_a_backend_on_degenerate_and_singular_problems(problem, s
         criterion_of(problem, backend).optima(blends, outcomes)[0] for backend in (None, "clarabel")
     )
     assert fast.values == pytest.approx(slow.values, rel=1e-6, abs=1e-6)
-    rows = problem._polytope.halfspaces
+    rows = problem.constraints.halfspaces
     assert (fast.x @ rows.matrix.T <= rows.rhs + 1e-7).all()
 
 
@@ -75,7 +75,7 @@ def test_the_units_of_the_variables_change_nothing(given, seed, backend):
     changed["covariance"] = given["covariance"] / np.outer(units, units)
     decision, plain = ib.decide(ib.Problem(**changed), backend=backend), ib.Problem(**given)
     assert decision.value == pytest.approx(ib.decide(plain).value, rel=2e-6, abs=2e-6)
-    rows = plain._polytope.halfspaces
+    rows = plain.constraints.halfspaces
     assert (rows.matrix @ (decision.x / units) <= rows.rhs + 1e-6).all()
 
 

@@ -79,7 +79,7 @@ def test_a_repeated_json_key_is_not_silently_dropped(load):
 def test_rows_by_name_or_sparse(load, rows):
     assert load(
         TOML.replace("[[1, 1]]", rows)
-    )._polytope.inequalities.matrix.toarray().tolist() == [[1, 1]]
+    ).constraints.inequalities.matrix.toarray().tolist() == [[1, 1]]
 
 
 @pytest.mark.parametrize(

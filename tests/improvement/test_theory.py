@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import infoblend as ib
 from infoblend._improvement.ascent import climb
+from infoblend._model.problem import belief_of, rewards_of, sign_of
 from infoblend._policies.batches import trace_optimal
 from infoblend.modelling import solve
 from support import (
@@ -30,7 +31,7 @@ def bracket(problem, u, width=1e-6):
 
 @given(problems(alphas=(0.5, 2.0)), seeds)
 def test_lemmas_1_and_2_the_value_is_the_worst_case_over_the_ellipsoid(problem, seed):
-    decision, sign = ib.decide(problem), problem._sign
+    decision, sign = ib.decide(problem), sign_of(problem)
     values, vectors = np.linalg.eigh(problem.covariance)
     root = vectors * np.sqrt(np.maximum(values, 0))
     pull = root.T @ decision.x
@@ -50,8 +51,8 @@ def test_lemmas_1_and_2_the_value_is_the_worst_case_over_the_ellipsoid(problem, 
 def test_lemma_3_the_dual_has_the_same_value_and_gives_the_worst_coefficients(problem):
     decision = ib.decide(problem, worst_case=True)
     assert solve(ib.formulate(problem, "dual")).objective == pytest.approx(decision.value, abs=2e-6)
-    best_reply = (problem._sign * vertices(problem) @ decision.worst_case).max()
-    assert best_reply == pytest.approx(problem._sign * decision.value, abs=2e-6)
+    best_reply = (sign_of(problem) * vertices(problem) @ decision.worst_case).max()
+    assert best_reply == pytest.approx(sign_of(problem) * decision.value, abs=2e-6)
     shift = decision.worst_case - problem.mean
     assert shift @ np.linalg.pinv(problem.covariance, 1e-12) @ shift <= problem.alpha**2 + 1e-5
 
@@ -63,7 +64,7 @@ def test_the_criterion_is_the_mean_of_real_updates(problem, seed):
         u @ problem.covariance @ u + problem.noise_variance
     )
     values = [ib.decide(problem.observe(u, y), backend="clarabel").value for y in outcomes]
-    expected = problem._sign * (rule.probabilities @ values - ib.decide(problem).value)
+    expected = sign_of(problem) * (rule.probabilities @ values - ib.decide(problem).value)
     assert ib.evaluate(problem, u, points=3).improvement == pytest.approx(expected, abs=2e-6)
 
 
@@ -82,7 +83,7 @@ def test_theorem_1_a_longer_blend_is_never_worse(problem, seed, share):
 @given(problems(alphas=(0.0,), singular=False, shapes=("simplex", "budget", "box")))
 def test_theorem_2_the_best_blend_is_a_fixed_point(problem):
     best, corners, rule = ib.suggest(problem), vertices(problem), ib.quantizer(21)
-    rewards = problem._rewards + np.outer(rule.points, gain_of(problem, best.u))
+    rewards = rewards_of(problem) + np.outer(rule.points, gain_of(problem, best.u))
     moment = (rule.probabilities * rule.points) @ corners[(rewards @ corners.T).argmax(axis=1)]
     direction = np.linalg.solve(
         problem.covariance + problem.noise_variance * np.eye(len(moment)),
@@ -93,7 +94,7 @@ def test_theorem_2_the_best_blend_is_a_fixed_point(problem):
 
 @given(problems(alphas=(0.5, 2.0)), seeds)
 def test_proposition_4_the_conic_program_is_the_one_point_optimum(problem, seed):
-    optimum = problem._sign * (
+    optimum = sign_of(problem) * (
         solve(ib.formulate(problem, "one-point")).objective - ib.decide(problem).value
     )
     assert ib.suggest(problem, policy="one-point", points=1).improvement == pytest.approx(
@@ -229,7 +230,7 @@ def test_the_trace_optimal_batch_beats_eig_and_any_other(problem, size, seed):
             after = after.observe(u, 0.0)
         return np.trace(after.covariance)
 
-    blends = trace_optimal(problem._belief.covariance, problem.noise_variance, size)
+    blends = trace_optimal(belief_of(problem).covariance, problem.noise_variance, size)
     assert np.linalg.norm(blends, axis=1) == pytest.approx(np.ones(size))
     assert left_by(blends) <= trace_after(problem, size, policy="eig") + 1e-10
     nearby = blends + 0.05 * np.random.default_rng(seed).standard_normal(blends.shape)

@@ -158,7 +158,7 @@ def test_sample_prior_tells_spread_from_standard_error():
     "limits", [(0, 1), (0.1, 0.4), (0.25, 1), (0, 0.25), ([0.3, 0, 0, 0], [0.3, 1, 1, 0])]
 )
 def test_the_nearest_mixture_is_the_euclidean_projection(limits):
-    mixtures = ib.example("drug", n=4).replace(measurements=ib.Mixture(*limits))._measurements
+    mixtures = ib.example("drug", n=4).replace(measurements=ib.Mixture(*limits)).measurements
     points = np.random.default_rng(0).standard_normal((40, 4))
     projected = mixtures.projected(points)
     assert projected.sum(axis=1) == pytest.approx(np.ones(40))

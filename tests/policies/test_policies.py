@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import infoblend as ib
+from infoblend._model.problem import rewards_of
 from infoblend._policies.catalogue import POLICIES
 from support import (
     gain_of,
@@ -43,8 +44,8 @@ def test_every_policy_respects_the_set_or_says_that_it_cannot(policy, measuremen
         "mixture": {"eig", "unit"},
         "menu": {"eig", "unit", "sdp2", "qcqp"},
     }
-    if policy in refusals.get(problem._measurements.name, ()):
-        with pytest.raises(ib.InputError, match=problem._measurements.name):
+    if policy in refusals.get(problem.measurements.name, ()):
+        with pytest.raises(ib.InputError, match=problem.measurements.name):
             ib.suggest(problem, policy=policy)
         return
     result = ib.suggest(problem, policy=policy, points=5)
@@ -109,7 +110,7 @@ def test_the_bracket_is_the_knowledge_gradient_when_there_is_no_risk():
 def test_the_bracket_is_exact_at_alpha_zero(problem, seed):
     u, corners = unit_vector(seed, len(problem.variables)), vertices(problem)
     t = stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000)
-    levels = corners @ problem._rewards
+    levels = corners @ rewards_of(problem)
     brute = (levels + np.outer(t, corners @ gain_of(problem, u))).max(axis=1).mean() - levels.max()
     result = ib.evaluate(problem, u, width=0)
     assert result.upper - result.lower < 1e-8
@@ -158,6 +159,6 @@ def test_a_decision_aware_batch_beats_the_trace_design_at_its_own_game():
 @pytest.mark.parametrize("measurements", ["nonnegative", ib.Mixture(upper=0.5), ib.Menu(np.eye(4))])
 def test_a_batch_respects_the_set(measurements):
     problem = ib.example("drug", n=4).replace(measurements=measurements)
-    assert problem._measurements.contains(ib.suggest_batch(problem, 3, samples=50).blends).all()
+    assert problem.measurements.contains(ib.suggest_batch(problem, 3, samples=50).blends).all()
     with pytest.raises(ib.InputError, match="cannot respect"):
         ib.suggest_batch(problem, 3, design="trace")

@@ -33,21 +33,9 @@ class Bound(Result):
     program_variables: int | None = None
     program_rows: int | None = None
 
-    def _sentence(self, subject: str) -> str:
-        scope = (
-            f"At {self.points} points" if self.criterion == "quantized" else "With no quantization"
-        )
-        share = (
-            f"{self.gap:.2%}" if math.isfinite(self.gap) else f"{self.bound - self.improvement:.3g}"
-        )
-        return (
-            f"{scope}, no blend can improve by more than {self.bound:.6g} (certified), which is "
-            f"{share} above the {self.improvement:.6g} of {subject}."
-        )
-
     def _body(self) -> list[str]:
         lines = [
-            self._sentence("the best blend found"),
+            bound_sentence(self, "the best blend found"),
             f"  relaxation {self.relaxation}, {self.programs:,} programs on {self.backend}, "
             f"{self.seconds:.1f} s",
         ]
@@ -61,3 +49,18 @@ class Bound(Result):
                 + ", ".join(f"{value:.3f}" for value in rounding.spectrum[:5]),
             ]
         return [*lines, "Best blend found:", self._table(self.u)]
+
+
+def bound_sentence(result: Bound, subject: str) -> str:
+    scope = (
+        f"At {result.points} points" if result.criterion == "quantized" else "With no quantization"
+    )
+    share = (
+        f"{result.gap:.2%}"
+        if math.isfinite(result.gap)
+        else f"{result.bound - result.improvement:.3g}"
+    )
+    return (
+        f"{scope}, no blend can improve by more than {result.bound:.6g} (certified), which is "
+        f"{share} above the {result.improvement:.6g} of {subject}."
+    )

@@ -74,7 +74,7 @@ def bound(
     given. `families` switches constraints on and off, and `lemma8_cuts` is the paper's M.
     """
     question = Question(relaxation, points, true, gap, families, lemma8_cuts)
-    menu = isinstance(problem._measurements, Listed)
+    menu = isinstance(problem.measurements, Listed)
     needed = [decision_kind(problem) if menu else "sdp"]
     settings = resolve(settings, backend, needed, time_limit=time_limit)
     limit = settings.time_limit or (ANYTIME_SECONDS if relaxation in _ANYTIME else None)

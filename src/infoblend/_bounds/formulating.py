@@ -9,7 +9,7 @@ from infoblend._formulations.limits import refuse_if_too_large
 from infoblend._formulations.paper_sdp import one_point_sdp
 from infoblend._formulations.robust import one_point, robust_decision, worst_case
 from infoblend._improvement.criterion import Criterion
-from infoblend._model.problem import Problem
+from infoblend._model.problem import Problem, sign_of
 from infoblend._model.quantizer import MOST_LIFTED_POINTS, lower_rule
 from infoblend._programs.program import Kind, Program
 from infoblend._solving.settings import Settings
@@ -44,8 +44,8 @@ def formulate(problem: Problem, formulation: str, *, points: int = 5) -> Program
         program = _VALUES[formulation](problem).program
         return replace(
             program,
-            objective=problem._sign * program.objective,
-            offset=problem._sign * program.offset + problem.offset,
+            objective=sign_of(problem) * program.objective,
+            offset=sign_of(problem) * program.offset + problem.offset,
             maximise=program.maximise == (problem.sense == "max"),
         )
     lifting = Lifting(Criterion(problem, Settings()))

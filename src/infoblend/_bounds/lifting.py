@@ -78,7 +78,7 @@ class Lifting:
         exact = criterion.settings.backends.get("lp", ("highs",)) == ("highs",)
         accuracy = 1e-9 if exact else 1e-6
         self.chart = chart(
-            self.problem._polytope, lambda costs: self._linear.solve(costs).x, accuracy
+            self.problem.constraints, lambda costs: self._linear.solve(costs).x, accuracy
         )
 
     @cached_property
@@ -100,7 +100,7 @@ class Lifting:
             )
             return moment_relaxation(self.geometry, rule, everywhere(self.geometry), families)
         lift = standard_polytope(self.problem, self.chart).lift
-        rows = self.problem._polytope.row_count
+        rows = self.problem.constraints.row_count
         entries = len(rule.weights) * len(lift) ** 2 * (4 * lemma8_cuts + 20 + rows**2)
         _refuse_above(name, entries, _MOST_PRINTED_ENTRIES, "compact, which gives the same bound")
         directions = (rng or np.random.default_rng(0)).uniform(0.1, 1.0, (lemma8_cuts, len(lift)))

@@ -9,6 +9,7 @@ from infoblend._formulations.chart import MARGIN
 from infoblend._formulations.robust import robust
 from infoblend._improvement.criterion import Criterion
 from infoblend._model.belief import measurement_effects
+from infoblend._model.problem import rewards_of
 from infoblend._model.quantizer import Outcomes
 from infoblend._programs.certificate import certified_bound
 from infoblend._solving.solver import Solver, no_answer
@@ -28,9 +29,9 @@ def _item_bound(criterion: Criterion, blend: Array, rule: Outcomes, reach: Array
     posterior = criterion.covariance.contracted(effects.directions[0], effects.weights[0])
     total = -float(criterion.prior.values[0])
     for weight, slope in zip(rule.weights, rule.slopes, strict=True):
-        cost = weight * problem._rewards + slope * effects.gains[0]
+        cost = weight * rewards_of(problem) + slope * effects.gains[0]
         alpha = weight * criterion.engine.alpha
-        program = robust(problem._polytope, cost, posterior, alpha, reach).program
+        program = robust(problem.constraints, cost, posterior, alpha, reach).program
         solution = solver.solve(program)
         criterion.log.record(solution)
         total += certified_bound(program, solution.dual)

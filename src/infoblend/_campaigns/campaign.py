@@ -25,7 +25,7 @@ from infoblend._files.campaign_file import (
 from infoblend._files.linear_programs import SUFFIXES
 from infoblend._files.problem_writer import document_of
 from infoblend._files.text import naming, suffix_of
-from infoblend._model.problem import Problem
+from infoblend._model.problem import Problem, blend_of, noise_of
 from infoblend._policies.batches import suggest_batch
 from infoblend._policies.suggesting import suggest
 from infoblend._policies.suggestion import Batch, Suggestion
@@ -96,7 +96,7 @@ class Campaign:
                     "no suggested blend awaits a result. Run suggest first, or give the "
                     "blend (--measure)."
                 )
-            blend = problem._blend(pending[0] if u is None else u)
+            blend = blend_of(problem, pending[0] if u is None else u)
             if not blend.any():
                 raise InputError("the blend is all zeros, so it measured nothing.")
             problem.observe(blend, value, noise_variance=noise_variance)  # refuses a bad value
@@ -104,7 +104,7 @@ class Campaign:
             seen = StoredObservation(
                 u=blend.tolist(),
                 value=float(value),
-                noise_variance=float(noise_variance or problem._noise),
+                noise_variance=float(noise_variance or noise_of(problem)),
                 time=datetime.now(UTC).isoformat(timespec="seconds"),
                 suggested=bool(answered),
             )

@@ -8,14 +8,14 @@ import numpy as np
 
 from infoblend._common.arrays import Array, frozen, largest
 from infoblend._common.errors import InputError
-from infoblend._common.results import Result
+from infoblend._common.results import Result, lines_of
 from infoblend._common.text import columns
 from infoblend._decisions.deciding import decide
 from infoblend._decisions.decision import Decision
 from infoblend._files.campaign_file import Opened, StoredObservation
 from infoblend._files.text import naming
 from infoblend._model.measurements import TYPED_TOLERANCE
-from infoblend._model.problem import Problem
+from infoblend._model.problem import Problem, belief_of
 from infoblend._solving.settings import Settings
 
 UNLIKELY = 3.0  # standard deviations; chance alone gets that far once in 370 results
@@ -121,7 +121,7 @@ class CampaignStatus(Result):
             )
         if len(rows) > _ROWS_SHOWN:
             rows[2 : 3 - _ROWS_SHOWN] = [["…"] * len(rows[0])]
-        lines = [columns(rows, ""), "", *self.decision._body()]
+        lines = [columns(rows, ""), "", *lines_of(self.decision)]
         for blend in self.pending:
             lines += ["Awaiting the result of:", self._table(blend)]
         return lines
@@ -129,7 +129,7 @@ class CampaignStatus(Result):
 
 def observation_of(seen: StoredObservation, number: int, before: Problem) -> Observation:
     blend = frozen(seen.u)
-    predicted, deviation = before._belief.predict(blend, seen.noise_variance)
+    predicted, deviation = belief_of(before).predict(blend, seen.noise_variance)
     surprise = (seen.value - predicted) / deviation
     notes = []
     if abs(surprise) > UNLIKELY:
@@ -137,10 +137,10 @@ def observation_of(seen: StoredObservation, number: int, before: Problem) -> Obs
             f"Warning: observation {number} is very unlikely under the belief, {abs(surprise):.1f} "
             "standard deviations from what was expected. Check the value, its units and the blend."
         )
-    if not before._measurements.contains(blend[None], TYPED_TOLERANCE)[0]:
+    if not before.measurements.contains(blend[None], TYPED_TOLERANCE)[0]:
         notes.append(
             f"The blend of observation {number} is outside the set "
-            f"{before._measurements.name}, and was taken as given."
+            f"{before.measurements.name}, and was taken as given."
         )
     return Observation(
         variables=before.variables,
@@ -177,7 +177,7 @@ def status_of(opened: Opened, backend: str | None, settings: Settings | None) ->
         variables=problem.variables,
         notes=tuple(dict.fromkeys(notes)),
         mean=problem.mean,
-        covariance=problem.covariance if problem._size <= _LARGEST_COVARIANCE else None,
+        covariance=problem.covariance if problem.size <= _LARGEST_COVARIANCE else None,
         standard_deviations=problem.standard_deviations,
         observations=tuple(observations),
         pending=frozen(opened.file.pending),

@@ -50,6 +50,11 @@ class Result:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
+def lines_of(result: Result) -> list[str]:
+    """How a result prints within another: without its notes."""
+    return result._body()
+
+
 def plain(value: Any) -> Any:
     if isinstance(value, Result):
         return value.to_dict()

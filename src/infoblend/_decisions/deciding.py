@@ -4,7 +4,7 @@ from infoblend._common.arrays import Array, frozen
 from infoblend._decisions.decision import Decision
 from infoblend._decisions.engine import FAST_PATH, Engine, Log, Optima
 from infoblend._formulations.robust import worst_case as worst_case_program
-from infoblend._model.problem import Problem
+from infoblend._model.problem import Problem, belief_of, rewards_of, sign_of
 from infoblend._programs.program import Kind
 from infoblend._programs.solution import Solution, Status
 from infoblend._solving.settings import Settings, resolve
@@ -24,8 +24,10 @@ def decide(
 ) -> Decision:
     """The robust decision (3). With `worst_case`, also the coefficients of its dual (Lemma 3)."""
     settings, log = resolve(settings, backend, [decision_kind(problem)]), Log()
-    engine = Engine(problem._polytope, problem._belief.covariance, problem.alpha, settings, log)
-    optimum = engine.solve(problem._rewards[None])
+    engine = Engine(
+        problem.constraints, belief_of(problem).covariance, problem.alpha, settings, log
+    )
+    optimum = engine.solve(rewards_of(problem)[None])
     coefficients = _worst_coefficients(problem, settings, log) if worst_case else None
     return as_decision(problem, optimum, engine.last_solution, log.notes, coefficients)
 
@@ -39,7 +41,7 @@ def as_decision(
 ) -> Decision:
     x = optimum.x[0] + 0.0  # no negative zeros
     if problem.offset:
-        bare = problem._sign * optimum.values[0]
+        bare = sign_of(problem) * optimum.values[0]
         notes += (
             f"The value includes the objective's constant {problem.offset:g}; without it, "
             f"it is {bare:.10g}.",
@@ -48,7 +50,7 @@ def as_decision(
         variables=problem.variables,
         notes=notes,
         x=frozen(x),
-        value=float(problem._sign * optimum.values[0] + problem.offset),
+        value=float(sign_of(problem) * optimum.values[0] + problem.offset),
         expected_value=float(problem.mean @ x + problem.offset),
         standard_deviation=float(optimum.deviations[0]),
         alpha=problem.alpha,
@@ -68,4 +70,4 @@ def _worst_coefficients(problem: Problem, settings: Settings, log: Log) -> Array
     log.record(solution)
     if solution.status != Status.OPTIMAL or solution.x is None:
         raise no_answer(solution, "the worst-case coefficients")
-    return frozen(problem._sign * dual.answer.at(solution.x))
+    return frozen(sign_of(problem) * dual.answer.at(solution.x))

@@ -11,7 +11,7 @@ from infoblend._common.errors import InputError
 from infoblend._files.documents import Section, Versioned, read_document
 from infoblend._files.problems import problem_from
 from infoblend._files.text import naming, write_atomically
-from infoblend._model.problem import Problem
+from infoblend._model.problem import Problem, blend_of
 
 KIND = "infoblend campaign"
 _LOCK_SECONDS = 120
@@ -67,7 +67,7 @@ def campaign_from(document: dict[str, Any]) -> Opened:
         raise InputError(f"kind must be {KIND!r}, not {file.kind!r}.")
     opened = Opened(file, problem_from(file.problem, None))
     for blend in file.pending:
-        opened.prior._blend(blend)
+        blend_of(opened.prior, blend)
     return opened
 
 

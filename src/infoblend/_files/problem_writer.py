@@ -9,7 +9,7 @@ from infoblend._common.arrays import Array
 from infoblend._model.covariance import StructuredCovariance
 from infoblend._model.measurements import Listed, Mixtures
 from infoblend._model.polytope import Rows
-from infoblend._model.problem import Problem
+from infoblend._model.problem import Problem, belief_of
 
 _COMMENTS = {
     "sense": 'with "min" the coefficients are costs, and the risk is added',
@@ -27,9 +27,9 @@ _COMMENTS = {
 
 
 def document_of(problem: Problem) -> dict[str, Any]:
-    polytope = problem._polytope
-    covariance = problem._belief.covariance
-    blends = problem._measurements
+    polytope = problem.constraints
+    covariance = belief_of(problem).covariance
+    blends = problem.measurements
     belief = {"mean": problem.mean.tolist()}
     if isinstance(covariance, StructuredCovariance) and not len(covariance.gains):
         belief |= {"factors": covariance.loadings.tolist()} if covariance.loadings.size else {}

@@ -14,7 +14,7 @@ from infoblend._common.arrays import Array
 from infoblend._files.tokens import MOST_ROWS, Tokens, affine_rows
 from infoblend._programs.builder import Builder
 from infoblend._programs.cones import packed_position, packed_size, triangle
-from infoblend._programs.expressions import Affine, psd
+from infoblend._programs.expressions import Affine, psd, vanishing
 from infoblend._programs.program import Program
 
 _HEADER = re.compile(r"\* infoblend: objective = (-?[\d.e+-]+) ([+-]) the minimum")
@@ -73,9 +73,7 @@ def parse_sdpa(text: str) -> Program:
 
 def _require_linear(model: Builder, rows: Affine) -> None:
     """Neighbouring opposite inequalities are an equality, which solvers handle far better."""
-    sums = rows[:-1] + rows[1:]
-    opposite = (abs(sums._coefficients).sum(axis=1) == 0) & (sums._constant == 0)
-    first = np.flatnonzero(opposite)
+    first = np.flatnonzero(vanishing(rows[:-1] + rows[1:]))
     model.require(
         rows[first] == 0, rows[np.setdiff1d(np.arange(rows.size), [first, first + 1])] >= 0
     )
@@ -116,7 +114,7 @@ def format_sdpa(program: Program) -> str:
         str(program.size),
         str(len(blocks)),
         " ".join(str(block[0]) for block in blocks),
-        " ".join(map(repr, (program._sign * program.objective).tolist())),
+        " ".join(map(repr, (program.sign * program.objective).tolist())),
     ]
     for number, (_, source, factors, row, column) in enumerate(blocks, start=1):
         entries = table[source].tocoo()

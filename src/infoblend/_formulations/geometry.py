@@ -15,7 +15,7 @@ import numpy as np
 from infoblend._common.arrays import Array, largest, triangular_root
 from infoblend._formulations.chart import Chart
 from infoblend._model.measurements import Mixtures, Sphere
-from infoblend._model.problem import Problem
+from infoblend._model.problem import Problem, belief_of, noise_of, rewards_of
 
 _NEGLIGIBLE = 1e-12
 # Σ + σ²11ᵀ can be singular. Trading this share of 11ᵀ for I only understates a mixture's noise.
@@ -55,13 +55,15 @@ class Geometry:
 
 
 def geometry(problem: Problem, chart: Chart, prior_value: float) -> Geometry:
-    size, blends = problem._size, problem._measurements
-    root = problem._belief.covariance.root_matrix()
+    size, blends = problem.size, problem.measurements
+    root = belief_of(problem).covariance.root_matrix()
     noise = np.eye(size)
     if isinstance(blends, Mixtures):
         noise = np.vstack([_MIXTURE_RIDGE**0.5 * noise, np.full(size, (1 - _MIXTURE_RIDGE) ** 0.5)])
     # With [L; σI] = QR, P = RᵀR, and Q splits Lx into what a measurement can and cannot remove.
-    basis, triangle = np.linalg.qr(np.vstack([root, problem._noise**0.5 * noise]), mode="complete")
+    basis, triangle = np.linalg.qr(
+        np.vstack([root, noise_of(problem) ** 0.5 * noise]), mode="complete"
+    )
     split = basis[: len(root)].T @ (root @ chart.embed)
     reach, floor, triangle = split[:size], triangular_root(split[size:]), triangle[:size]
     if isinstance(blends, Sphere):
@@ -76,9 +78,9 @@ def geometry(problem: Problem, chart: Chart, prior_value: float) -> Geometry:
         lengths = np.linalg.norm(triangle, axis=0)
         metric, to_blend, from_blend = triangle / lengths, np.diag(1 / lengths), np.diag(lengths)
         limits = blends.limit_rows() @ to_blend if isinstance(blends, Mixtures) else metric[:0]
-        limits, f_limits = limits[limits.any(axis=1)], lengths / problem._noise**0.5
+        limits, f_limits = limits[limits.any(axis=1)], lengths / noise_of(problem) ** 0.5
         cone = np.vstack([np.eye(size), limits / np.abs(limits).max(axis=1, keepdims=True)])
-    mean = problem._rewards @ chart.embed
+    mean = rewards_of(problem) @ chart.embed
     mean[0] -= prior_value
     unit = largest(np.linalg.norm(split, axis=0)) or largest(mean) or 1.0
     floor = floor[np.linalg.norm(floor, axis=1) > _NEGLIGIBLE * unit]

@@ -7,8 +7,8 @@ MOST_LIFTED = 300
 
 
 def refuse_if_too_large(problem: Problem) -> None:
-    if problem._size > MOST_LIFTED:
+    if problem.size > MOST_LIFTED:
         raise InputError(
             f"relaxations and the QCQP square the number of variables, and are limited to "
-            f"{MOST_LIFTED}; this has {problem._size:,}. The default policy has no such limit."
+            f"{MOST_LIFTED}; this has {problem.size:,}. The default policy has no such limit."
         )

@@ -96,7 +96,7 @@ class _Relaxation:
             self.model.require(psd(self.shared, trace=self.trace))
         program = self.model.maximise(self.geometry.unit * total)
         return Lifted(
-            program, self.shared, self.geometry.to_blend @ self.region.frame, self.model._layout()
+            program, self.shared, self.geometry.to_blend @ self.region.frame, self.model.layout()
         )
 
     def _direction_moments(self) -> Affine:

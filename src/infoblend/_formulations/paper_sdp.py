@@ -14,7 +14,7 @@ from infoblend._formulations.chart import MARGIN, Chart
 from infoblend._formulations.moments import Lifted, bordered, pairwise
 from infoblend._formulations.robust import Formulated, membership
 from infoblend._model.measurements import Sphere
-from infoblend._model.problem import Problem
+from infoblend._model.problem import Problem, belief_of, noise_of, rewards_of
 from infoblend._model.quantizer import Outcomes
 from infoblend._programs.builder import Builder
 from infoblend._programs.expressions import Affine, affine, block, psd
@@ -26,11 +26,11 @@ class _Spectrum:
     """Σ = QΛQᵀ with Λ and σ² over the largest eigenvalue of P, so that no scale matters."""
 
     def __init__(self, problem: Problem) -> None:
-        _, singular, rows = np.linalg.svd(problem._belief.covariance.root_matrix())
-        values = np.pad(singular**2, (0, problem._size - len(singular)))
-        scale = values[0] + problem._noise
+        _, singular, rows = np.linalg.svd(belief_of(problem).covariance.root_matrix())
+        values = np.pad(singular**2, (0, problem.size - len(singular)))
+        scale = values[0] + noise_of(problem)
         self.unit, self.vectors = float(scale**0.5), rows.T
-        self.values, self.noise = values / scale, problem._noise / scale
+        self.values, self.noise = values / scale, noise_of(problem) / scale
         self.root = np.sqrt(self.values)[:, None] * rows
 
     def risk(self, model: Builder, x: Affine, limit: float = np.inf) -> tuple[Affine, Affine]:
@@ -45,13 +45,13 @@ class _Spectrum:
 def one_point_sdp(problem: Problem) -> Formulated:
     """(23), with W ≥ 0 for non-negative blends. The answer is W in the eigenvector basis."""
     model, spectrum = Builder(), _Spectrum(problem)
-    x = model.variable(problem._size)
+    x = model.variable(problem.size)
     s, weights = spectrum.risk(model, x)
-    model.require(*membership(problem._polytope, x), psd(weights))
-    if not isinstance(problem._measurements, Sphere):
+    model.require(*membership(problem.constraints, x), psd(weights))
+    if not isinstance(problem.measurements, Sphere):
         model.require(pairwise(spectrum.vectors, weights) >= 0)
     return Formulated(
-        model.maximise(problem._rewards @ x - problem.alpha * spectrum.unit * s), weights
+        model.maximise(rewards_of(problem) @ x - problem.alpha * spectrum.unit * s), weights
     )
 
 
@@ -70,7 +70,7 @@ class StandardPolytope:
 
 
 def standard_polytope(problem: Problem, chart: Chart) -> StandardPolytope:
-    polytope, size = problem._polytope, problem._size
+    polytope, size = problem.constraints, problem.size
     lower = np.where(np.isfinite(polytope.lower), polytope.lower, chart.lowest)
     capped = np.isfinite(polytope.upper)
     normals = np.vstack([polytope.inequalities.matrix.toarray(), np.eye(size)[capped]])
@@ -101,7 +101,7 @@ def printed_relaxation(
     `lemma8` holds the vectors ν as rows, and each one's γ. To `eliminate` the equalities is to
     lift the chart's z in place of v, which gives the program an interior.
     """
-    model, spectrum, size = Builder(), _Spectrum(problem), problem._size
+    model, spectrum, size = Builder(), _Spectrum(problem), problem.size
     standard = standard_polytope(problem, chart)
     from_chart = standard.lift @ np.vstack([np.eye(1, chart.dimension + 1), chart.embed])
     ranges = MARGIN * (np.maximum(from_chart[:, 1:], 0).sum(axis=1) + np.abs(from_chart[:, 0]))
@@ -122,7 +122,7 @@ def printed_relaxation(
     d = model.variable(size, limit=d_limits)
     Y = model.symmetric(size, limit=np.outer(d_limits, d_limits))
     model.require((Y * outcome_covariance).sum() == 1)
-    if "nonnegative-y" in families and not isinstance(problem._measurements, Sphere):
+    if "nonnegative-y" in families and not isinstance(problem.measurements, Sphere):
         model.require(Y[np.tril_indices(size)] >= 0)
     total = affine(-prior_value)
     for weight, slope in zip(rule.weights, rule.slopes, strict=True):
@@ -142,7 +142,7 @@ def printed_relaxation(
             for nu, gamma in zip(*lemma8, strict=True):
                 model.require(psd(v * np.diag(gamma / nu[present]) - squares))
         total += (
-            weight * (problem._rewards @ x)
+            weight * (rewards_of(problem) @ x)
             + slope * spectrum.unit * (mixed * (to_x.T @ covariance)).sum()
         )
         if problem.alpha and weight:

@@ -9,7 +9,7 @@ from infoblend._common.arrays import Array, largest
 from infoblend._model.belief import Effects
 from infoblend._model.covariance import Covariance, DenseCovariance
 from infoblend._model.polytope import Polytope
-from infoblend._model.problem import Problem
+from infoblend._model.problem import Problem, belief_of, noise_of, rewards_of
 from infoblend._programs.builder import Builder
 from infoblend._programs.expressions import Affine, Constraint, norm
 from infoblend._programs.program import Program
@@ -67,8 +67,8 @@ def robust(
 
 
 def robust_decision(problem: Problem) -> Formulated:
-    belief = problem._belief
-    return robust(problem._polytope, problem._rewards, belief.covariance, problem.alpha)
+    belief = belief_of(problem)
+    return robust(problem.constraints, rewards_of(problem), belief.covariance, problem.alpha)
 
 
 def worst_case(problem: Problem) -> Formulated:
@@ -76,13 +76,13 @@ def worst_case(problem: Problem) -> Formulated:
 
     minimise bᵀy + hᵀz subject to Aᵀy + Gᵀz = c, z ≥ 0, ‖w‖ ≤ α, for X = {Ax = b, Gx ≤ h}.
     """
-    model, covariance = Builder(), problem._belief.covariance
-    equalities, halfspaces = problem._polytope.equalities, problem._polytope.halfspaces
+    model, covariance = Builder(), belief_of(problem).covariance
+    equalities, halfspaces = problem.constraints.equalities, problem.constraints.halfspaces
     base, left, right = covariance.sparse_root()
     unit = max(largest(problem.mean), risk_unit(covariance))
     y, z = model.variable(len(equalities)), model.variable(len(halfspaces))
     w, along = model.variable(base.shape[0]), model.variable(len(right))
-    c = problem._rewards + problem.alpha * (base.T @ w - right.T @ along)
+    c = rewards_of(problem) + problem.alpha * (base.T @ w - right.T @ along)
     model.require(
         equalities.matrix.T @ y + halfspaces.matrix.T @ z == c / unit,
         along == left.T @ w,
@@ -94,15 +94,17 @@ def worst_case(problem: Problem) -> Formulated:
 
 def floor_covariance(problem: Problem) -> Covariance:
     """σ²P⁻¹Σ: for each x, the variance that is left after the best measurement for that x."""
-    covariance = DenseCovariance(problem._belief.covariance.root_matrix())
+    covariance = DenseCovariance(belief_of(problem).covariance.root_matrix())
     values, vectors = covariance.leading(covariance.size)
-    noise = problem._noise
+    noise = noise_of(problem)
     return DenseCovariance(np.sqrt(noise * values / (values + noise))[:, None] * vectors)
 
 
 def one_point(problem: Problem) -> Formulated:
     """(24): maximise c̄ᵀx − αs subject to σ‖Cx‖ ≤ s, x ∈ X, where CᵀC = P⁻¹Σ."""
-    return robust(problem._polytope, problem._rewards, floor_covariance(problem), problem.alpha)
+    return robust(
+        problem.constraints, rewards_of(problem), floor_covariance(problem), problem.alpha
+    )
 
 
 class PosteriorPrograms:

@@ -9,6 +9,7 @@ import numpy as np
 from infoblend._common.arrays import Array, unit_rows
 from infoblend._improvement.criterion import Criterion, Scored
 from infoblend._model.measurements import Listed, Sphere
+from infoblend._model.problem import rewards_of
 
 CONVERGED = 1e-7
 _EXPLORING_POINTS = 4
@@ -90,7 +91,7 @@ def starting_blends(criterion: Criterion, rng: np.random.Generator, count: int) 
     share = max(count // 8, 2)
     shocks = covariance.root_transposed(rng.standard_normal((4 * share, covariance.root_rows)))
     shocks *= rng.choice([1.0, 2.0, 4.0], (len(shocks), 1))
-    rivals = criterion.decisions(criterion.problem._rewards + shocks)
+    rivals = criterion.decisions(rewards_of(criterion.problem) + shocks)
     targets = covariance.times(np.vstack([decision, rivals[:share], rivals[share:] - decision]))
     uncertain = np.abs(rivals - decision).max(axis=0) * np.sqrt(covariance.diagonal())
     singles = np.argsort(-uncertain, kind="stable")[:share, None] == np.arange(size)

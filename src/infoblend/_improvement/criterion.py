@@ -18,7 +18,7 @@ from infoblend._formulations.robust import floor_covariance
 from infoblend._improvement.steps import Step
 from infoblend._model.belief import measurement_effects
 from infoblend._model.polytope import Polytope
-from infoblend._model.problem import Problem
+from infoblend._model.problem import Problem, belief_of, noise_of, rewards_of
 from infoblend._model.quantizer import quantizer
 from infoblend._solving.settings import Settings
 
@@ -74,17 +74,19 @@ class Criterion:
     ) -> None:
         self.problem, self.settings, self.log = problem, settings, log or Log()
         self.clock = clock or Clock()
-        self.covariance, self.noise = problem._belief.covariance, problem._noise
-        self.blends = problem._measurements
+        self.covariance, self.noise = belief_of(problem).covariance, noise_of(problem)
+        self.blends = problem.measurements
         self.step = Step(self.covariance, self.noise, self.blends)
         # A time limit ends the search, never one of the small solves that score a blend.
         unhurried = replace(settings, time_limit=None)
         if precise:  # a bound rests on these solves, so a loose tolerance does not reach them
             unhurried = replace(unhurried, tolerance=min(settings.tolerance or _PRECISE, _PRECISE))
-        self.engine = Engine(problem._polytope, self.covariance, problem.alpha, unhurried, self.log)
-        self.prior = self.engine.solve(problem._rewards[None])
+        self.engine = Engine(
+            problem.constraints, self.covariance, problem.alpha, unhurried, self.log
+        )
+        self.prior = self.engine.solve(rewards_of(problem)[None])
         self.prior_solution = self.engine.last_solution
-        _require_bounded(problem._polytope, unhurried)
+        _require_bounded(problem.constraints, unhurried)
 
     @cached_property
     def resolution(self) -> float:
@@ -112,7 +114,7 @@ class Criterion:
         """The decision after each blend and each standardised outcome, and its gain g = xᵀΣd."""
         effects = measurement_effects(self.covariance, blends, self.noise)
         effects = effects[np.repeat(np.arange(len(blends)), len(outcomes))]
-        costs = self.problem._rewards + np.tile(outcomes, len(blends))[:, None] * effects.gains
+        costs = rewards_of(self.problem) + np.tile(outcomes, len(blends))[:, None] * effects.gains
         optima = self.engine.solve(costs, effects, warm or self.prior_faces(len(costs)))
         return optima, row_dots(optima.x, effects.gains)
 
@@ -190,6 +192,6 @@ def _require_bounded(polytope: Polytope, settings: Settings) -> None:
 def one_point_decision(criterion: Criterion) -> Array:
     problem, settings = criterion.problem, criterion.engine.settings
     engine = Engine(
-        problem._polytope, floor_covariance(problem), problem.alpha, settings, criterion.log
+        problem.constraints, floor_covariance(problem), problem.alpha, settings, criterion.log
     )
-    return np.asarray(engine.solve(problem._rewards[None]).x[0])
+    return np.asarray(engine.solve(rewards_of(problem)[None]).x[0])

@@ -12,7 +12,7 @@ from infoblend._improvement.bracket import bracket
 from infoblend._improvement.criterion import Criterion
 from infoblend._improvement.evaluation import Evaluation
 from infoblend._model.measurements import TYPED_TOLERANCE
-from infoblend._model.problem import Problem
+from infoblend._model.problem import Problem, blend_of
 from infoblend._solving.settings import Settings, resolve
 
 
@@ -30,7 +30,7 @@ def evaluate(
 
     With `width`, also bracket the true expectation to within that much. 0 asks for the narrowest.
     """
-    blend, settings = problem._blend(u), resolve(settings, backend, [decision_kind(problem)])
+    blend, settings = blend_of(problem, u), resolve(settings, backend, [decision_kind(problem)])
     criterion = Criterion(
         problem, settings, Clock(settings.time_limit, progress), precise=width is not None
     )

@@ -7,6 +7,7 @@ from infoblend._decisions.engine import Engine
 from infoblend._improvement.criterion import Criterion
 from infoblend._model.belief import measurement_effects
 from infoblend._model.covariance import Covariance
+from infoblend._model.problem import rewards_of
 
 
 def after_blends(covariance: Covariance, blends: Array, noise: float) -> tuple[Covariance, Array]:
@@ -26,10 +27,10 @@ class Joint:
         problem, self.draws, self.blends = criterion.problem, draws, blends
         posterior, self.gains = after_blends(criterion.covariance, blends, criterion.noise)
         engine = Engine(
-            problem._polytope, posterior, problem.alpha, criterion.engine.settings, criterion.log
+            problem.constraints, posterior, problem.alpha, criterion.engine.settings, criterion.log
         )
         self.optima = engine.solve(
-            problem._rewards + draws @ self.gains, warm=criterion.prior_faces(len(draws))
+            rewards_of(problem) + draws @ self.gains, warm=criterion.prior_faces(len(draws))
         )
         self.values = self.optima.values - criterion.prior.values[0]
 

@@ -35,8 +35,8 @@ class Problem:
     noise_variance: float | None
     mdp: MarkovDecisionProcess | None
     _belief: Belief
-    _polytope: Polytope
-    _measurements: MeasurementSet
+    constraints: Polytope
+    measurements: MeasurementSet
 
     def __init__(
         self,
@@ -78,9 +78,14 @@ class Problem:
                 frozen(inputs.vector(mean, names, "mean")),
                 checked_covariance(covariance, names, repair=repair),
             ),
-            _polytope=checked_polytope(names, (A_eq, b_eq), (A_ub, b_ub), lower, upper),
-            _measurements=checked_measurements(measurements, names),
+            constraints=checked_polytope(names, (A_eq, b_eq), (A_ub, b_ub), lower, upper),
+            measurements=checked_measurements(measurements, names),
         )
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self.variables)
 
     @property
     def mean(self) -> Array:
@@ -99,8 +104,10 @@ class Problem:
 
     def observe(self, u: Any, value: float, *, noise_variance: float | None = None) -> "Problem":
         """The problem after measuring the blend `u` and seeing `value`."""
-        noise = self._noise if noise_variance is None else _noise(noise_variance)
-        return self._with(_belief=self._belief.updated(self._blend(u), real(value, "value"), noise))
+        noise = noise_of(self) if noise_variance is None else _noise(noise_variance)
+        return self._with(
+            _belief=self._belief.updated(blend_of(self, u), real(value, "value"), noise)
+        )
 
     def replace(
         self,
@@ -116,56 +123,61 @@ class Problem:
         if noise_variance is not None:
             changes["noise_variance"] = _noise(noise_variance)
         if measurements is not None:
-            changes["_measurements"] = checked_measurements(measurements, self.variables)
+            changes["measurements"] = checked_measurements(measurements, self.variables)
         return self._with(**changes)
 
     def __repr__(self) -> str:
-        rows = self._polytope.row_count
+        rows = self.constraints.row_count
         return (
-            f"<Problem: {self.sense} over {self._size} variables and {rows} constraints, "
-            f"alpha={self.alpha:g}, measurements={self._measurements.name}>"
+            f"<Problem: {self.sense} over {self.size} variables and {rows} constraints, "
+            f"alpha={self.alpha:g}, measurements={self.measurements.name}>"
         )
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError("a Problem is immutable; use replace() or observe()")
 
-    @property
-    def _size(self) -> int:
-        return len(self.variables)
-
-    @property
-    def _sign(self) -> float:
-        return 1.0 if self.sense == "max" else -1.0
-
-    @property
-    def _rewards(self) -> Array:
-        """The mean, signed so that more is better. All the mathematics maximises."""
-        return self._sign * self._belief.mean
-
-    @property
-    def _noise(self) -> float:
-        if self.noise_variance is None:
-            raise InputError("noise_variance is missing. Give it (under [measurement] in a file).")
-        return self.noise_variance
-
-    def _blend(self, given: Any) -> Array:
-        """A user's blend as a vector: numbers, numbers by name, or the name of a menu item."""
-        menu = self._measurements
-        if isinstance(given, str) and isinstance(menu, Listed):
-            item = inputs.positions((given,), menu.labels, "the menu", complete=False)[0]
-            return np.asarray(menu.blends[item])
-        if isinstance(given, str):
-            raise InputError(
-                f"the blend {given!r} is not numbers, a menu's item or a file that exists."
-            )
-        source = inputs.labelled(given, self.variables)
-        by_name = source.rows is not None or source.columns is not None
-        return inputs.vector(source, self.variables, "the blend", default=0.0 if by_name else None)
-
     def _with(self, **changes: Any) -> "Problem":
         changed = copy.copy(self)
         vars(changed).update(changes)
         return changed
+
+
+def belief_of(problem: Problem) -> Belief:
+    return problem._belief
+
+
+def with_belief(problem: Problem, belief: Belief) -> Problem:
+    return problem._with(_belief=belief)
+
+
+def sign_of(problem: Problem) -> float:
+    return 1.0 if problem.sense == "max" else -1.0
+
+
+def rewards_of(problem: Problem) -> Array:
+    """The mean, signed so that more is better. All the mathematics maximises."""
+    return sign_of(problem) * problem.mean
+
+
+def noise_of(problem: Problem) -> float:
+    if problem.noise_variance is None:
+        raise InputError("noise_variance is missing. Give it (under [measurement] in a file).")
+    return problem.noise_variance
+
+
+def blend_of(problem: Problem, given: Any) -> Array:
+    """A user's blend as a vector: numbers, numbers by name, or the name of a menu item."""
+    menu = problem.measurements
+    if isinstance(given, str) and isinstance(menu, Listed):
+        item = inputs.positions((given,), menu.labels, "the menu", complete=False)[0]
+        return np.asarray(menu.blends[item])
+    if isinstance(given, str):
+        raise InputError(
+            f"the blend {given!r} is not numbers, a menu's item or a file that exists."
+        )
+    source = inputs.labelled(given, problem.variables)
+    by_name = source.rows is not None or source.columns is not None
+    return inputs.vector(source, problem.variables, "the blend", default=0.0 if by_name else None)
 
 
 def _noise(given: Any) -> float:

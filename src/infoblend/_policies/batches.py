@@ -45,9 +45,9 @@ def suggest_batch(
     whole(samples, "samples", 8, 10**6)
     if design not in ("decision", "trace"):
         raise unknown("design", design, ["decision", "trace"])
-    if design == "trace" and not isinstance(problem._measurements, Sphere):
+    if design == "trace" and not isinstance(problem.measurements, Sphere):
         raise InputError(
-            f"the design trace cannot respect the measurement set {problem._measurements.name}: "
+            f"the design trace cannot respect the measurement set {problem.measurements.name}: "
             "it needs blends of any sign. Use the design decision."
         )
     total_cost = None if cost is None else size * real(cost, "cost", least=0.0)

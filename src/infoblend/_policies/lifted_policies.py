@@ -31,7 +31,7 @@ def sdp1(request: Request) -> Array:
     """The top eigenvector of W in (23)."""
     criterion, problem = request.criterion, request.criterion.problem
     refuse_if_too_large(problem)
-    if not isinstance(criterion.blends, Sphere) and problem._size > _LARGEST_SIGNED_SDP1:
+    if not isinstance(criterion.blends, Sphere) and problem.size > _LARGEST_SIGNED_SDP1:
         raise InputError(
             f"off the sphere, sdp1 is limited to {_LARGEST_SIGNED_SDP1} variables. Use one-point."
         )

@@ -9,6 +9,7 @@ from infoblend._common.errors import InputError
 from infoblend._improvement.ascent import best_of, search
 from infoblend._improvement.criterion import Criterion, one_point_decision
 from infoblend._model.measurements import Sphere
+from infoblend._model.problem import belief_of, sign_of
 
 _MOST_UNIT_VECTORS = 5_000
 
@@ -79,7 +80,9 @@ def rand(request: Request) -> Array:
 def thompson(request: Request) -> Array:
     """Along the robust decision for one draw of the coefficients."""
     problem = request.criterion.problem
-    decision = request.criterion.decisions(problem._sign * problem._belief.sample(request.rng, 1))
+    decision = request.criterion.decisions(
+        sign_of(problem) * belief_of(problem).sample(request.rng, 1)
+    )
     return request.permitted(decision[0], "The sampled decision's direction")
 
 

@@ -63,7 +63,7 @@ def suggest(
     criterion = Criterion(problem, settings, clock, precise=certify)
     rng = np.random.default_rng([seed_value(seed), whole(step, "step", 0, 10**9)])
 
-    blend = criterion.blends.nearest(np.eye(1, problem._size))[0]
+    blend = criterion.blends.nearest(np.eye(1, problem.size))[0]
     if problem.standard_deviations.any():
         with criterion.using(0.3 if certify else 1.0):
             blend = _oriented(

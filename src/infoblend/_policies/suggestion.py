@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from infoblend._bounds.bound import Bound
+from infoblend._bounds.bound import Bound, bound_sentence
 from infoblend._common.arrays import Array
-from infoblend._common.results import Result
+from infoblend._common.results import Result, lines_of
 from infoblend._common.text import printable
 from infoblend._decisions.decision import Decision
 
@@ -31,13 +31,13 @@ class Suggestion(Result):
     def _body(self) -> list[str]:
         item = f": {printable(self.item)}" if self.item else ":"
         lines = [
-            *self.decision._body(),
+            *lines_of(self.decision),
             f"\nMeasure next (policy {self.policy}, {self.seconds:.2f} s){item}",
             self._table(self.u),
             f"Expected improvement: {self.improvement:.6g} (at {self.points} points)",
         ]
         if self.certificate is not None:
-            lines.append(self.certificate._sentence("this suggestion"))
+            lines.append(bound_sentence(self.certificate, "this suggestion"))
         return lines + _cost_verdict(self.worthwhile, self.cost)
 
 
@@ -60,7 +60,7 @@ class Batch(Result):
     worthwhile: bool | None = None
 
     def _body(self) -> list[str]:
-        lines = self.decision._body()
+        lines = lines_of(self.decision)
         for number, blend in enumerate(self.blends, start=1):
             lines += [f"\nBlend {number} of {len(self.blends)}:", self._table(blend)]
         lines.append(

@@ -79,7 +79,7 @@ class Builder:
         """The program that minimises a scalar expression."""
         return self._program(affine(objective), maximise=False)
 
-    def _layout(self) -> list[int]:
+    def layout(self) -> list[int]:
         """The number of rows of each conic constraint, in the program's order."""
         return [rows.size for pairs in self._conic.values() for _, rows in pairs]
 

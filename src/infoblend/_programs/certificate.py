@@ -28,12 +28,12 @@ def certified_bound(program: Program, dual: Array | None) -> float:
     dual point proves nothing.
     """
     if dual is None or program.quadratics or not np.isfinite(dual).all():
-        return -program._sign * math.inf
+        return -program.sign * math.inf
     inside = into_dual_cone(program.cones, dual)
     best = _charged(program, inside)
     if program.cones.semidefinite:
         best = max(best, _charged(program, _absorbed(program, inside)))
-    return program.offset + program._sign * best
+    return program.offset + program.sign * best
 
 
 def _absorbed(program: Program, z: Array) -> Array:
@@ -43,14 +43,14 @@ def _absorbed(program: Program, z: Array) -> Array:
     rows = first + np.flatnonzero(np.diff(matrix.indptr)[first:] == 1)
     columns, entries = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
     weight = np.bincount(columns, entries**2, program.size)
-    residual = program._sign * program.objective - z @ matrix
+    residual = program.sign * program.objective - z @ matrix
     moved = z.copy()
     moved[rows] += entries * (residual / np.where(weight > 0, weight, np.inf))[columns]
     return moved
 
 
 def _charged(program: Program, z: Array) -> float:
-    cost, matrix = program._sign * program.objective, program.matrix
+    cost, matrix = program.sign * program.objective, program.matrix
     limits = np.full(program.size, np.inf) if program.limits is None else program.limits
     error = np.abs(cost - z @ matrix) + _ROUNDING * (np.abs(cost) + np.abs(z) @ abs(matrix))
     charge = error[error > 0] @ limits[error > 0]

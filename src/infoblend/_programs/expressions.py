@@ -210,6 +210,11 @@ def affine(value: Any) -> Affine:
     return Affine(sparse.csr_array((constant.size, 0)), constant)
 
 
+def vanishing(vector: Affine) -> Array:
+    """Which entries are zero whatever the variables."""
+    return np.asarray((abs(vector._coefficients).sum(axis=1) == 0) & (vector._constant == 0))
+
+
 def concatenate(parts: Sequence[Any]) -> Affine:
     """One vector of all the entries of the parts, which may be constants."""
     pieces = [affine(part) for part in parts]

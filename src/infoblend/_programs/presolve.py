@@ -69,7 +69,7 @@ class Presolved:
         )
 
     def original_objective(self, value: float) -> float:
-        return self.original._sign * value * self._unit + self.original.offset
+        return self.original.sign * value * self._unit + self.original.offset
 
     def objective_size(self, x: Array) -> float:
         """The size of the objective's terms at an original point, in the scaled program's units."""
@@ -77,7 +77,7 @@ class Presolved:
 
     def _rescale(self, program: Program) -> None:
         rows, columns, matrix = self._scaling.rows, self._scaling.columns, program.matrix
-        cost = program._sign * program.objective * columns
+        cost = program.sign * program.objective * columns
         self.original = program
         self._unit = float(power_of_two(np.array(_objective_unit(cost, program.kind))))
         data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]

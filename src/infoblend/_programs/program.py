@@ -72,7 +72,7 @@ class Program:
         return "socp" if self.cones.second_order else "lp"
 
     @property
-    def _sign(self) -> float:
+    def sign(self) -> float:
         """What turns the objective into one to minimise."""
         return -1.0 if self.maximise else 1.0
 

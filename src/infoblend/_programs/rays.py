@@ -22,7 +22,7 @@ def unboundedness_program(program: Program) -> Program:
     model = Builder()
     x = model.variable(program.size)
     image = program.matrix @ x
-    model.require(image[: program.cones.zero] == 0, program.objective @ x == -program._sign)
+    model.require(image[: program.cones.zero] == 0, program.objective @ x == -program.sign)
     _require_cones(model, image, program.cones)
     return model.minimise(np.zeros(program.size) @ x)
 

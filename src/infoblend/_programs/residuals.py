@@ -21,7 +21,7 @@ def residuals(program: Program, x: Array | None, dual: Array | None) -> Residual
     """Relative errors in feasibility, stationarity and complementarity."""
     if x is None:
         return Residuals(math.inf, math.inf, math.inf)
-    cones, cost = program.cones, program._sign * program.objective
+    cones, cost = program.cones, program.sign * program.objective
     image = program.matrix @ x
     slack = image + program.constant
     sizes = 1 + cone_maxima(cones, np.maximum(np.abs(image), np.abs(program.constant)))
@@ -61,7 +61,7 @@ def proves_infeasible(program: Program, ray: Array) -> bool:
 
 def proves_unbounded(program: Program, ray: Array) -> bool:
     """Whether the objective improves along a direction that stays in the cones."""
-    margin = -program._sign * float(program.objective @ ray)
+    margin = -program.sign * float(program.objective @ ray)
     return (
         not program.quadratics
         and largest(ray) < _LONGEST_RAY * margin

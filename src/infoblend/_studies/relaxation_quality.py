@@ -11,7 +11,7 @@ from infoblend._bounds.lifting import FAMILIES
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._model.examples import example
 from infoblend._model.measurements import Sphere
-from infoblend._model.problem import Problem
+from infoblend._model.problem import Problem, noise_of
 from infoblend._model.quantizer import MOST_LIFTED_POINTS
 from infoblend._runner.runner import Job, Resources, run
 from infoblend._runner.supervisor import Row
@@ -82,9 +82,9 @@ def relaxations(
                 "instance": one.name,
                 "sweep": case.sweep,
                 "relaxation": case.variant,
-                "n": case.problem._size,
+                "n": case.problem.size,
                 "alpha": case.problem.alpha,
-                "noise": case.problem._noise,
+                "noise": noise_of(case.problem),
                 "points": case.points,
                 "lemma8_cuts": case.lemma8_cuts if case.relaxation.startswith("printed") else None,
             },
@@ -110,7 +110,7 @@ def _cases(one: Instance, grid: dict[str, Any]) -> Iterator[_Case]:
         "alpha": lambda: [(problem.replace(alpha=alpha), points) for alpha in grid["alphas"]],
         "points": lambda: [(problem, count) for count in grid["point_counts"]],
         "noise": lambda: [
-            (problem.replace(noise_variance=factor * problem._noise), points)
+            (problem.replace(noise_variance=factor * noise_of(problem)), points)
             for factor in grid["noise_factors"]
         ],
         "n": lambda: (
@@ -126,7 +126,7 @@ def _cases(one: Instance, grid: dict[str, Any]) -> Iterator[_Case]:
             for switches in ((("products", False),), ()):
                 yield _Case("lemma8_cuts", problem, "printed-reduced", points, cuts, switches)
     if "families" in grid["sweeps"]:
-        signs = not isinstance(problem._measurements, Sphere)
+        signs = not isinstance(problem.measurements, Sphere)
         for family in ["products", "lemma8", "coupling"] + ["nonnegative-y"] * signs:
             yield _Case("families", problem, "printed-reduced", points, switches=((family, False),))
         added = [(family, True) for family in _ADDED_IN_TURN if signs or family != "sign-products"]

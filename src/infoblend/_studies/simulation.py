@@ -20,7 +20,7 @@ from infoblend._decisions.deciding import decide
 from infoblend._model import inputs
 from infoblend._model.belief import Belief
 from infoblend._model.measurements import Sphere
-from infoblend._model.problem import Problem
+from infoblend._model.problem import Problem, belief_of, blend_of, noise_of, sign_of, with_belief
 from infoblend._policies.catalogue import policy_named
 from infoblend._policies.suggesting import suggest
 from infoblend._runner.runner import MOST_TASKS, Job, Resources, run
@@ -126,7 +126,7 @@ def _named(
     policies: Sequence[Policy] | Mapping[str, Policy] | None, problem: Problem
 ) -> dict[str, Policy]:
     if policies is None:
-        sphere = isinstance(problem._measurements, Sphere)
+        sphere = isinstance(problem.measurements, Sphere)
         policies = ["ascent", *["eig"] * sphere, "unit", "thompson", "fixed-decision"]
     if isinstance(policies, Mapping):
         return {str(name): _imported(policy) for name, policy in policies.items()}
@@ -194,16 +194,16 @@ def _truth(problem: Problem, plan: Plan, path: int) -> Array:
             f'truth must be "prior", "fixed" or a list of coefficients, not {plan.truth!r}.'
         )
     rng = np.random.default_rng([plan.seed, _TRUTH, path if plan.truth == "prior" else 0])
-    return np.asarray(problem._belief.sample(rng, 1)[0])
+    return np.asarray(belief_of(problem).sample(rng, 1)[0])
 
 
 def _walk(problem: Problem, policy: Policy, path: int, plan: Plan) -> list[Row]:
     truth = _truth(problem, plan, path)
-    informed = problem._with(alpha=0.0, _belief=Belief(truth, problem._belief.covariance))
+    informed = with_belief(problem.replace(alpha=0.0), Belief(truth, belief_of(problem).covariance))
     best = decide(informed).value
-    noise = problem._noise**0.5 * np.random.default_rng([plan.seed, _NOISE, path]).standard_normal(
-        plan.steps
-    )
+    noise = noise_of(problem) ** 0.5 * np.random.default_rng(
+        [plan.seed, _NOISE, path]
+    ).standard_normal(plan.steps)
     rng = np.random.default_rng([plan.seed, _POLICY, path])
     seed, seconds, rows = int(rng.integers(2**63)), 0.0, []
     for step in range(plan.steps + 1):
@@ -213,7 +213,7 @@ def _walk(problem: Problem, policy: Policy, path: int, plan: Plan) -> list[Row]:
             {
                 "step": step,
                 "true_value": true_value,
-                "regret": problem._sign * (best - true_value),
+                "regret": sign_of(problem) * (best - true_value),
                 "robust_value": decision.value,
                 "trace": float((problem.standard_deviations**2).sum()),
                 "true_optimum": best,
@@ -233,10 +233,10 @@ def _walk(problem: Problem, policy: Policy, path: int, plan: Plan) -> list[Row]:
                     **_options(policy),
                 ).u
             else:
-                blend = problem._blend(policy(problem, rng))
-                if not problem._measurements.contains(blend[None])[0]:
+                blend = blend_of(problem, policy(problem, rng))
+                if not problem.measurements.contains(blend[None])[0]:
                     raise InputError(
-                        f"the policy's blend is not in the set {problem._measurements.name}."
+                        f"the policy's blend is not in the set {problem.measurements.name}."
                     )
             seconds = time.perf_counter() - start
             problem = problem.observe(blend, float(truth @ blend + noise[step]))
