@@ -61,7 +61,7 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.parametrize("module", [infoblend, modelling, studies])
 def test_the_reference_covers_every_public_name(module):
-    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
+    reference = "".join(page.read_text("utf-8") for page in PAGES)
     for name in module.__all__:
         assert getattr(module, name).__doc__
         assert re.search(rf"`{name}\b", reference), name
