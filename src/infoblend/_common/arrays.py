@@ -1,12 +1,24 @@
 """Array types and the few helpers that several layers share."""
 
-from typing import Any, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any  # a scipy.sparse array; SciPy ships no types
+
+
+class SparseLike(Protocol):
+    """A SciPy sparse array or matrix."""
+
+    def toarray(self) -> Array: ...
+
+
+# What users may pass. A pandas object is an ArrayLike, and its labels are matched by name.
+VectorLike: TypeAlias = ArrayLike | Mapping[str, float]
+MatrixLike: TypeAlias = VectorLike | SparseLike | Sequence[VectorLike] | Mapping[str, VectorLike]
 
 
 def frozen(values: Any) -> Array:

@@ -36,6 +36,12 @@ def unknown(what: str, given: object, choices: Iterable[str]) -> InputError:
     return InputError(f"unknown {what} {given!r}.{hint} Choose from: {listing(options, 16)}.")
 
 
+def wrong_kind(field: str, wanted: str, given: object, cure: str = "") -> InputError:
+    """The error for an argument of the wrong type, which says what to pass."""
+    shown = repr(given) if isinstance(given, str | int | float | None) else type(given).__name__
+    return InputError(f"{field} must be {wanted}, not {shown[:60]}. {cure}".strip())
+
+
 def listing(items: Iterable[object], most: int = 6) -> str:
     """The first few items, comma-separated, and a count of the rest."""
     words = [str(item) for item in items]

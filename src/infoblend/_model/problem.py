@@ -1,6 +1,7 @@
 """The whole problem: what to decide, what is believed, and what can be measured."""
 
 import copy
+import os
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -9,7 +10,7 @@ from scipy.special import chdtri, ndtri
 
 from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import real, whole
-from infoblend._common.errors import InputError, unknown
+from infoblend._common.errors import InputError, unknown, wrong_kind
 from infoblend._model import inputs
 from infoblend._model.belief import Belief
 from infoblend._model.covariance_input import FactorCovariance, checked_covariance
@@ -140,6 +141,18 @@ class Problem:
         changed = copy.copy(self)
         vars(changed).update(changes)
         return changed
+
+
+def checked_problem(given: object) -> Problem:
+    """The problem itself, or an error that says how to get one from what was passed."""
+    if isinstance(given, Problem):
+        return given
+    cure = "Make one with infoblend.Problem, load or example."
+    if isinstance(given, str | os.PathLike):
+        cure = f"Pass infoblend.load({os.fspath(given)!r})."
+    elif hasattr(type(given), "problem"):
+        cure = "Pass campaign.problem."
+    raise wrong_kind("problem", "a Problem", given, cure)
 
 
 def belief_of(problem: Problem) -> Belief:
