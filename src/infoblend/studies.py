@@ -1,6 +1,6 @@
 """Studies: each writes results.csv, figures and report.html, and resumes if it was stopped."""
 
-from infoblend._runner.runner import Resources
+from infoblend._runner.resources import Resources
 from infoblend._studies.catalogue import load_study
 from infoblend._studies.comparison import compare
 from infoblend._studies.relaxation_quality import relaxations

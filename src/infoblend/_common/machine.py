@@ -3,13 +3,37 @@
 import os
 import platform
 import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 _PACKAGES = (
     "infoblend", "numpy", "scipy", "clarabel", "scs", "highspy", "picos", "cvxopt", "pyomo",
-    "cyipopt", "cyipopt-wheels", "pyscipopt", "cvxpy",
+    "cyipopt", "cyipopt-wheels", "pyscipopt", "cvxpy", "gurobipy", "coptpy", "cplex", "mosek",
 )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Machine:
+    hardware: str
+    versions: dict[str, str]
+
+    def differences(self, other: "Machine", packages: Iterable[str] = ()) -> str:
+        """The versions that clash, among these packages or else all that both have."""
+        clashes = []
+        for package in packages or self.versions:
+            mine, theirs = self.versions.get(package), other.versions.get(package)
+            parts = 2 if package == "python" else None  # its patch releases change no number
+            if mine and theirs and mine.split(".")[:parts] != theirs.split(".")[:parts]:
+                clashes.append(f"{package} {mine}, not {theirs}")
+        return "; ".join(clashes)
+
+
+@cache
+def this_machine() -> Machine:
+    return Machine(hardware(), versions())
 
 
 def versions() -> dict[str, str]:

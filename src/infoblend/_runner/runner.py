@@ -1,42 +1,26 @@
-"""The one runner behind every study: local cores or a Dask cluster, saving as it goes."""
+"""Run a study's tasks in a pool, saving each as it finishes."""
 
 import os
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 from filelock import FileLock, Timeout
 
-from infoblend._common.checks import real, whole
-from infoblend._common.clock import Progress
+from infoblend._common.checks import whole
 from infoblend._common.errors import InputError
-from infoblend._common.machine import cores
 from infoblend._files.text import naming
-from infoblend._runner.store import Store, key_of
-from infoblend._runner.supervisor import Row, Supervisor, Task, run_on_dask_worker
+from infoblend._runner.cluster import ClusterError
+from infoblend._runner.pool import Pool, open_pool
+from infoblend._runner.resources import Resources
+from infoblend._runner.store import Row, Store, key_of
+from infoblend._runner.supervisor import TaskLostError
 
 MOST_TASKS = 100_000
-
-
-@dataclass(frozen=True)
-class Resources:
-    """Where a study runs: on `workers` local processes (all cores by default), or through the
-    Dask scheduler at the address `dask`. Each task may hold `memory_limit` GiB.
-    """
-
-    workers: int | None = None
-    dask: str | None = None
-    memory_limit: float = 4.0
-    progress: Progress | None = None
-
-    def __post_init__(self) -> None:
-        real(self.memory_limit, "memory_limit", positive=True)
-        if self.workers is not None:
-            whole(self.workers, "workers", 1, 1024)
+_AHEAD = 64  # tasks pickled and waiting, beyond those that run
 
 
 @dataclass(frozen=True)
@@ -69,66 +53,39 @@ def run(
     try:
         store.begin(study, settings | {"memory_limit": resources.memory_limit}, list(by_key))
         store.drop_torn_line()
-        done = store.finished().keys()
-        pending = [job for key, job in by_key.items() if key not in done]
-        execute = _on_dask if resources.dask and pending else _on_local_cores
-        with closing(execute(pending, resources)) as results:
-            for count, (job, rows) in enumerate(results, start=len(done) + 1):
-                store.record(key_of(job.labels), rows)
-                if resources.progress is not None:
-                    resources.progress(f"{study}: {count:,} of {len(by_key):,} tasks done")
+        done = store.settled()
+        if pending := [job for key, job in by_key.items() if key not in done]:
+            with open_pool(resources) as pool:
+                for count, (job, rows) in enumerate(_results(pool, pending), start=len(done) + 1):
+                    store.admit(pool.machines())
+                    store.record(key_of(job.labels), [job.labels | row for row in rows])
+                    if resources.progress is not None:
+                        resources.progress(f"{study}: {count:,} of {len(by_key):,} tasks done")
     finally:
         lock.release()
     return store
 
 
-def _task(job: Job, resources: Resources) -> Task:
+def _results(pool: Pool, jobs: Sequence[Job]) -> Iterator[tuple[Job, list[Row]]]:
+    waiting = iter(jobs)
+    submitted: dict[Future[list[Row]], Job] = {}
+    while True:
+        for job in islice(waiting, max(pool.size + _AHEAD - len(submitted), 0)):
+            submitted[pool.submit(job.call, job.seconds, fresh=job.fresh)] = job
+        if not submitted:
+            return
+        for future in wait(submitted, return_when=FIRST_COMPLETED).done:
+            yield submitted.pop(future), _rows(future)
+
+
+def _rows(future: Future[list[Row]]) -> list[Row]:
     try:
-        payload = cloudpickle.dumps(job.call)
+        return future.result()
+    except ClusterError:
+        raise
+    except TaskLostError as lost:
+        return [{"status": lost.status, "message": lost.message}]
     except Exception as error:
-        raise InputError(f"a task cannot be sent to a worker: {error}.") from error
-    return Task(job.labels, payload, job.seconds, resources.memory_limit, job.fresh)
-
-
-def _on_local_cores(
-    jobs: Sequence[Job], resources: Resources
-) -> Generator[tuple[Job, list[Row]], None, None]:
-    supervisor, pool = Supervisor(), ThreadPoolExecutor(resources.workers or cores())
-    try:
-        futures = {
-            pool.submit(lambda job: supervisor.run(_task(job, resources)), job): job for job in jobs
-        }
-        for future in as_completed(futures):
-            yield futures[future], future.result()
-    finally:
-        supervisor.stop.set()
-        pool.shutdown(cancel_futures=True)
-        supervisor.close()
-
-
-def _on_dask(
-    jobs: Sequence[Job], resources: Resources
-) -> Generator[tuple[Job, list[Row]], None, None]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            'Dask is not installed. Install the extra: pip install ".[dask]"'
-        ) from None
-    try:
-        client = distributed.Client(resources.dask, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {resources.dask}: {error}") from error
-    with client:
-        futures = {
-            client.submit(run_on_dask_worker, _task(job, resources), pure=False): job
-            for job in jobs
-        }
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                yield futures[future], future.result()
-            except Exception as error:
-                raise InputError(
-                    f"the Dask cluster failed a task ({error!r}). Check that its workers have "
-                    "infoblend, then run the same command to resume."
-                ) from error
+        # A backend or a family that cannot be imported is bad input, caused by an ImportError.
+        cause = error.__cause__ if isinstance(error.__cause__, ImportError) else error
+        return [{"status": "error", "message": f"{type(cause).__name__}: {error}"}]

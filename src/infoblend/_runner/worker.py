@@ -1,17 +1,35 @@
-"""The child process that runs a study's tasks, one at a time."""
+"""The child process that runs tasks, one at a time."""
 
 import os
 import pickle
 import sys
 import threading
 import time
+import traceback
 import warnings
+
+import cloudpickle
 
 
 def _exit_with(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.5)
     os._exit(1)
+
+
+def _outcome(payload: bytes) -> bytes:
+    """A pickled triple: the result, or else the exception and any failed import behind it."""
+    try:
+        return bytes(cloudpickle.dumps((pickle.loads(payload)(), None, None)))
+    except Exception as error:
+        error.add_note(f"In a worker:\n{''.join(traceback.format_tb(error.__traceback__))}")
+        missing = error.__cause__ if isinstance(error.__cause__, ImportError) else None
+        try:
+            outcome = bytes(cloudpickle.dumps((None, error, missing)))
+            pickle.loads(outcome)
+        except Exception:  # not every exception survives pickling
+            return pickle.dumps((None, RuntimeError(f"{type(error).__name__}: {error}"), missing))
+        return outcome
 
 
 def serve() -> None:
@@ -25,13 +43,7 @@ def serve() -> None:
             payload = pickle.load(sys.stdin.buffer)
         except EOFError:
             return
-        try:
-            reply = pickle.loads(payload)()
-        except MemoryError:
-            reply = ("out_of_memory", "an allocation failed")
-        except Exception as error:
-            reply = ("error", f"{type(error).__name__}: {error}")
-        pickle.dump(reply, replies)
+        pickle.dump(_outcome(payload), replies)
         replies.flush()
 
 

@@ -70,7 +70,7 @@ def full_name(spec: str) -> str:
 def _imported(name: str) -> type[Backend]:
     adapter = backend_class(name)
     if cure := _cure(adapter):
-        raise InputError(f"backend {name!r} is not installed: {cure}")
+        raise InputError(f"backend {name!r} is not installed: {cure}") from ImportError(name)
     for module in adapter.requires:
         try:
             importlib.import_module(module)

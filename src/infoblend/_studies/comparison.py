@@ -14,7 +14,8 @@ from infoblend._files.text import read_bytes
 from infoblend._model.problem import Problem
 from infoblend._model.quantizer import MOST_LIFTED_POINTS
 from infoblend._programs.program import Kind, Program
-from infoblend._runner.runner import Job, Resources, run
+from infoblend._runner.resources import Resources
+from infoblend._runner.runner import Job, run
 from infoblend._solving import registry
 from infoblend._solving.settings import Settings
 from infoblend._studies.comparison_report import analyse_comparison

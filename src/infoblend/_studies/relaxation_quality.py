@@ -13,8 +13,9 @@ from infoblend._model.examples import example
 from infoblend._model.measurements import Sphere
 from infoblend._model.problem import Problem, noise_of
 from infoblend._model.quantizer import MOST_LIFTED_POINTS
-from infoblend._runner.runner import Job, Resources, run
-from infoblend._runner.supervisor import Row
+from infoblend._runner.resources import Resources
+from infoblend._runner.runner import Job, run
+from infoblend._runner.store import Row
 from infoblend._solving.settings import Settings
 from infoblend._studies.instances import Instance, Sources, each, fingerprint, instances_of, one_of
 from infoblend._studies.relaxation_report import analyse_relaxations

@@ -12,8 +12,9 @@ from infoblend._common.checks import seed_value
 from infoblend._decisions.deciding import decide
 from infoblend._model.examples import drug, mdp
 from infoblend._policies.suggesting import suggest
-from infoblend._runner.runner import Job, Resources, run
-from infoblend._runner.supervisor import Row
+from infoblend._runner.resources import Resources
+from infoblend._runner.runner import Job, run
+from infoblend._runner.store import Row
 from infoblend._solving.settings import Settings
 from infoblend._studies.report import Study, publish
 from infoblend._studies.reproduction_report import (

@@ -23,8 +23,9 @@ from infoblend._model.measurements import Sphere
 from infoblend._model.problem import Problem, belief_of, blend_of, noise_of, sign_of, with_belief
 from infoblend._policies.catalogue import policy_named
 from infoblend._policies.suggesting import suggest
-from infoblend._runner.runner import MOST_TASKS, Job, Resources, run
-from infoblend._runner.supervisor import Row
+from infoblend._runner.resources import Resources
+from infoblend._runner.runner import MOST_TASKS, Job, run
+from infoblend._runner.store import Row
 from infoblend._solving.settings import Settings
 from infoblend._studies.instances import Sources, digest, fingerprint, instances_of
 from infoblend._studies.report import Study, publish

@@ -6,7 +6,6 @@ from infoblend._bounds.formulating import formulate
 from infoblend._common.machine import peak_mebibytes
 from infoblend._model.problem import Problem
 from infoblend._programs.program import Program
-from infoblend._runner.supervisor import Row
 from infoblend._solving import registry
 from infoblend._solving.settings import Settings
 from infoblend._solving.solver import Solver
@@ -16,7 +15,7 @@ _WORTH_REPEATING = 0.3  # seconds; shorter solves are timed three times
 
 def timed_solve(
     source: Problem | Program, formulation: str, points: int, settings: Settings
-) -> list[Row]:
+) -> list[dict[str, object]]:
     start = time.perf_counter()
     program = (
         source if isinstance(source, Program) else formulate(source, formulation, points=points)
