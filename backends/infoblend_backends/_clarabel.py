@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from infoblend._common.errors import InputError
-from infoblend._programs.cones import packed_size
+from infoblend import InputError
 from infoblend.modelling import Backend, Claim, Options, Program, Status
+from infoblend_backends._shared import interior_point_memory
 
 _STATUSES = {
     "Solved": Status.OPTIMAL,
@@ -19,11 +19,6 @@ _STATUSES = {
     "MaxIterations": Status.ITERATION_LIMIT,
     "MaxTime": Status.TIME_LIMIT,
 }
-
-
-def interior_point_memory(program: Program) -> float:
-    """Each semidefinite block is a dense square in the KKT matrix, held several times over."""
-    return 80.0 * sum(packed_size(order) ** 2 for order in program.cones.semidefinite)
 
 
 class Clarabel(Backend):

@@ -5,12 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from infoblend._common.arrays import Array
-from infoblend._common.errors import unknown
-from infoblend._programs.cones import unpacking
-from infoblend._programs.program import Kind
-from infoblend.modelling import Backend, Claim, Options, Program, Status, pack
-from infoblend_backends._clarabel import interior_point_memory
+from infoblend.modelling import Backend, Claim, Kind, Options, Program, Status, pack, unpacking
+from infoblend_backends._shared import Array, interior_point_memory
 
 # Each solver's names for its tolerances and for its time limit.
 _OPTION_NAMES: dict[str, tuple[tuple[str, ...], str | None]] = {
@@ -35,8 +31,7 @@ class Cvxpy(Backend):
 
         super().__init__(solver)
         self._name = str(self.solver).upper()
-        if self._name not in INSTALLED_CONIC_SOLVERS:
-            raise unknown("solver for cvxpy", solver, map(str.lower, INSTALLED_CONIC_SOLVERS))
+        self.require_solver(map(str.lower, INSTALLED_CONIC_SOLVERS))
         self._cones = {cone.__name__ for cone in SOLVER_MAP_CONIC[self._name].SUPPORTED_CONSTRAINTS}
 
     def supports(self, kind: Kind) -> bool:

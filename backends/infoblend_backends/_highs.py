@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from infoblend._common.errors import InputError
+from infoblend import InputError
 from infoblend.modelling import Backend, Claim, Options, Program, Status
 
 _TIGHTEST = 1e-10  # HiGHS rejects smaller tolerances

@@ -11,8 +11,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.pynumero.interfaces.cyipopt_interface import CyIpoptProblemInterface
 from pyomo.repn import generate_standard_repn
 
-from infoblend._common.arrays import Array
-from infoblend._common.clock import Clock
+from infoblend_backends._shared import Array, timer
 
 
 class QuadraticInterface(CyIpoptProblemInterface):  # type: ignore[misc]
@@ -21,7 +20,7 @@ class QuadraticInterface(CyIpoptProblemInterface):  # type: ignore[misc]
     def __init__(self, model: Any, time_limit: float | None) -> None:
         self._variables = list(model.component_data_objects(pyo.Var))
         self._constraints = list(model.component_data_objects(pyo.Constraint))
-        self._clock = Clock(time_limit)
+        self._expired = timer(time_limit)
         self.iterations = 0
         size = len(self._variables)
         column = {id(variable): j for j, variable in enumerate(self._variables)}
@@ -115,7 +114,7 @@ class QuadraticInterface(CyIpoptProblemInterface):  # type: ignore[misc]
 
     def intermediate(self, alg_mod: int, iter_count: int, *statistics: Any) -> bool:
         self.iterations = iter_count
-        return self.error is None and not self._clock.expired
+        return self.error is None and not self._expired()
 
 
 def _sides(components: list[Any], side: str, missing: float) -> Array:

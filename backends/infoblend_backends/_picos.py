@@ -8,13 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from infoblend._common.arrays import Array, Sparse
-from infoblend._common.clock import Clock
-from infoblend._common.errors import InputError, unknown
-from infoblend._programs.cones import unpacking
-from infoblend._programs.program import Kind
-from infoblend._solving.backend import package_version
-from infoblend.modelling import Backend, Claim, Options, Program, Status, pack
+from infoblend import InputError
+from infoblend.modelling import Backend, Claim, Kind, Options, Program, Status, pack, unpacking
+from infoblend_backends._shared import Array, timer
 
 _NARROW_SOLVERS: dict[str | None, tuple[Kind, ...]] = {
     "scip": (),  # PICOS gives it only integer and nonconvex problems
@@ -41,8 +37,7 @@ class Picos(Backend):
         if self.solver != self.default_solver:
             import picos
 
-            if self.solver not in picos.available_solvers():
-                raise unknown("solver for picos", self.solver, picos.available_solvers())
+            self.require_solver(picos.available_solvers())
 
     def supports(self, kind: Kind) -> bool:
         return kind in _NARROW_SOLVERS.get(self.solver, self.kinds)
@@ -53,7 +48,7 @@ class Picos(Backend):
         cones, model = program.cones, picos.Problem()
         x = picos.RealVariable("x", program.size)
 
-        def image(matrix: Sparse, constant: Array) -> Any:
+        def image(matrix: Any, constant: Array) -> Any:
             return _constant(matrix) * x + picos.Constant(constant)
 
         def rows(part: slice) -> Any:
@@ -110,13 +105,14 @@ class Picos(Backend):
         return 24.0 * program.size * (rows + program.size)  # it factorises dense copies
 
     def version(self) -> str:
-        if self.solver == "cvxopt":
-            return super().version()
-        return f"picos {package_version('picos')} with {self.solver}"
+        import picos
+
+        own = self.solver == "cvxopt"
+        return super().version() if own else f"picos {picos.__version__} with {self.solver}"
 
     def _run_cvxopt(self) -> Claim:
         """CVXOPT can crash just short of a tight tolerance, so retry in more forgiving ways."""
-        clock, options = Clock(self._options.time_limit), self._model.options
+        expired, options = timer(self._options.time_limit), self._model.options
         methods = ["qr"]
         if self._program.size + self._program.cones.rows <= _LARGEST_LDL:
             methods.append("ldl")
@@ -128,14 +124,14 @@ class Picos(Backend):
             if looser > 10 and any(claim.x is not None for _, claim in claims):
                 break
             options.update(**{name: value * looser for name, value in tolerances.items()})
-            options.cvxopt_kktsolver = self._watched_factor(method, clock)
+            options.cvxopt_kktsolver = self._watched_factor(method, expired)
             try:
                 solution = self._model.solve()
             except (ArithmeticError, ValueError) as error:
                 claims.append((np.inf, Claim(Status.FAILED, f"{type(error).__name__}: {error}")))
             else:
                 result = solution.info["cvxopt_sol"]
-                claim = self._claim(solution, result, clock)
+                claim = self._claim(solution, result, expired())
                 if claims:
                     retry = f"{claim.message} (KKT solver {method}, tolerances × {looser})"
                     claim = replace(claim, message=f"{claims[0][1].message}; then {retry}")
@@ -148,13 +144,15 @@ class Picos(Backend):
                 claims.append((max(errors), claim))
         return min(claims, key=lambda pair: pair[0])[1]
 
-    def _watched_factor(self, method: str, clock: Clock) -> Callable[[Any], Any]:
+    def _watched_factor(self, method: str, expired: Callable[[], bool]) -> Callable[[Any], Any]:
         """CVXOPT has no time limit, but returns its last point when a factorisation fails."""
         import cvxopt
         import cvxopt.misc
 
         if not hasattr(cvxopt.misc, f"kkt_{method}"):
-            raise unknown("cvxopt_kktsolver", method, ["qr", "ldl", "ldl2", "chol", "chol2"])
+            raise InputError(
+                f"cvxopt_kktsolver must be qr, ldl, ldl2, chol or chol2, not {method!r}."
+            )
         factor = None
         calls = 0
 
@@ -172,20 +170,20 @@ class Picos(Backend):
                 make = getattr(cvxopt.misc, f"kkt_{method}")
                 factor = make(stacked, dims, data["A"], **(extra if method == "ldl" else {}))
             calls += 1
-            if calls > 2 and clock.expired:  # a failure in the first two is taken for bad data
+            if calls > 2 and expired():  # a failure in the first two is taken for bad data
                 raise ArithmeticError
             return factor(scaling)
 
         return watched
 
-    def _claim(self, solution: Any, result: Any = None, clock: Clock | None = None) -> Claim:
+    def _claim(self, solution: Any, result: Any = None, late: bool = False) -> Claim:
         said = result["status"] if result else solution.claimedStatus
         iterations = result["iterations"] if result else None
         if solution.problemStatus in ("infeasible", "unbounded"):
             status = Status(solution.problemStatus)
         elif solution.claimedStatus == "optimal":
             status = Status.OPTIMAL
-        elif clock is not None and clock.expired:
+        elif late:
             status = Status.TIME_LIMIT
         elif result and iterations == self._model.options.max_iterations:
             status = Status.ITERATION_LIMIT
@@ -207,7 +205,7 @@ class Picos(Backend):
         return np.concatenate([*vectors, *map(pack, parts[len(lengths) :])])
 
 
-def _constant(matrix: Sparse) -> Any:
+def _constant(matrix: Any) -> Any:
     import cvxopt
     import picos
 

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from infoblend._common.arrays import Array
-from infoblend._common.errors import InputError, unknown
-from infoblend._programs.program import split_bounds
-from infoblend.modelling import Backend, Claim, Options, Program, Status
+from infoblend import InputError
+from infoblend.modelling import Backend, Claim, Options, Program, Status, split_bounds
+from infoblend_backends._shared import Array
 
 _STATUSES = {
     0: Status.LOCALLY_OPTIMAL,
@@ -28,8 +27,7 @@ class Pyomo(Backend):
 
     def __init__(self, solver: str | None = None) -> None:
         super().__init__(solver)
-        if self.solver != "ipopt":
-            raise unknown("solver for pyomo", solver, ["ipopt"])
+        self.require_solver(["ipopt"])
 
     def load(self, program: Program, options: Options) -> None:
         from infoblend_backends._ipopt_interface import QuadraticInterface

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from infoblend._common.arrays import Array
-from infoblend._common.errors import InputError
-from infoblend._programs.program import split_bounds
-from infoblend.modelling import Backend, Claim, Options, Program, Status
+from infoblend import InputError
+from infoblend.modelling import Backend, Claim, Options, Program, Status, split_bounds
+from infoblend_backends._shared import Array
 
 _TIGHTEST = 1e-7  # below this its LP solver prints warnings and gains nothing
 _STATUSES = {

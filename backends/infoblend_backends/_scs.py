@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from infoblend._common.errors import InputError
-from infoblend._programs.cones import packed_position
+from infoblend import InputError
 from infoblend.modelling import Backend, Claim, Options, Program, Status
 
 _INTERRUPTED = -5
@@ -29,7 +28,8 @@ class Scs(Backend):
         # SCS stores the lower triangle by columns.
         self._order = np.arange(cones.rows)
         for order, rows in zip(cones.semidefinite, cones.semidefinite_rows(), strict=True):
-            self._order[rows] = rows.start + packed_position(*np.triu_indices(order))
+            column, row = np.triu_indices(order)
+            self._order[rows] = rows.start + row * (row + 1) // 2 + column
         matrix = (program.matrix[self._order] if cones.semidefinite else program.matrix).tocsc()
         matrix.data = -matrix.data
         settings = {

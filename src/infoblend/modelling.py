@@ -3,21 +3,37 @@
 from infoblend._files.program_files import read_program, write_program
 from infoblend._programs.builder import Builder
 from infoblend._programs.certificate import certified_bound
-from infoblend._programs.cones import Cones, pack, unpack
-from infoblend._programs.expressions import block, concatenate, dot, norm, psd, sum_squares
-from infoblend._programs.program import Program
+from infoblend._programs.cones import Cones, pack, unpack, unpacking
+from infoblend._programs.expressions import (
+    Affine,
+    Constraint,
+    Quadratic,
+    block,
+    concatenate,
+    dot,
+    norm,
+    psd,
+    sum_squares,
+)
+from infoblend._programs.program import Kind, Program, QuadraticConstraint, split_bounds
 from infoblend._programs.solution import Claim, Solution, Status
 from infoblend._solving.backend import Backend, Options
-from infoblend._solving.conformance import conformance
+from infoblend._solving.conformance import Check, conformance
 from infoblend._solving.solver import solve
 
 __all__ = [
+    "Affine",
     "Backend",
     "Builder",
+    "Check",
     "Claim",
     "Cones",
+    "Constraint",
+    "Kind",
     "Options",
     "Program",
+    "Quadratic",
+    "QuadraticConstraint",
     "Solution",
     "Status",
     "block",
@@ -30,7 +46,9 @@ __all__ = [
     "psd",
     "read_program",
     "solve",
+    "split_bounds",
     "sum_squares",
     "unpack",
+    "unpacking",
     "write_program",
 ]

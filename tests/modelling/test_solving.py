@@ -135,3 +135,19 @@ def test_unknown_and_missing_backends_name_the_cure(monkeypatch):
     (scip,) = [info for info in ib.backends() if info.name == "scip"]
     assert not scip.available
     assert '".[scip]"' in scip.cure
+
+
+@pytest.mark.parametrize(
+    ("call", "cure"),
+    [
+        (lambda: ib.Settings("scs"), "backends must be a dict"),
+        (lambda: ib.Settings({"lp": 3}), "a name such as"),
+        (lambda: ib.Settings(options={"scs": 3}), "options.scs must be a dict"),
+        (lambda: ib.decide(ib.example("drug"), settings="solvers.toml"), "load_settings"),
+        (lambda: ib.decide(ib.example("drug"), backend=["scs"]), "a name such as"),
+        (lambda: solve(ib.example("drug")), "formulate"),
+    ],
+)
+def test_a_wrong_kind_of_argument_says_what_to_pass(call, cure):
+    with pytest.raises(ib.InputError, match=cure):
+        call()

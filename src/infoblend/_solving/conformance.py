@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -23,10 +24,21 @@ _POINT_ERROR = 1e-3  # on a curved boundary a point is as good as the root of it
 
 @dataclass(frozen=True)
 class Check:
-    """The outcome of one case: `passed`, `failed`, or `skipped` for lack of a cone."""
+    """The outcome of one case of a check.
+
+    Attributes:
+        name: What the case tries.
+        outcome: `skipped` means that the case does not apply, as when a backend lacks its cone.
+        detail: What went wrong, or why it was skipped.
+
+    Examples:
+        >>> from infoblend.modelling import conformance
+        >>> conformance("highs")[0]
+        Check(name='linear duals', outcome='passed', detail='')
+    """
 
     name: str
-    outcome: str
+    outcome: Literal["passed", "failed", "skipped"]
     detail: str = ""
 
 
@@ -177,7 +189,22 @@ _CASES: tuple[Case, ...] = (
 
 
 def conformance(backend: str) -> tuple[Check, ...]:
-    """Run the conformance suite. Every case is reported, the skipped ones too."""
+    """Run the conformance suite. Every case is reported, the skipped ones too.
+
+    Args:
+        backend: A registered backend, as `name` or `name:solver`.
+
+    Returns:
+        One outcome for each case.
+
+    Raises:
+        InputError: If the backend is unknown or not installed.
+
+    Examples:
+        >>> from infoblend.modelling import conformance
+        >>> sorted({check.outcome for check in conformance("highs")})
+        ['passed', 'skipped']
+    """
     adapter = open_backend(backend)
     settings = resolve(Settings(tolerance=_TOLERANCE, time_limit=60), backend)
     checks = []

@@ -6,7 +6,8 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from importlib.util import find_spec
 
-from infoblend._common.errors import InputError, listing, unknown
+from infoblend._common.errors import InputError, listing, unknown, wrong_kind
+from infoblend._programs.program import Kind
 from infoblend._solving.backend import Backend
 
 GROUP = "infoblend.backends"
@@ -14,10 +15,22 @@ GROUP = "infoblend.backends"
 
 @dataclass(frozen=True)
 class BackendInfo:
-    """One backend, the programs that it solves, and what it lacks on this machine."""
+    """One backend, the programs that it solves, and what it lacks on this machine.
+
+    Attributes:
+        name: What to pass as `backend`.
+        kinds: The classes of program that it solves.
+        available: Whether its solver is installed.
+        cure: If it is not, how to get it.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> next(one for one in ib.backends() if one.name == "highs")
+        BackendInfo(name='highs', kinds=('lp',), available=True, cure='')
+    """
 
     name: str
-    kinds: tuple[str, ...]
+    kinds: tuple[Kind, ...]
     available: bool
     cure: str
 
@@ -44,7 +57,16 @@ def _cure(adapter: type[Backend]) -> str:
 
 
 def backends() -> tuple[BackendInfo, ...]:
-    """Every registered backend, found without importing any solver."""
+    """Every registered backend, found without importing any solver.
+
+    Returns:
+        One entry for each, installed or not, by name.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> "clarabel" in [one.name for one in ib.backends() if one.available]
+        True
+    """
     found = []
     for name in _entry_points():
         try:
@@ -59,6 +81,8 @@ def backends() -> tuple[BackendInfo, ...]:
 
 def full_name(spec: str) -> str:
     """`backend` or `backend:solver`, with the default solver spelled out."""
+    if not isinstance(spec, str):
+        raise wrong_kind("a backend", 'a name such as "clarabel"', spec)
     name, _, solver = spec.strip().lower().partition(":")
     default = backend_class(name).default_solver
     if solver and default is None:

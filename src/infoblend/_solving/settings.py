@@ -1,11 +1,11 @@
 """Which backends solve which programs, and with what options."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from infoblend._common.checks import real
-from infoblend._common.errors import InputError, listing, unknown
+from infoblend._common.errors import InputError, listing, unknown, wrong_kind
 from infoblend._programs.cones import packed_size
 from infoblend._programs.program import KINDS, Kind, Program
 from infoblend._solving.registry import full_name, open_backend
@@ -25,9 +25,22 @@ _INTERIOR_POINT_WORK = 1e9
 class Settings:
     """The choice of backends, as in a config file.
 
-    `backends` maps `lp`, `socp`, `sdp` or `qcqp` to a name, or to names tried in order.
-    `tolerance` is the largest relative residual that counts as solved, `time_limit` is in seconds
-    and `memory_limit` in GiB. `options` maps a backend to options passed through as they are.
+    Args:
+        backends: For `lp`, `socp`, `sdp` or `qcqp`, a backend's name, or names to try in order.
+        tolerance: The largest relative residual that counts as solved. By default it is 1e-7 for
+            an LP or SOCP, and 1e-6 otherwise.
+        time_limit: In seconds.
+        memory_limit: A program that is expected to need more GiB than this is refused.
+        options: For a backend's name, its solver's own options, passed through as they are.
+
+    Raises:
+        InputError: If a name is unknown, or a value is of the wrong kind or out of range.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> settings = ib.Settings({"socp": ["scs", "clarabel"]}, options={"scs": {"alpha": 1.6}})
+        >>> ib.decide(ib.example("drug", n=5), settings=settings).backend
+        'scs'
     """
 
     backends: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
@@ -37,16 +50,24 @@ class Settings:
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if not isinstance(self.backends, Mapping):
+            raise wrong_kind("backends", 'a dict such as {"socp": "scs"}', self.backends)
+        if not isinstance(self.options, Mapping):
+            raise wrong_kind("options", 'a dict such as {"scs": {"max_iters": 99}}', self.options)
         chains = {}
         for kind, given in self.backends.items():
             if kind not in KINDS:
                 raise unknown("class of program", kind, KINDS)
-            chains[kind] = tuple(map(full_name, [given] if isinstance(given, str) else given))
+            several = isinstance(given, Iterable) and not isinstance(given, str)
+            names: Iterable[Any] = given if several else [given]
+            chains[kind] = tuple(map(full_name, names))
             if not chains[kind]:
                 raise InputError(f"backends.{kind} is empty. Name a backend, or leave it out.")
         object.__setattr__(self, "backends", chains)
-        for name in self.options:
+        for name, native in self.options.items():
             full_name(name)
+            if not isinstance(native, Mapping):
+                raise wrong_kind(f"options.{name}", "a dict of the solver's own options", native)
         for name in ("tolerance", "time_limit", "memory_limit"):
             if getattr(self, name) is not None:
                 real(getattr(self, name), name, positive=True)
@@ -61,6 +82,10 @@ def resolve(
     **overrides: float | None,
 ) -> Settings:
     """Apply a call's arguments. A named backend must be of use for a `needed` class of program."""
+    if not isinstance(settings, Settings | None):
+        raise wrong_kind(
+            "settings", "a Settings", settings, "For a file, pass infoblend.load_settings(path)."
+        )
     given: dict[str, Any] = {key: value for key, value in overrides.items() if value is not None}
     settings = replace(settings or Settings(), **given)
     if backend is None:

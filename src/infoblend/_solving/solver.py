@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from infoblend._common.clock import Clock
-from infoblend._common.errors import InputError, SolverError
+from infoblend._common.errors import InputError, SolverError, wrong_kind
 from infoblend._programs.presolve import Presolved
 from infoblend._programs.program import Program
 from infoblend._programs.solution import CONCLUSIVE, SOLVED, STOPPED, Solution, Status
@@ -135,5 +135,30 @@ def no_answer(solution: Solution, what: str) -> SolverError:
 def solve(
     program: Program, *, backend: str | None = None, settings: Settings | None = None
 ) -> Solution:
-    """Solve a program and check the answer. A solver's failure is a status, not an exception."""
+    """Solve a program and check the answer. A solver's failure is a status, not an exception.
+
+    Args:
+        program: From a `Builder`, `infoblend.formulate` or `read_program`.
+        backend: The backend to use, as `name` or `name:solver`. By default one that suits.
+        settings: The choice of backends, the tolerance and the limits.
+
+    Returns:
+        The point, the duals, our own residuals, and our verdict beside the solver's.
+
+    Raises:
+        InputError: If the backend is absent, cannot solve this class of program or has no such
+            option, or if the program is too big for the memory limit.
+
+    Examples:
+        >>> from infoblend.modelling import Builder, norm, solve
+        >>> model = Builder()
+        >>> x = model.variable(2)
+        >>> model.require(norm(x) <= 1)
+        >>> solution = solve(model.maximise(3 * x[0] + 4 * x[1]), backend="clarabel")
+        >>> print(solution.status, round(solution.objective, 6))
+        optimal 5.0
+    """
+    if not isinstance(program, Program):
+        cure = "Make one with Builder, read_program(path) or infoblend.formulate(problem, name)."
+        raise wrong_kind("program", "a Program", program, cure)
     return Solver(resolve(settings, backend, [program.kind])).solve(program)
