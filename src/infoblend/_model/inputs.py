@@ -1,8 +1,9 @@
 """Turn what users pass (lists, arrays, dicts, pandas objects, tables) into checked arrays."""
 
+import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,9 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from infoblend._common.arrays import Array, Sparse
-from infoblend._common.errors import InputError, listing, unknown
+from infoblend._common.errors import InputError, listing, unknown, wrong_kind
 
 Names = tuple[str, ...]
+INTERCEPT = "intercept"  # the name of the last variable, in a problem that has a constant
+_UNIT = re.compile(r"(?<=\S)\s*[(\[]([^()\[\]]*)[)\]]$")
 _LARGEST = 1e150  # squares of larger numbers overflow
 
 
@@ -24,6 +27,10 @@ class Labelled:
     rows: Names | None = None
     columns: Names | None = None
     skipped: Names = ()  # words in a table that were taken for titles or remarks
+    name: str | None = None  # of the whole, as a pandas Series has
+
+    def __array__(self) -> Array:  # so that it can be passed wherever users pass arrays
+        return np.asarray(self.values)
 
 
 def labelled(given: Any, names: Names = ()) -> Labelled:
@@ -49,7 +56,8 @@ def with_labels(given: Any) -> Labelled:
     if isinstance(given, Labelled):
         return given
     if _is_pandas(given):
-        return Labelled(given.to_numpy(), *(tuple(map(str, axis)) for axis in given.axes))
+        down, *across = (tuple(map(str, axis)) for axis in given.axes)
+        return Labelled(given.to_numpy(), down, across[0] if across else None)
     labels = tuple(map(str, given)) if isinstance(given, Mapping) else None
     items = list(given.values()) if isinstance(given, Mapping) else given
     if (
@@ -80,9 +88,19 @@ def label_key(label: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", label).split()).casefold()
 
 
+def without_unit(label: str) -> str:
+    """`Resin` for `Resin (g)`."""
+    return _UNIT.sub("", label)
+
+
+def unit_of(label: str) -> str:
+    found = _UNIT.search(label)
+    return label_key(found[1]) if found else ""
+
+
 def distinct_names(names: Sequence[Any], field: str) -> Names:
-    if isinstance(names, str):
-        raise InputError(f"{field} must be a list of names, not one string.")
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        raise wrong_kind(field, "a list of names", names)
     cleaned = tuple(str(name).strip() for name in names)
     if not all(cleaned):
         raise InputError(f"{field}: name {cleaned.index('') + 1} is empty. Give each a name.")
@@ -93,7 +111,7 @@ def distinct_names(names: Sequence[Any], field: str) -> Names:
 
 
 def positions(labels: Names, names: Names, field: str, *, complete: bool = True) -> Array:
-    """Where each label stands among the names: by exact match, or else ignoring case."""
+    """Where each label stands among the names: exactly, or ignoring case, or else units too."""
     exact = {name: place for place, name in enumerate(names)}
     loose: dict[str, list[int]] = {}
     for place, name in enumerate(names):
@@ -101,6 +119,12 @@ def positions(labels: Names, names: Names, field: str, *, complete: bool = True)
     found = []
     for label in labels:
         matches = [exact[label]] if label in exact else loose.get(label_key(label), [])
+        matches = matches or [
+            place
+            for key, places in loose.items()
+            for place in places
+            if without_unit(key) == label_key(label)
+        ]
         if len(matches) != 1:
             raise InputError(f"{field}: {unknown('name', label, names)}")
         found.append(matches[0])
