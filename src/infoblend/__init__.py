@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from infoblend._model.covariance_input import FactorCovariance
     from infoblend._model.examples import example
     from infoblend._model.mdp import MarkovDecisionProcess
-    from infoblend._model.measurements import Menu, Mixture
+    from infoblend._model.measurement_input import BlendPolytope, Menu, Mixture
     from infoblend._model.priors import regression_prior, sample_prior
     from infoblend._model.problem import Problem
     from infoblend._model.quantizer import quantizer
@@ -52,7 +52,7 @@ _HOMES = {
     "_model.covariance_input": "FactorCovariance",
     "_model.examples": "example",
     "_model.mdp": "MarkovDecisionProcess",
-    "_model.measurements": "Menu Mixture",
+    "_model.measurement_input": "BlendPolytope Menu Mixture",
     "_model.priors": "regression_prior sample_prior",
     "_model.problem": "Problem",
     "_model.quantizer": "quantizer",
@@ -71,7 +71,8 @@ _HOMES = {
 }
 
 __all__ = [
-    "Batch", "Bound", "Campaign", "CampaignStatus", "Decision", "Evaluation", "FactorCovariance",
+    "Batch", "BlendPolytope", "Bound",
+    "Campaign", "CampaignStatus", "Decision", "Evaluation", "FactorCovariance",
     "InfeasibleError", "InfoblendError", "InputError", "MarkovDecisionProcess", "Menu", "Mixture",
     "Observation", "Problem", "RepairWarning", "Settings", "SolverError", "Suggestion",
     "UnboundedError", "backends", "bound", "decide", "evaluate", "example", "formulate", "load",

@@ -5,8 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from infoblend._common.arrays import Array, row_dots, unit_rows
+from infoblend._model.blend_cones import Projection, project_on_cone
+from infoblend._model.blend_polytopes import Polyhedral
 from infoblend._model.covariance import Covariance, DenseCovariance
-from infoblend._model.measurements import Listed, MeasurementSet, Mixtures, Sphere
+from infoblend._model.few_parts import FewParts, PartChoice
+from infoblend._model.measurements import Listed, MeasurementSet, Mixtures, Sphere, WithIntercept
 
 _EXACT, _EXACT_IF_DENSE = 64, 300  # variables up to which the step is solved with a full matrix
 _GRADIENT_STEPS = 60
@@ -27,9 +30,12 @@ class Step:
         if isinstance(blends, Listed):
             scores = np.abs(gradients @ blends.blends.T) / self._deviations(blends.blends)
             return np.asarray(blends.blends[scores.argmax(axis=1)])
-        if covariance.size <= (
-            _EXACT_IF_DENSE if isinstance(covariance, DenseCovariance) else _EXACT
-        ):
+        if isinstance(blends, Polyhedral):
+            return blends.best(self._projection, gradients)[0]
+        if isinstance(blends, FewParts):
+            return blends.best(self._part_choice, gradients, self._with_any_parts)[0]
+        most = _EXACT_IF_DENSE if isinstance(covariance, DenseCovariance) else _EXACT
+        if covariance.size <= most and not isinstance(blends, WithIntercept):
             return blends.nearest(self._projected(gradients))
         return self._by_gradient_steps(gradients)
 
@@ -44,6 +50,20 @@ class Step:
 
     def _ratio(self, gradients: Array, blends: Array) -> Array:
         return np.asarray(row_dots(gradients, blends) / self._deviations(blends))
+
+    @cached_property
+    def _projection(self) -> Projection:
+        assert isinstance(self._blends, Polyhedral)
+        return self._blends.projection(self._covariance.matrix(), self._noise)
+
+    @cached_property
+    def _part_choice(self) -> PartChoice:
+        assert isinstance(self._blends, FewParts)
+        return PartChoice(self._blends, self._covariance, self._noise)
+
+    @cached_property
+    def _with_any_parts(self) -> "Step":
+        return Step(self._covariance, self._noise, self._blends.without_max_parts())
 
     @cached_property
     def _metric(self) -> Array:
@@ -61,32 +81,24 @@ class Step:
         if not len(limits):
             found, settled = _by_exchanges(metric, gradients)
         if not settled.all():
-            from scipy.optimize import nnls  # slow to import, and seldom needed
-
             whiten = np.linalg.inv(np.linalg.cholesky(metric))
             normals = whiten @ np.vstack([np.eye(len(metric)), limits]).T
-            for row in np.flatnonzero(~settled):
-                target = whiten @ gradients[row]
-                multipliers = nnls(normals, -target, maxiter=30 * len(metric))[0]
-                found[row] = (target + normals @ multipliers) @ whiten
+            found[~settled] = project_on_cone(normals, gradients[~settled] @ whiten.T) @ whiten
         return found
 
     def _by_gradient_steps(self, gradients: Array) -> Array:
         """Projected gradient ascent, which needs only products with Σ."""
         blends = self._blends
-        current = blends.nearest(np.maximum(gradients, 0.0))
+        start = gradients if blends.signed else np.maximum(gradients, 0.0)
+        current = blends.nearest(start) if isinstance(blends, Mixtures) else blends.projected(start)
         value, length = self._ratio(gradients, current), np.full(len(current), 0.3)
         for _ in range(_GRADIENT_STEPS):
             pull = self._covariance.times(current)
-            if not isinstance(blends, Mixtures):
+            if blends.unit_length:
                 pull += self._noise * current
             slope = gradients - (value / self._deviations(current))[:, None] * pull
             stride = length / np.maximum(np.linalg.norm(slope, axis=1), 1e-300)
-            moved = current + stride[:, None] * slope
-            if isinstance(blends, Mixtures):
-                trial = blends.projected(moved)
-            else:
-                trial = blends.nearest(np.maximum(moved, 0.0))
+            trial = blends.projected(current + stride[:, None] * slope)
             trial_value = self._ratio(gradients, trial)
             better = trial_value > value
             current[better], value[better] = trial[better], trial_value[better]

@@ -1,73 +1,150 @@
 """The sets of blends that can be measured."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from infoblend._common.arrays import Array, frozen, row_dots, unit_rows
-from infoblend._common.errors import InputError, unknown
+from infoblend._common.arrays import Array, largest, row_dots, unit_rows
+from infoblend._common.errors import InputError
 from infoblend._model import inputs
+from infoblend._model.blend_cones import Cone
 
-_TOLERANCE = 1e-7
+TOLERANCE = 1e-7
 TYPED_TOLERANCE = 1e-4  # a blend copied from the screen has only a few digits
-
-
-@dataclass(frozen=True, eq=False)
-class Mixture:
-    """Blends that are non-negative and sum to one, with optional limits for each part."""
-
-    lower: Any = 0.0
-    upper: Any = 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Menu:
-    """A list of permitted blends, one in each row. They are measured as given."""
-
-    blends: Any
+WEIGHED_TOLERANCE = 0.03  # the lab's version of a blend may be rounded by this much
 
 
 class MeasurementSet(ABC):
-    """A set of blends. Methods take and return blends as rows."""
+    """The blends that can be measured, as `Problem.measurements` holds them.
 
-    name: ClassVar[str]
+    A policy of your own can use `contains`, `nearest` and `sample`, which take and return NumPy
+    arrays with one blend in each row. The other members are infoblend's own, and may change.
+
+    Attributes:
+        name: Such as `sphere` or `mixture`.
+        lower: No entry of a blend is below this: one number, or one for each variable.
+        upper: No entry is above this.
+
+    Examples:
+        >>> import numpy as np
+        >>> import infoblend as ib
+        >>> blends = ib.example("drug", n=3).measurements
+        >>> blends.nearest(np.array([[3.0, -1.0, 4.0]]))
+        array([[0.6, 0. , 0.8]])
+    """
+
+    name: str
+    lower: Array = np.array(-1.0)
+    upper: Array = np.array(1.0)
+    units: Array = np.array(1.0)  # about how large each entry can be
+    unit_length = False
 
     @abstractmethod
     def nearest(self, directions: Array) -> Array:
         """A member close to each direction, which may have any length and either sign."""
 
-    def contains(self, blends: Array, tolerance: float = _TOLERANCE) -> Array:
+    def contains(self, blends: Array, tolerance: float = TOLERANCE) -> Array:
+        """Whether each blend is a member, to within a share of its own size."""
         distance = np.abs(self.nearest(blends) - blends).max(axis=-1)
         return np.asarray(distance <= tolerance * np.abs(blends).max(axis=-1))
 
     def sample(self, rng: np.random.Generator, count: int, size: int) -> Array:
+        """`count` random members, for a problem with `size` variables."""
         return self.nearest(rng.standard_normal((count, size)))
+
+    @property
+    def signed(self) -> bool:
+        """Whether a blend may have a negative entry."""
+        return bool((self.lower < 0).any())
+
+    def without_max_parts(self) -> "MeasurementSet":
+        """The same set with any number of parts. A bound for that holds for this."""
+        return self
+
+    def after(self, blend: Array) -> "MeasurementSet":
+        """What is left to choose from, once this blend is measured."""
+        return self
+
+    def projected(self, points: Array) -> Array:
+        """The member at the least distance from each point, for the sets where that is quick."""
+        raise NotImplementedError
+
+    def cone(self, parts: Array) -> Cone:
+        """The cone over the members that hold only these parts, for the sets that have one."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"<MeasurementSet: {self.name}>"
 
 
 class Sphere(MeasurementSet):
     name = "sphere"
+    unit_length = True
 
     def nearest(self, directions: Array) -> Array:
         return unit_rows(_never_zero(directions))
 
+    def projected(self, points: Array) -> Array:
+        return self.nearest(points)
+
+    def cone(self, parts: Array) -> Cone:
+        no_rows = np.zeros((0, len(parts) + 1))
+        return Cone(no_rows, no_rows)
+
 
 class NonNegative(MeasurementSet):
     name = "nonnegative"
+    lower = np.array(0.0)
+    unit_length = True
 
     def nearest(self, directions: Array) -> Array:
         return unit_rows(_larger_part(directions))
 
+    def projected(self, points: Array) -> Array:
+        return self.nearest(np.maximum(points, 0.0))
+
     def sample(self, rng: np.random.Generator, count: int, size: int) -> Array:
         return unit_rows(np.abs(rng.standard_normal((count, size))))
 
+    def cone(self, parts: Array) -> Cone:
+        signs = np.eye(len(parts), len(parts) + 1)
+        return Cone(signs[:0], signs)
 
-@dataclass(frozen=True, eq=False)
+
+class WithIntercept(MeasurementSet):
+    """The blends of `inner`, which have length 1, each followed by a 1."""
+
+    def __init__(self, inner: MeasurementSet) -> None:
+        self.inner, self.lower, self.name = inner, inner.lower, f"{inner.name} with an intercept"
+
+    def nearest(self, directions: Array) -> Array:
+        signs = np.where(directions[:, -1:] < 0, -1.0, 1.0)
+        return _then_one(self.inner.nearest(signs * directions[:, :-1]))
+
+    def projected(self, points: Array) -> Array:
+        return _then_one(self.inner.projected(points[:, :-1]))
+
+    def sample(self, rng: np.random.Generator, count: int, size: int) -> Array:
+        return _then_one(self.inner.sample(rng, count, size - 1))
+
+    def without_max_parts(self) -> MeasurementSet:
+        return WithIntercept(self.inner.without_max_parts())
+
+
 class Mixtures(MeasurementSet):
-    name: ClassVar[str] = "mixture"
-    lower: Array
-    upper: Array
+    name = "mixture"
+
+    def __init__(self, lower: Array, upper: Array) -> None:
+        self.lower, self.upper = lower, upper
+
+    def cone(self, parts: Array) -> Cone:
+        identity = np.eye(len(parts))
+        floors = np.column_stack([identity, -self.lower[parts]])
+        ceilings = np.column_stack([-identity, self.upper[parts]])[self.upper[parts] < 1]
+        ones = np.ones(len(parts))
+        return Cone(np.append(ones, -1.0)[None], np.vstack([floors, ceilings]), ones)
 
     def nearest(self, directions: Array) -> Array:
         parts = _larger_part(directions)
@@ -98,69 +175,73 @@ class Mixtures(MeasurementSet):
         return np.vstack([floors, ceilings])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Listed(MeasurementSet):
-    name: ClassVar[str] = "menu"
-    blends: Array
-    labels: inputs.Names
+    """A menu. Without `repeats`, the items in `spent` are no longer among `blends`."""
+
+    items: Array
+    names: inputs.Names
+    repeats: bool = True
+    spent: frozenset[int] = frozenset()
+    name = "menu"
+
+    def __post_init__(self) -> None:
+        vars(self).update(lower=self.items.min(axis=0), upper=self.items.max(axis=0))
+
+    @cached_property
+    def blends(self) -> Array:
+        if len(self.spent) == len(self.items):
+            raise InputError(
+                "every item of the menu has been measured or planned. Add items, or allow repeats."
+            )
+        return np.delete(self.items, list(self.spent), axis=0)
+
+    @property
+    def labels(self) -> inputs.Names:
+        return tuple(name for i, name in enumerate(self.names) if i not in self.spent)
 
     def closest(self, directions: Array) -> Array:
-        """The index of the most nearly parallel item; of parallel ones, the nearest."""
-        alignment = np.abs(unit_rows(directions) @ unit_rows(self.blends).T)
-        distance = row_dots(self.blends, self.blends) - 2 * directions @ self.blends.T
-        tied = alignment >= alignment.max(axis=1, keepdims=True) - 1e-12
-        return np.asarray(np.where(tied, distance, np.inf).argmin(axis=1))
+        """The index in `blends` of the most nearly parallel item; of parallel ones, the nearest."""
+        return _closest(self.blends, directions)
 
     def nearest(self, directions: Array) -> Array:
         return np.asarray(self.blends[self.closest(directions)])
 
+    def contains(self, blends: Array, tolerance: float = TOLERANCE) -> Array:
+        distance = np.abs(self.items[_closest(self.items, blends)] - blends).max(axis=-1)
+        return np.asarray(distance <= tolerance * np.abs(blends).max(axis=-1))
+
     def sample(self, rng: np.random.Generator, count: int, size: int) -> Array:
         return np.asarray(self.blends[rng.integers(len(self.blends), size=count)])
 
+    def after(self, blend: Array) -> "Listed":
+        item = None if self.repeats else self.item_of(blend)
+        return self if item is None else replace(self, spent=self.spent | {item})
 
-def checked_measurements(given: Any, names: inputs.Names) -> MeasurementSet:
-    if isinstance(given, MeasurementSet):
-        return given
-    if isinstance(given, Menu):
-        return _listed(given, names)
-    if isinstance(given, Mixture):
-        return _mixtures(given, names)
-    match given:
-        case "sphere":
-            return Sphere()
-        case "nonnegative":
-            return NonNegative()
-        case "mixture":
-            return _mixtures(Mixture(), names)
-        case "menu":
-            raise InputError("a menu needs its blends: give measurement.menu, or Menu(blends).")
-    raise unknown("measurement set", given, ["sphere", "nonnegative", "mixture", "menu"])
+    def item_of(self, blend: Array) -> int | None:
+        """The item that this blend is, perhaps rounded. Of equal items, one that is not spent."""
+        distances = np.abs(self.items - blend).max(axis=1)
+        tied = np.flatnonzero(distances == distances.min()).tolist()
+        item = next((i for i in tied if i not in self.spent), tied[0])
+        return int(item) if distances[item] <= WEIGHED_TOLERANCE * largest(blend) else None
 
 
-def _mixtures(given: Mixture, names: inputs.Names) -> Mixtures:
-    lower = inputs.vector(given.lower, names, "measurement.lower", default=0.0)
-    upper = inputs.vector(given.upper, names, "measurement.upper", default=1.0)
-    for j in np.flatnonzero((lower < 0) | (lower > upper) | (upper > 1))[:1]:
-        raise InputError(
-            f"measurement limits of {names[j]!r} are {lower[j]:g} and {upper[j]:g}. "
-            "They are fractions: make 0 ≤ lower ≤ upper ≤ 1."
-        )
-    if lower.sum() > 1 + 1e-12 or upper.sum() < 1 - 1e-12:
-        raise InputError(
-            f"no mixture sums to 1: measurement.lower sums to {lower.sum():g} and "
-            f"measurement.upper to {upper.sum():g}. Widen the limits."
-        )
-    return Mixtures(frozen(lower), frozen(upper))
+def item_name(blends: MeasurementSet, blend: Array) -> str | None:
+    """The blend's name, if it is on a menu."""
+    if isinstance(blends, Listed) and (item := blends.item_of(blend)) is not None:
+        return blends.names[item]
+    return None
 
 
-def _listed(given: Menu, names: inputs.Names) -> Listed:
-    rows, labels = inputs.row_matrix(given.blends, names, "measurement.menu")
-    if rows.shape[0] == 0:
-        raise InputError("measurement.menu is empty. List at least one blend.")
-    for i in np.flatnonzero(np.diff(rows.indptr) == 0)[:1]:
-        raise InputError(f"measurement.menu: blend {i + 1} is all zeros. Remove it.")
-    labels = labels or tuple(f"item {i + 1}" for i in range(rows.shape[0]))
-    return Listed(frozen(rows.toarray()), inputs.distinct_names(labels, "measurement.menu"))
+def _closest(items: Array, directions: Array) -> Array:
+    alignment = np.abs(unit_rows(directions) @ unit_rows(items).T)
+    distance = row_dots(items, items) - 2 * directions @ items.T
+    tied = alignment >= alignment.max(axis=1, keepdims=True) - 1e-12
+    return np.asarray(np.where(tied, distance, np.inf).argmin(axis=1))
+
+
+def _then_one(blends: Array) -> Array:
+    return np.column_stack([blends, np.ones(len(blends))])
 
 
 def _never_zero(directions: Array) -> Array:

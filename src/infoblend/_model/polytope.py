@@ -1,23 +1,30 @@
-"""The feasible decisions."""
+"""Linear limits on decisions or on blends."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from infoblend._common.arrays import Array, Sparse, frozen
-from infoblend._common.errors import InfeasibleError, InputError
+from infoblend._common.arrays import Array, Sparse
 from infoblend._model import inputs
-
-# LP files and solvers write "no limit" as 1e20 or more.
-_NO_LIMIT = 1e20
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Linear constraints of one kind: a sparse matrix, right-hand sides and names."""
+    """Linear constraints of one kind, as a `Polytope` holds them.
+
+    Attributes:
+        matrix: A SciPy sparse array, with a row for each constraint.
+        rhs: The right-hand sides.
+        names: Each row's name; for a rule, its text.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> rows = ib.example("drug", n=3).constraints.inequalities
+        >>> rows.names, rows.matrix.toarray(), rows.rhs
+        (('toxicity',), array([[2. , 2.5, 3. ]]), array([4.]))
+    """
 
     matrix: Sparse
     rhs: Array
@@ -36,13 +43,31 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class Polytope:
-    """{x : equalities hold, inequalities hold as ≤, lower ≤ x ≤ upper}."""
+    """The feasible decisions, as `Problem.constraints` holds them.
+
+    Members that are not listed here are infoblend's own, and may change.
+
+    Attributes:
+        variables: The names.
+        equalities: The rows that hold with =.
+        inequalities: The rows that hold with ≤.
+        lower: Each variable's lower bound, which may be −∞.
+        upper: Each variable's upper bound, which may be ∞.
+        rules: The rules in words. Each is one of the rows too.
+        halfspaces: The inequalities and the finite bounds together, as rows that hold with ≤.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> ib.example("drug", n=2).constraints.halfspaces.names
+        ('toxicity', 'drug1 ≥ 0', 'drug2 ≥ 0', 'drug1 ≤ 1', 'drug2 ≤ 1')
+    """
 
     variables: inputs.Names
     equalities: Rows
     inequalities: Rows
     lower: Array
     upper: Array
+    rules: inputs.Names = ()
 
     @property
     def size(self) -> int:
@@ -71,50 +96,3 @@ class Polytope:
             tuple(names),
         )
         return self.inequalities.followed_by(bounds)
-
-
-def checked_polytope(
-    variables: inputs.Names,
-    equalities: tuple[Any, Any] = (None, None),
-    inequalities: tuple[Any, Any] = (None, None),
-    lower: Any = None,
-    upper: Any = None,
-) -> Polytope:
-    low = _with_infinities(inputs.vector(lower, variables, "lower", default=0.0, infinite=True))
-    high = _with_infinities(inputs.vector(upper, variables, "upper", default=np.inf, infinite=True))
-    for j in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf))[:1]:
-        raise InfeasibleError(
-            f"the constraints are infeasible: {variables[j]!r} has lower bound {low[j]:g} and "
-            f"upper bound {high[j]:g}. Change one of them."
-        )
-    return Polytope(
-        variables,
-        _rows(*equalities, variables, "eq"),
-        _rows(*inequalities, variables, "ub"),
-        frozen(low),
-        frozen(high),
-    )
-
-
-def _with_infinities(values: Array) -> Array:
-    return np.where(np.abs(values) >= _NO_LIMIT, np.copysign(np.inf, values), values)
-
-
-def _rows(matrix: Any, rhs: Any, variables: inputs.Names, kind: str) -> Rows:
-    if (matrix is None) != (rhs is None):
-        raise InputError(f"A_{kind} and b_{kind} go together. Give both or neither.")
-    rows, labels = inputs.row_matrix([] if matrix is None else matrix, variables, f"A_{kind}")
-    source = inputs.labelled([] if rhs is None else rhs, labels or ())
-    if labels is None and source.rows is not None and len(source.rows) == rows.shape[0]:
-        labels = source.rows
-    names = inputs.distinct_names(
-        labels or [f"A_{kind} row {i + 1}" for i in range(rows.shape[0])], f"A_{kind}"
-    )
-    sides = inputs.vector(source, names, f"b_{kind}", infinite=kind == "ub")
-    if kind == "eq":
-        return Rows(rows, frozen(sides), names)
-    sides = _with_infinities(sides)
-    for i in np.flatnonzero(sides == -np.inf)[:1]:
-        raise InfeasibleError(f"the constraints are infeasible: b_ub is -inf for {names[i]}.")
-    binding = np.flatnonzero(np.isfinite(sides))
-    return Rows(rows[binding], frozen(sides[binding]), tuple(names[i] for i in binding))

@@ -1,0 +1,101 @@
+"""Blends as a cone, on which the best blend for a linear function of d is a projection.
+
+With τ = 1/√(uᵀΣu + σ²) and d = τu, the point (d, τ) lies in the cone over the set of blends, on the
+ellipsoid dᵀΣd + σ²τ² = 1. So ∇ᵀd is greatest along the projection of ∇ on that cone, in the metric
+diag(Σ, σ²). For blends of length 1, τ = ‖d‖, so the noise weighs on d itself.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from infoblend._common.arrays import Array, unit_rows
+
+_RIDGE = 1e-11  # makes a singular metric definite, and acts like that share of extra noise
+_RANK = 1e-11  # a singular value of unit rows below this is rounding error
+_VANISHED = 1e-7  # a projection this much shorter than its target is the cone's tip
+_REACH_PASSES = 4
+_TRACE = 1e-9  # an entry below this share of its unit is rounding error
+
+
+@dataclass(frozen=True, eq=False)
+class Cone:
+    """{w = (d, τ) : equalities·w = 0 and halfspaces·w ≥ 0}.
+
+    `units` is about how large each entry of a blend can be. With none, blends have length 1.
+    """
+
+    equalities: Array
+    halfspaces: Array
+    units: Array | None = None
+
+    def metric(self, covariance: Array, noise: float) -> Array:
+        """The metric on (d, τ), made definite."""
+        shares = np.ones(len(covariance)) if self.units is None else _RIDGE / self.units**2
+        metric = np.diag(noise * np.append(shares, 1.0))
+        metric[:-1, :-1] += covariance + _RIDGE * np.diag(np.diag(covariance))
+        return metric
+
+
+class Projection:
+    """A cone in coordinates y that meet its equalities, and in which the metric is ‖y‖."""
+
+    def __init__(self, cone: Cone, covariance: Array, noise: float) -> None:
+        metric = cone.metric(covariance, noise)
+        scale = np.diag(metric) ** -0.5
+        basis = scale[:, None] * null_space(cone.equalities * scale)
+        self._units = cone.units
+        self._embed = basis @ np.linalg.inv(np.linalg.cholesky(basis.T @ metric @ basis)).T
+        # A row that the equalities already settle is left with nothing but rounding error.
+        rows = unit_rows(cone.halfspaces * scale)
+        live = np.linalg.norm(rows / scale @ basis, axis=1) > _RANK
+        self._normals = np.ascontiguousarray(unit_rows(cone.halfspaces[live] @ self._embed).T)
+
+    def reach(self, targets: Array) -> Array:
+        """An upper limit on each value of `best`: adding any normals to a point leaves one."""
+        points, each = targets @ self._embed, np.arange(len(targets))
+        for _ in range(_REACH_PASSES if self._normals.size else 0):
+            slacks = points @ self._normals
+            worst = slacks.argmin(axis=1)
+            points -= np.minimum(slacks[each, worst], 0.0)[:, None] * self._normals.T[worst]
+        return np.asarray(np.linalg.norm(points, axis=1))
+
+    def best(self, targets: Array) -> tuple[Array, Array]:
+        """The blend that maximises each row's product with (d, τ), and that maximum.
+
+        Where no blend makes it positive, the value is 0 and the blend means nothing.
+        """
+        points = targets @ self._embed
+        before = np.linalg.norm(points, axis=1)
+        points = project_on_cone(self._normals, points)
+        values, lifted = np.linalg.norm(points, axis=1), points @ self._embed.T
+        lengths = np.linalg.norm(lifted[:, :-1], axis=1) if self._units is None else lifted[:, -1]
+        found = (values > _VANISHED * before) & (lengths > 0)
+        blends = lifted[:, :-1] / np.where(found, lengths, np.inf)[:, None]
+        blends[np.abs(blends) < _TRACE * (1.0 if self._units is None else self._units)] = 0.0
+        return blends, values * found
+
+
+def project_on_cone(normals: Array, points: Array) -> Array:
+    """The nearest y to each row that has y·normal ≥ 0 for every column, by Moreau's theorem."""
+    from scipy.optimize import nnls  # slow to import, and most problems never need it
+
+    points = points.copy()
+    for row in np.flatnonzero((points @ normals < 0).any(axis=1)):
+        length = np.linalg.norm(points[row])
+        multipliers = nnls(normals, points[row] / -length, maxiter=30 * sum(normals.shape))[0]
+        points[row] += length * (normals @ multipliers)
+    return points
+
+
+def null_space(rows: Array) -> Array:
+    """Orthonormal columns that span all that the rows send to zero."""
+    if not len(rows):
+        return np.eye(rows.shape[1])
+    _, singular, axes = np.linalg.svd(unit_rows(rows))
+    return np.asarray(axes[(singular > _RANK).sum() :].T)
+
+
+def lifted(gradients: Array) -> Array:
+    """Linear functions of d as functions of (d, τ)."""
+    return np.concatenate([gradients, np.zeros((*gradients.shape[:-1], 1))], axis=-1)
