@@ -1,42 +1,102 @@
 """Beliefs from data."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from infoblend._common.arrays import Array, frozen, largest, triangular_root
+from infoblend._common.arrays import Array, MatrixLike, VectorLike, frozen, largest, triangular_root
 from infoblend._common.checks import real
 from infoblend._common.errors import InputError, listing, unknown
+from infoblend._common.results import Result
+from infoblend._common.text import columns
 from infoblend._model import inputs
+from infoblend._model.background import Background, span
 from infoblend._model.covariance import DENSE_LIMIT
-from infoblend._model.covariance_input import checked_covariance, refuse_negative
+from infoblend._model.covariance_input import FactorCovariance, checked_covariance
+from infoblend._model.fit_checks import missing_terms, outliers
+
+Uncertainty: TypeAlias = Literal["spread", "standard-error"]
 
 
-@dataclass(frozen=True, eq=False)
-class Prior:
-    """A belief estimated from data, ready to pass to `Problem`."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Prior(Result):
+    """A belief estimated from data, ready to pass to `Problem`.
 
-    variables: inputs.Names
+    Attributes:
+        mean: The estimated coefficients.
+        covariance: Their covariance.
+        rows: How many rows of data were used.
+        noise_variance: Of one measurement. This and the rest come only from a regression.
+        intercept: Whether the last variable is a constant.
+        outcome: The name of what was measured.
+        r_squared: The share of the outcomes' variance that the fit explains.
+        outliers: The rows that the others cannot explain. They were used all the same.
+        tried: Two rows: the least and the most of each variable in the data.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> prior = ib.regression_prior([[1, 0], [0, 1], [1, 1]], [3, 4, 7.3])
+        >>> ib.Problem(prior, upper=1).mean
+        array([3.1, 4.1])
+    """
+
     mean: Array
     covariance: Array
+    rows: int
     noise_variance: float | None = None
+    intercept: bool = False
+    outcome: str | None = None
+    r_squared: float | None = None
+    outliers: tuple[str, ...] = ()
+    tried: Array | None = None
+
+    def _body(self) -> list[str]:
+        entries = zip(self.variables, self.mean, np.sqrt(np.diag(self.covariance)), strict=True)
+        return [columns([[name, f"{mean: .6g}", f"± {std:.3g}"] for name, mean, std in entries])]
+
+    def _background(self, names: inputs.Names, outcome: str | None) -> Background:
+        order = inputs.positions(names, self.variables, "the prior")
+        tried = None if self.tried is None else frozen(self.tried[:, order])
+        return Background(outcome or self.outcome, self.notes, tried=tried)
 
 
 def regression_prior(
-    blends: Any,
-    outcomes: Any,
+    blends: MatrixLike,
+    outcomes: VectorLike,
     *,
     noise_variance: float | None = None,
-    mean: Any = None,
-    covariance: Any = None,
+    mean: VectorLike | None = None,
+    covariance: MatrixLike | FactorCovariance | None = None,
+    intercept: bool = False,
 ) -> Prior:
-    """Bayesian linear regression of the outcomes on past blends, one in each row.
+    """Bayesian linear regression of the outcomes on past blends.
 
-    The belief before the data is flat unless `covariance` (and `mean`, 0 by default) is given.
-    Unless given, the noise is the least-squares residual variance, and is then taken as known.
+    Args:
+        blends: One past blend in each row. The columns' labels name the variables.
+        outcomes: What each one gave.
+        noise_variance: By default the least-squares residual variance, then taken as known.
+        mean: Of the belief before the data. 0 by default.
+        covariance: Of the belief before the data, which is flat without it.
+        intercept: Add a constant, as a last variable named `intercept`.
+
+    Returns:
+        The belief. Its notes say how well it fits, and warn of outliers, of data that want an
+        intercept, and of an outcome that is plainly not linear.
+
+    Raises:
+        InputError: The blends cannot tell some variables apart, or say nothing of the noise.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> prior = ib.regression_prior([[0], [1], [2], [3]], [5, 7, 9, 12], intercept=True)
+        >>> prior.variables, prior.mean
+        (('x1', 'intercept'), array([2.3, 4.8]))
     """
     design, names = _table(blends, "experiments")
+    if intercept:
+        design = np.column_stack([design, np.ones(len(design))])
+        names = inputs.distinct_names([*names, inputs.INTERCEPT], "experiments")
     results = inputs.numbers(inputs.labelled(outcomes).values, "outcomes").ravel()
     if len(results) != len(design):
         raise InputError(f"there are {len(design)} experiments but {len(results)} outcomes.")
@@ -51,11 +111,13 @@ def regression_prior(
         loose = np.flatnonzero((right[:rank] ** 2).sum(axis=0) < 1 - 1e-6)
         raise InputError(
             f"the experiments cannot tell apart {listing(names[j] for j in loose)}. Add "
-            "experiments, "
-            "or give a belief to start from (std or covariance)."
+            "experiments, or give a belief to start from (std or covariance)."
+            + " Fractions that sum to 1 need no intercept."
+            * bool(intercept)
         )
     if covariance is None and mean is not None:
         raise InputError("a mean before the experiments needs a std or a covariance to go with it.")
+    source = "estimated" if noise_variance is None else "as given"
     if noise_variance is None:
         noise_variance = _residual_variance(left[:, :rank], results)
     noise = real(noise_variance, "noise_variance", positive=True)
@@ -70,38 +132,63 @@ def regression_prior(
         triangle = triangular_root(np.vstack([whitened, np.eye(len(root))]))
         root = np.linalg.solve(triangle.T, root)
         centre = centre + root.T @ (root @ (design.T @ (results - design @ centre))) / noise
-    return Prior(names, frozen(centre), frozen(root.T @ root), noise)
+
+    outcome = name if isinstance(name := getattr(outcomes, "name", None), str) else None
+    spread = float(np.var(results))
+    fit = 1 - float(np.mean((results - design @ centre) ** 2)) / spread if spread else None
+    odd = tuple(f"row {runs[i] if runs else i + 1}" for i in outliers(left[:, :rank], results))
+    notes = [
+        f"Regression of {outcome or 'the outcome'} on {listing(names, 12)}: {len(design):,} runs, "
+        f"noise variance {noise:.5g} ({source}), {'' if fit is None else f'R² {fit:.3f}, '}"
+        f"{len(odd) or 'no'} outlier{'' if len(odd) == 1 else 's'}.",
+        *[f"Warning: far from what the other runs predict, but used: {listing(odd)}."] * bool(odd),
+        *missing_terms(design, left[:, :rank], results, names),
+    ]
+    return Prior(
+        variables=names,
+        notes=tuple(notes),
+        mean=frozen(centre),
+        covariance=frozen(root.T @ root),
+        rows=len(design),
+        noise_variance=noise,
+        intercept=bool(intercept),
+        outcome=outcome,
+        r_squared=fit,
+        outliers=odd,
+        tried=span(design),
+    )
 
 
-def sample_prior(samples: Any, *, uncertainty: str) -> Prior:
-    """The sample mean and covariance of observed coefficients, one observation in each row.
+def sample_prior(samples: MatrixLike, *, uncertainty: Uncertainty) -> Prior:
+    """The sample mean and covariance of observed coefficients.
 
-    `uncertainty="spread"` is how the coefficients vary from one occasion to the next.
-    `"standard-error"` is the doubt about their average: the spread over the number of rows.
+    Args:
+        samples: One observation of all the coefficients in each row.
+        uncertainty: `spread` is how the coefficients vary from one occasion to the next.
+            `standard-error` is the doubt about their average: the spread over the number of rows.
+
+    Returns:
+        The belief, which has no noise variance.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> ib.sample_prior([[1, 0], [3, 4]], uncertainty="spread").covariance
+        array([[2., 4.],
+               [4., 8.]])
     """
-    if uncertainty not in ("spread", "standard-error"):
-        raise unknown("uncertainty", uncertainty, ["spread", "standard-error"])
+    if uncertainty not in get_args(Uncertainty):
+        raise unknown("uncertainty", uncertainty, get_args(Uncertainty))
     rows, names = _table(samples, "samples")
     if len(rows) < 2:
         raise InputError("samples needs at least two rows to show any spread.")
     covariance = np.atleast_2d(np.cov(rows, rowvar=False))
     divisor = len(rows) if uncertainty == "standard-error" else 1
-    return Prior(names, frozen(rows.mean(axis=0)), frozen(covariance / divisor))
-
-
-def from_correlations(deviations: Array, correlation: Any, names: inputs.Names) -> Array:
-    matrix = inputs.square(correlation, names, "correlation")
-    if largest(np.diag(matrix) - 1) > 1e-6 or largest(matrix) > 1 + 1e-6:
-        raise InputError("correlation must have 1 on its diagonal, and entries from -1 to 1.")
-    return np.asarray(matrix * np.outer(deviations, deviations))
-
-
-def checked_deviations(given: Any, names: inputs.Names, field: str) -> Array:
-    """A number for all, or one for each variable."""
-    scalar = isinstance(given, int | float)
-    deviations = inputs.vector(given, names, field, default=0.0 if scalar else None)
-    refuse_negative(deviations, names, f"{field}: the standard deviation")
-    return deviations
+    return Prior(
+        variables=names,
+        mean=frozen(rows.mean(axis=0)),
+        covariance=frozen(covariance / divisor),
+        rows=len(rows),
+    )
 
 
 def _table(given: Any, field: str) -> tuple[Array, inputs.Names]:

@@ -1,0 +1,48 @@
+"""What is known of the data behind a belief."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from infoblend._common.arrays import Array, frozen
+from infoblend._model.measurements import WEIGHED_TOLERANCE, MeasurementSet
+
+_SUM_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """`fractions` lists the variables that are shares of a batch.
+
+    `tried` has two rows: the least and the most of each variable in the runs so far.
+    """
+
+    outcome: str | None = None
+    notes: tuple[str, ...] = ()
+    fractions: tuple[int, ...] = ()
+    tried: Array | None = None
+
+    def after(self, blends: Array) -> "Background":
+        if self.tried is None:
+            return self
+        return replace(self, tried=span(np.vstack([self.tried, blends])))
+
+    def in_fractions(self, blend: Array, blends: MeasurementSet) -> tuple[Array, tuple[str, ...]]:
+        """Amounts divided by their total, as the runs were, and a note if that changed them."""
+        parts = list(self.fractions)
+        total = blend[parts].sum()
+        if total <= 0 or (blend[parts] < 0).any() or abs(total - 1) <= 1e-12:
+            return blend, ()
+        shares = blend.copy()
+        shares[parts] /= total
+        divided, given = blends.contains(np.array([shares, blend]), WEIGHED_TOLERANCE)
+        if given and not divided:  # a set such as the sphere suggests blends that are not fractions
+            return blend, ()
+        note = (
+            f"The amounts were divided by their total, {total:.6g}, as the model is in fractions."
+        )
+        return shares, (note,) * bool(abs(total - 1) > _SUM_TOLERANCE)
+
+
+def span(rows: Array) -> Array:
+    return frozen([rows.min(axis=0), rows.max(axis=0)])

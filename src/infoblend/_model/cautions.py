@@ -1,0 +1,49 @@
+"""What a user should know before making a recipe."""
+
+import numpy as np
+
+from infoblend._common.arrays import Array
+from infoblend._common.errors import listing
+from infoblend._model.problem import Problem, background_of, belief_of, ingredients_of
+
+_ROUNDING = 1e-6
+_FAR = 0.5  # beyond the runs' range by this share of its width
+# The variance of a prediction, in units of the noise, is at most 1 at any blend that was run.
+_FAR_LEVERAGE = 4.0
+
+
+def cautions(problem: Problem, x: Array) -> tuple[str, ...]:
+    """The problem's own notes, and then any warnings about the recipe x."""
+    return (*problem.notes, *_wrong_total(problem, x), *_far_from_runs(problem, x))
+
+
+def _wrong_total(problem: Problem, x: Array) -> tuple[str, ...]:
+    mixture = problem.measurements.without_max_parts().name == "mixture"
+    parts = x[
+        list(background_of(problem).fractions or range(len(ingredients_of(problem)) * mixture))
+    ]
+    if not len(parts) or abs(parts.sum() - 1) <= _ROUNDING:
+        return ()
+    return (
+        f"Warning: this recipe sums to {parts.sum():.4g}, though blends are fractions that sum "
+        'to 1. If it is a mixture too, add a rule such as "a + b + c = 1" to the constraints.',
+    )
+
+
+def _far_from_runs(problem: Problem, x: Array) -> tuple[str, ...]:
+    if (tried := background_of(problem).tried) is None:
+        return ()
+    low, high = tried
+    margin = _FAR * (high - low) + _ROUNDING * np.abs(tried).max(axis=0)
+    beyond = [
+        f"{problem.variables[j]} is {x[j]:.4g} against {low[j]:.4g} to {high[j]:.4g}"
+        for j in np.flatnonzero((x < low - margin) | (x > high + margin))
+    ]
+    leverage = belief_of(problem).covariance.variance(x) / (problem.noise_variance or np.inf)
+    if not beyond and leverage <= _FAR_LEVERAGE:
+        return ()
+    return (
+        "Warning: this recipe lies far outside the runs so far "
+        f"({listing(beyond, 3) or 'none had these proportions'}). The linear model is untested "
+        "there, so try the recipe before you rely on it.",
+    )
