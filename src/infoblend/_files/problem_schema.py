@@ -17,7 +17,10 @@ class BeliefSection(Section):
     experiments: Any = None
     outcome: str | None = None
     where: dict[str, float | str] | None = None
-    as_fractions: bool = False
+    as_fractions: bool | list[str] = False
+    intercept: bool = False
+    notes: list[str] | None = None
+    tried: Any = None
     samples: Any = None
     uncertainty: Word | None = None
 
@@ -28,14 +31,18 @@ class RiskSection(Section):
     rule: Word = "value"
 
 
-class ConstraintsSection(Section):
-    file: str | None = None
+class LimitsSection(Section):
     A_ub: Any = None
     b_ub: Any = None
     A_eq: Any = None
     b_eq: Any = None
     lower: Any = None
     upper: Any = None
+    rules: Any = None
+
+
+class ConstraintsSection(LimitsSection):
+    file: str | None = None
 
 
 class MdpSection(Section):
@@ -46,12 +53,12 @@ class MdpSection(Section):
     actions: list[str] | None = None
 
 
-class MeasurementSection(Section):
+class MeasurementSection(LimitsSection):
     noise_variance: float | None = None
     set: Word | None = None
-    lower: Any = None
-    upper: Any = None
     menu: Any = None
+    repeats: bool | None = None
+    max_parts: int | None = None
 
 
 class ProblemFile(Versioned):

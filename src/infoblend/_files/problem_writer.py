@@ -1,15 +1,16 @@
 """A `Problem` as a self-contained document, and as a commented TOML file."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from infoblend._common.arrays import Array
+from infoblend._common.arrays import Sparse
 from infoblend._model.covariance import StructuredCovariance
-from infoblend._model.measurements import Listed, Mixtures
-from infoblend._model.polytope import Rows
-from infoblend._model.problem import Problem, belief_of
+from infoblend._model.inputs import with_labels
+from infoblend._model.measurement_input import Menu, Mixture
+from infoblend._model.problem import Problem, arguments_of, background_of, belief_of
 
 _COMMENTS = {
     "sense": 'with "min" the coefficients are costs, and the risk is added',
@@ -17,45 +18,27 @@ _COMMENTS = {
     "NPY file",
     "covariance": "or std (with correlation), or factors and diagonal",
     "factors": "the covariance is factors·factorsᵀ + diag(diagonal)",
+    "tried": "the least and the most of each variable in the runs so far",
     "alpha": "standard deviations to guard against; or confidence = 0.95",
     "A_ub": "A_ub·x ≤ b_ub",
     "A_eq": "A_eq·x = b_eq",
     "transitions": "[state][action][next state]",
     "noise_variance": "of one measurement",
-    "set": "sphere, nonnegative, mixture or menu",
+    "set": "sphere, nonnegative, mixture, polytope, feasible or menu",
 }
 
 
 def document_of(problem: Problem) -> dict[str, Any]:
-    polytope = problem.constraints
-    covariance = belief_of(problem).covariance
-    blends = problem.measurements
-    belief = {"mean": problem.mean.tolist()}
-    if isinstance(covariance, StructuredCovariance) and not len(covariance.gains):
-        belief |= {"factors": covariance.loadings.tolist()} if covariance.loadings.size else {}
-        belief["diagonal"] = covariance.specific.tolist()
-    else:
-        belief["covariance"] = covariance.matrix().tolist()
-    measurement: dict[str, Any] = {"set": blends.name}
-    if problem.noise_variance is not None:
-        measurement["noise_variance"] = problem.noise_variance
-    if isinstance(blends, Mixtures):
-        measurement |= {"lower": _limits(blends.lower), "upper": _limits(blends.upper)}
-    elif isinstance(blends, Listed):
-        measurement["menu"] = dict(zip(blends.labels, blends.blends.tolist(), strict=True))
-    constraints = _rows(polytope.inequalities, "ub") | (
-        {} if problem.mdp else _rows(polytope.equalities, "eq")
-    )
+    stated = arguments_of(problem)
     document = {
         "format": 1,
-        **({} if problem.mdp else {"variables": list(problem.variables)}),
+        **({} if problem.mdp else {"variables": list(stated["variables"])}),
         "sense": problem.sense,
         **({"offset": problem.offset} if problem.offset else {}),
-        "belief": belief,
-        "risk": {"alpha": problem.alpha},
-        "constraints": constraints
-        | {"lower": _limits(polytope.lower), "upper": _limits(polytope.upper)},
-        "measurement": measurement,
+        "belief": _belief(problem),
+        "risk": {key: stated[key] for key in ("alpha", "confidence", "rule") if key in stated},
+        "constraints": _limits(stated),
+        "measurement": _measurement(stated),
     }
     if (mdp := problem.mdp) is not None:
         document["mdp"] = {
@@ -74,7 +57,7 @@ def toml_of(problem: Problem) -> str:
     def add(entries: dict[str, Any]) -> None:
         for key, value in entries.items():
             lines.extend([f"# {_COMMENTS[key]}"] if key in _COMMENTS else [])
-            lines.append(f"{key} = {_toml(value)}")
+            lines.append(f"{key} = {toml_value(value)}")
 
     document = document_of(problem)
     add({key: value for key, value in document.items() if not isinstance(value, dict)})
@@ -85,32 +68,69 @@ def toml_of(problem: Problem) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _toml(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, dict):
         return (
-            "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+            "{ "
+            + ", ".join(f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items())
+            + " }"
         )
     if isinstance(value, list) and value and isinstance(value[0], list):
         return "[\n" + "".join(f"  {json.dumps(row)},\n" for row in value) + "]"
-    return json.dumps(value, ensure_ascii=False)
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _limits(values: Array) -> Any:
-    """JSON has no infinity, so it is spelled out."""
-    spelled = [value if np.isfinite(value) else str(value) for value in values.tolist()]
-    return spelled[0] if len(set(spelled)) == 1 else spelled
+def _belief(problem: Problem) -> dict[str, Any]:
+    covariance, background = belief_of(problem).covariance, background_of(problem)
+    belief = {"mean": problem.mean.tolist()}
+    if isinstance(covariance, StructuredCovariance) and not len(covariance.gains):
+        belief |= {"factors": covariance.loadings.tolist()} if covariance.loadings.size else {}
+        belief["diagonal"] = covariance.specific.tolist()
+    else:
+        belief["covariance"] = covariance.matrix().tolist()
+    optional = {
+        "intercept": problem.intercept,
+        "outcome": problem.outcome,
+        "as_fractions": [problem.variables[j] for j in background.fractions],
+        "tried": background.tried is not None and background.tried.tolist(),
+        "notes": list(problem.notes),
+    }
+    return belief | {key: value for key, value in optional.items() if value}
 
 
-def _rows(rows: Rows, kind: str) -> dict[str, Any]:
-    if not len(rows):
-        return {}
-    entries = rows.matrix.tocoo()
-    matrix: Any = {
+def _measurement(stated: Mapping[str, Any]) -> dict[str, Any]:
+    blends = stated["measurements"]
+    section: dict[str, Any] = {"set": blends}
+    if isinstance(blends, Menu):
+        items = with_labels(blends.blends)
+        menu = dict(zip(items.rows or (), items.values.tolist(), strict=True))
+        section = {"set": "menu", "menu": menu, **({} if blends.repeats else {"repeats": False})}
+    elif not isinstance(blends, str):
+        name = "mixture" if isinstance(blends, Mixture) else "polytope"
+        section = {"set": name, **_limits(vars(blends))}
+    return section | {key: stated[key] for key in ("noise_variance", "max_parts") if stated[key]}
+
+
+def _limits(stated: Mapping[str, Any]) -> dict[str, Any]:
+    section: dict[str, Any] = {"rules": list(stated["rules"])} if stated["rules"] else {}
+    for kind in ("ub", "eq"):
+        if (sides := stated.get(f"b_{kind}")) is not None:
+            section[f"A_{kind}"] = _matrix(stated[f"A_{kind}"].values)
+            section[f"b_{kind}"] = dict(zip(sides.rows, sides.values.tolist(), strict=True))
+    for key in ("lower", "upper"):
+        values = np.ravel(with_labels(stated[key]).values).tolist()
+        spelled = [value if np.isfinite(value) else str(value) for value in values]  # for JSON
+        section[key] = spelled[0] if len(set(spelled)) == 1 else spelled
+    return section
+
+
+def _matrix(matrix: Sparse) -> Any:
+    entries = matrix.tocoo()
+    if 3 * entries.nnz > entries.shape[0] * entries.shape[1]:
+        return entries.toarray().tolist()
+    return {
         "shape": list(entries.shape),
         "rows": entries.row.tolist(),
         "columns": entries.col.tolist(),
         "values": entries.data.tolist(),
     }
-    if 3 * entries.nnz > entries.shape[0] * entries.shape[1]:
-        matrix = entries.toarray().tolist()
-    return {f"A_{kind}": matrix, f"b_{kind}": dict(zip(rows.names, rows.rhs.tolist(), strict=True))}

@@ -13,6 +13,7 @@ from infoblend._files.linear_programs import LinearProgram, read_linear_program
 from infoblend._files.problem_schema import (
     BeliefSection,
     ConstraintsSection,
+    LimitsSection,
     MdpSection,
     MeasurementSection,
     ProblemFile,
@@ -21,11 +22,18 @@ from infoblend._files.problem_schema import (
 from infoblend._files.text import naming, suffix_of
 from infoblend._model.inputs import distinct_names, label_key, labelled, positions, vector
 from infoblend._model.mdp import MarkovDecisionProcess
-from infoblend._model.measurements import Menu, Mixture
-from infoblend._model.problem import Problem
+from infoblend._model.measurement_input import BlendPolytope, Menu, Mixture
+from infoblend._model.polytope_input import LIMIT_KEYS
+from infoblend._model.problem import Problem, with_background
 
 _SENSES = {"maximise": "max", "maximize": "max", "minimise": "min", "minimize": "min"}
 _MOST_TRANSITIONS = 50_000_000
+_SETS_THAT_TAKE = {
+    **dict.fromkeys(LIMIT_KEYS, ("polytope",)),
+    **dict.fromkeys(("lower", "upper", "rules"), ("mixture", "polytope")),
+    **dict.fromkeys(("menu", "repeats"), ("menu",)),
+}
+_NEXT_STATE = ("next", "next_state", "next state", "next-state", "nextstate", "to")
 
 
 def problem_from(document: dict[str, Any], folder: Path | None) -> Problem:
@@ -48,42 +56,46 @@ def problem_from(document: dict[str, Any], folder: Path | None) -> Problem:
         measurement.noise_variance,
     )
     sense = file.sense or (program.sense if program else "max")
-    return Problem(
-        belief.mean,
-        belief.covariance,
-        noise_variance=belief.noise_variance,
-        alpha=risk.alpha,
-        confidence=risk.confidence,
-        rule=risk.rule,
-        sense=_SENSES.get(sense, sense),
+    stated: dict[str, Any] = {
+        **belief.arguments,
+        **dict(risk),
+        **constraints,
+        "sense": _SENSES.get(sense, sense),
+        "offset": (program.offset if program else 0.0) if file.offset is None else file.offset,
+    }
+    problem = Problem(
+        **stated,
         mdp=mdp,
         measurements=_measurements(measurement, arrays),
+        max_parts=measurement.max_parts,
         variables=None if mdp else belief.variables,
-        offset=(program.offset if program else 0.0) if file.offset is None else file.offset,
-        repair=file.belief is not None and file.belief.repair,
-        **constraints,
     )
+    return with_background(problem, **vars(belief.background))
+
+
+def _limits(section: LimitsSection, name: str, arrays: Arrays) -> dict[str, Any]:
+    nulls = {"lower": -math.inf, "upper": math.inf, "b_ub": math.inf}
+    return {
+        key: value if key == "rules" else arrays.read(value, f"{name}.{key}", null=nulls.get(key))
+        for key, value in section
+        if key in LIMIT_KEYS and value is not None
+    }
 
 
 def _constraints(
     section: ConstraintsSection, arrays: Arrays
 ) -> tuple[dict[str, Any], LinearProgram | None]:
-    nulls = {"lower": -math.inf, "upper": math.inf, "b_ub": math.inf}
-    stated = {
-        key: arrays.read(value, f"constraints.{key}", null=nulls.get(key))
-        for key, value in section
-        if key != "file" and value is not None
-    }
+    stated = _limits(section, "constraints", arrays)
     if section.file is None:
         return stated, None
-    if stated.keys() - {"lower", "upper"}:
+    if stated.keys() - {"lower", "upper", "rules"}:
         raise InputError(
-            "constraints.file holds all the rows. Only lower and upper can go beside it."
+            "constraints.file holds all the rows. Only lower, upper and rules can go beside it."
         )
     path = arrays.path(section.file)
     with naming(path):
         program = read_linear_program(path)
-    constraints = dict(program.constraints)
+    constraints = {**program.constraints, "rules": section.rules}
     for key, tighter, none in (("lower", np.maximum, -math.inf), ("upper", np.minimum, math.inf)):
         if key in stated:
             extra = vector(
@@ -97,15 +109,16 @@ def _measurements(section: MeasurementSection, arrays: Arrays) -> Any:
     name = (section.set or ("sphere" if section.menu is None else "menu")).replace(
         "non-neg", "nonneg"
     )
-    for key, owner in (("lower", "mixture"), ("upper", "mixture"), ("menu", "menu")):
-        if getattr(section, key) is not None and name != owner:
-            raise InputError(f'measurement.{key} needs set = "{owner}", not {name!r}.')
-    if name == "mixture":
-        return Mixture(
-            arrays.read(section.lower, "measurement.lower"),
-            arrays.read(section.upper, "measurement.upper"),
-        )
-    return name if section.menu is None else Menu(arrays.read(section.menu, "measurement.menu"))
+    for key, sets in _SETS_THAT_TAKE.items():
+        if getattr(section, key) is not None and name not in sets:
+            wanted = " or ".join(f'"{option}"' for option in sets)
+            raise InputError(f"measurement.{key} needs set = {wanted}, not {name!r}.")
+    if name in ("mixture", "polytope"):
+        limits = _limits(section, "measurement", arrays)
+        return Mixture(**limits) if name == "mixture" else BlendPolytope(**limits)
+    if section.menu is None:
+        return name
+    return Menu(arrays.read(section.menu, "measurement.menu"), section.repeats is not False)
 
 
 def _mdp(section: MdpSection, arrays: Arrays) -> MarkovDecisionProcess:
@@ -124,8 +137,12 @@ def _transition_table(section: MdpSection, arrays: Arrays) -> tuple[Any, list[st
     """One row for each state, action, next state and probability."""
     table, path = arrays.table(section.transitions, "mdp.transitions")
     with naming(path):
+        headings = set(map(label_key, table.header or ()))
+        after = next((name for name in _NEXT_STATE if name in headings), "next")
+        if not {"state", "action", after, "probability"} <= headings:
+            raise InputError("its header must name state, action, next and probability.")
         origin, action, target = (
-            [row[table.column(name)] for row in table.rows] for name in ("state", "action", "next")
+            [row[table.column(name)] for row in table.rows] for name in ("state", "action", after)
         )
         states = section.states or _in_order(origin + target)
         actions = section.actions or _in_order(action)

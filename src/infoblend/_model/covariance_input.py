@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from infoblend._common.arrays import Array, largest
+from infoblend._common.arrays import Array, MatrixLike, VectorLike, largest
 from infoblend._common.errors import InputError, RepairWarning
 from infoblend._model import inputs
 from infoblend._model.covariance import (
@@ -26,12 +26,20 @@ _ROUNDING = 1e-11
 class FactorCovariance:
     """The covariance `loadings @ loadings.T + diag(diagonal)`, never formed in full.
 
-    `loadings` has one row for each variable and one column for each factor; leave it out for
-    independent coefficients. `diagonal` holds variances: a number, or one for each variable.
+    Attributes:
+        loadings: A row for each variable and a column for each factor. Leave it out for
+            independent coefficients.
+        diagonal: Variances: one for all, or one for each variable.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> ib.Problem([1, 2], ib.FactorCovariance([[1], [2]], diagonal=1)).covariance
+        array([[2., 2.],
+               [2., 5.]])
     """
 
-    loadings: Any = None
-    diagonal: Any = 0.0
+    loadings: MatrixLike | None = None
+    diagonal: VectorLike | None = 0.0
 
 
 def checked_covariance(given: Any, names: inputs.Names, *, repair: bool) -> Covariance:

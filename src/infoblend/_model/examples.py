@@ -2,16 +2,16 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from infoblend._common.checks import real, seed_value, whole
-from infoblend._common.errors import InputError, unknown
+from infoblend._common.errors import InputError, unknown, wrong_kind
+from infoblend._model.belief_input import MOST_VARIABLES
 from infoblend._model.covariance import DENSE_LIMIT
 from infoblend._model.covariance_input import FactorCovariance
 from infoblend._model.mdp import MarkovDecisionProcess
-from infoblend._model.problem import MOST_VARIABLES, Problem
+from infoblend._model.problem import Problem
 
 PREFIX = "example:"
 
@@ -102,11 +102,25 @@ FAMILIES: dict[str, Callable[..., Problem]] = {
 }
 
 
-def example(name: str, **parameters: Any) -> Problem:
-    """A built-in problem: `drug`, `mdp`, `polytope` or `portfolio`.
+def example(name: str, **parameters: float) -> Problem:
+    """A built-in problem.
 
-    Parameters are keywords, or follow the name, as in `"mdp,n=8,seed=3"`.
+    Args:
+        name: `drug`, `mdp`, `polytope` or `portfolio`. Parameters may follow, as in `"mdp,n=8"`.
+        **parameters: All take `n`, `alpha` and `noise`. `drug` takes `decay` too; `mdp` takes
+            `seed`, `actions` and `discount`; `polytope` `seed` and `rows`; `portfolio` `seed`
+            and `factors`.
+
+    Returns:
+        The problem, which is the same each time.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> ib.example("mdp", n=8, seed=3)
+        <Problem: max over 8 variables and 4 constraints, alpha=1, measurements=sphere>
     """
+    if not isinstance(name, str):
+        raise wrong_kind("name", 'the name of an example, such as "drug"', name)
     family, given = split_example(name)
     known = inspect.signature(FAMILIES[family]).parameters
     for key in (given := given | parameters).keys() - known:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from infoblend._common.arrays import Array, frozen
+from infoblend._common.arrays import Array, VectorLike, frozen
 from infoblend._common.checks import real
 from infoblend._common.errors import InputError
 from infoblend._model import inputs
@@ -16,17 +17,30 @@ _SUM_TOLERANCE = 1e-6
 class MarkovDecisionProcess:
     """Known transitions; the rewards are the problem's uncertain coefficients.
 
-    `transitions[s, a, j]` is the probability of moving from state s to j under action a. A row
-    of zeros means that the action is not available in that state. There is one variable, named
-    `state:action`, for each available pair, ordered by state. `initial` defaults to uniform.
+    Args:
+        transitions: `transitions[s, a, j]` is the probability of moving from state s to j under
+            action a. A row of zeros means that the action is not available in that state.
+        discount: What a reward one step later is worth; below 1.
+        initial: The probability of starting in each state. Uniform by default.
+        states: Their names.
+        actions: Their names.
+
+    Attributes:
+        variables: `state:action` for each available pair, ordered by state.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> mdp = ib.MarkovDecisionProcess([[[1], [1]]], 0.5, states=["on"], actions=["a", "b"])
+        >>> ib.decide(ib.Problem({"on:a": 1, "on:b": 3}, std=1, mdp=mdp)).policy
+        {'on': {'a': 0.0, 'b': 1.0}}
     """
 
     def __init__(
         self,
-        transitions: Any,
+        transitions: ArrayLike,
         discount: float,
         *,
-        initial: Any = None,
+        initial: VectorLike | None = None,
         states: Sequence[str] | None = None,
         actions: Sequence[str] | None = None,
     ) -> None:
@@ -50,8 +64,15 @@ class MarkovDecisionProcess:
         for name, (s, a) in zip(self.variables, self._pairs, strict=True):
             _check_distribution(self.transitions[s, a], f"transitions from {name!r}")
 
-    def policy(self, x: Any) -> dict[str, dict[str, float]]:
-        """Each action's probability in each state (A2). A state never reached has no entry."""
+    def policy(self, x: VectorLike) -> dict[str, dict[str, float]]:
+        """Each action's probability in each state (A2).
+
+        Args:
+            x: A decision, which says how often each pair occurs.
+
+        Returns:
+            The probabilities by state and action. A state never reached has no entry.
+        """
         occupation = np.maximum(inputs.vector(x, self.variables, "x"), 0.0)
         visits = np.bincount(self._pairs[:, 0], occupation)
         policy: dict[str, dict[str, float]] = {}
@@ -60,21 +81,22 @@ class MarkovDecisionProcess:
                 policy.setdefault(self.states[s], {})[self.actions[a]] = float(share / visits[s])
         return policy
 
-    def _flow_balance(self) -> tuple[inputs.Labelled, Array]:
+    def _flow_balance(self) -> dict[str, Any]:
         """The equalities of (A1)."""
         state, action = self._pairs.T
         leaving = np.arange(len(self.states))[:, None] == state
         matrix = leaving - self.discount * self.transitions[state, action].T
         names = tuple(f"flow through {name}" for name in self.states)
-        return inputs.Labelled(matrix, names), self.initial
+        return {"A_eq": inputs.Labelled(matrix, names), "b_eq": self.initial}
 
 
 def _names(given: Sequence[str] | None, count: int, field: str) -> inputs.Names:
     if given is None:
         return tuple(f"{field[0]}{i + 1}" for i in range(count))
-    if len(given) != count:
-        raise InputError(f"{field} has {len(given)} names, but transitions has {count} {field}.")
-    return inputs.distinct_names(given, field)
+    names = inputs.distinct_names(given, field)
+    if len(names) != count:
+        raise InputError(f"{field} has {len(names)} names, but transitions has {count} {field}.")
+    return names
 
 
 def _check_distribution(probabilities: Array, field: str) -> None:

@@ -1,86 +1,193 @@
 """The whole problem: what to decide, what is believed, and what can be measured."""
 
 import copy
+import dataclasses
 import os
+import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from numbers import Real
+from typing import Any, NoReturn, Unpack, get_args
 
 import numpy as np
-from scipy.special import chdtri, ndtri
 
-from infoblend._common.arrays import Array, frozen
-from infoblend._common.checks import real, whole
-from infoblend._common.errors import InputError, unknown, wrong_kind
+from infoblend._common.arrays import Array, MatrixLike, Sparse, VectorLike, frozen
+from infoblend._common.checks import real
+from infoblend._common.errors import InputError, RepairWarning, unknown, wrong_kind
 from infoblend._model import inputs
+from infoblend._model.background import Background
 from infoblend._model.belief import Belief
+from infoblend._model.belief_input import (
+    SPREADS,
+    RiskRule,
+    risk_aversion,
+    stated_covariance,
+    variable_names,
+)
 from infoblend._model.covariance_input import FactorCovariance, checked_covariance
 from infoblend._model.mdp import MarkovDecisionProcess
-from infoblend._model.measurements import Listed, MeasurementSet, checked_measurements
-from infoblend._model.polytope import Polytope, checked_polytope
-
-MOST_VARIABLES = 200_000
+from infoblend._model.measurement_input import (
+    Measurements,
+    checked_measurements,
+    stated_measurements,
+)
+from infoblend._model.measurements import Listed, MeasurementSet
+from infoblend._model.polytope import Polytope
+from infoblend._model.polytope_input import (
+    LIMIT_KEYS,
+    checked_polytope,
+    split_bounds,
+    stated_limits,
+    with_constant,
+)
+from infoblend._model.priors import Prior
+from infoblend._model.problem_arguments import Bounds, Changes, Limits, Sense, belief_in, merged
 
 
 class Problem:
     """Choose x in a polytope to maximise mean·x − alpha·√(xᵀ covariance x). Immutable.
 
-    With `sense="min"` the coefficients are costs and the risk is added. Give `alpha`, or a
-    `confidence` with its `rule`. Arguments may be lists, NumPy or SciPy sparse arrays, dicts or
-    pandas objects; labels are matched to the variables by name.
+    Arrays may be lists, NumPy or SciPy sparse arrays, dicts or pandas objects. Their labels are
+    matched to the variables by name.
+
+    Args:
+        mean: The believed coefficients; or a `Prior`, which brings its covariance and noise too.
+        covariance: Their covariance. Give this, `std` or `relative_std`.
+        std: Their standard deviations: one for all, or one each.
+        relative_std: Their standard deviations, as a share of each |mean|.
+        correlation: With `std` or `relative_std`. Without it the coefficients are independent.
+        noise_variance: Of one measurement. Only `decide` and `predict` can do without it.
+        alpha: Standard deviations to guard against. 0 by default.
+        confidence: In place of `alpha`: the probability that `rule` speaks of.
+        rule: `value`: the decision reaches its robust value with that probability. `ellipsoid`:
+            the coefficients lie in the ellipsoid that it guards against.
+        sense: With `min` the coefficients are costs, and the risk is added.
+        A_ub: With `b_ub`, the rows of A_ub·x ≤ b_ub.
+        b_ub: Their right-hand sides, whose labels name the rows.
+        A_eq: With `b_eq`, the rows of A_eq·x = b_eq.
+        b_eq: Their right-hand sides.
+        lower: A number, a list, or some by name. None in a list means no limit.
+        upper: Likewise. No limit by default.
+        bounds: In place of `lower` and `upper`: pairs, as `scipy.optimize.linprog` takes them.
+        rules: Further constraints in words, such as `"hardener >= 0.4 resin"`.
+        mdp: Gives the variables and the equalities.
+        measurements: The blends that can be measured. `sphere` has those of length 1,
+            `nonnegative` those with no negative entry too, and `feasible` any x.
+        max_parts: A blend has at most this many entries that are not zero.
+        variables: The names. By default the labels of `mean`, or `x1`, `x2`…
+        offset: A known constant in the objective.
+        repair: Use the nearest valid covariance, however far from valid this one is.
+        intercept: The belief has one more entry, last, for an uncertain constant in every
+            measurement and decision. Constraints and blends are stated without it.
+        outcome: What is measured, as printed results will call it.
+
+    Attributes:
+        constraints: All the constraints, with their names. `A_ub` and the like are parts of it.
+        measurements: The set of blends.
+        variables: The names, with `intercept` last if there is one. `alpha`, `confidence`, `rule`,
+            `sense`, `offset`, `noise_variance`, `intercept` and `mdp` can be read likewise.
+
+    Raises:
+        InputError: An argument is wrong. The message names it.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> problem = ib.Problem(
+        ...     {"bonds": 1.0, "shares": 1.6},
+        ...     std=[0.4, 1.4],
+        ...     confidence=0.9,
+        ...     rules=["bonds + shares = 1", "shares <= 60%"],
+        ... )
+        >>> problem.A_ub.toarray(), problem.b_ub
+        (array([[0., 1.]]), array([0.6]))
     """
 
-    variables: inputs.Names
-    sense: str
+    variables: tuple[str, ...]
+    sense: Sense
     alpha: float
+    confidence: float | None
+    rule: RiskRule
     offset: float
     noise_variance: float | None
+    intercept: bool
     mdp: MarkovDecisionProcess | None
-    _belief: Belief
     constraints: Polytope
     measurements: MeasurementSet
+    _belief: Belief
+    _background: Background
 
     def __init__(
         self,
-        mean: Any,
-        covariance: Any,
+        mean: VectorLike | Prior,
+        covariance: MatrixLike | FactorCovariance | None = None,
         *,
+        std: VectorLike | None = None,
+        relative_std: VectorLike | None = None,
+        correlation: MatrixLike | None = None,
         noise_variance: float | None = None,
         alpha: float | None = None,
         confidence: float | None = None,
-        rule: str = "value",
-        sense: str = "max",
-        A_ub: Any = None,
-        b_ub: Any = None,
-        A_eq: Any = None,
-        b_eq: Any = None,
-        lower: Any = 0.0,
-        upper: Any = None,
+        rule: RiskRule = "value",
+        sense: Sense = "max",
+        A_ub: MatrixLike | None = None,
+        b_ub: VectorLike | None = None,
+        A_eq: MatrixLike | None = None,
+        b_eq: VectorLike | None = None,
+        lower: Limits | None = 0.0,
+        upper: Limits | None = None,
+        bounds: Bounds | None = None,
+        rules: Sequence[str] | None = None,
         mdp: MarkovDecisionProcess | None = None,
-        measurements: Any = "sphere",
+        measurements: Measurements = "sphere",
+        max_parts: int | None = None,
         variables: Sequence[str] | None = None,
         offset: float = 0.0,
         repair: bool = False,
+        intercept: bool = False,
+        outcome: str | None = None,
     ) -> None:
-        if sense not in ("max", "min"):
-            raise unknown("sense", sense, ["max", "min"])
+        if sense not in get_args(Sense):
+            raise unknown("sense", sense, get_args(Sense))
+        if not isinstance(outcome, str | None):
+            raise wrong_kind("outcome", "a name", outcome)
+        spread = dict(zip(SPREADS, (covariance, std, relative_std), strict=True))
+        limits = dict(zip(LIMIT_KEYS, (A_ub, b_ub, A_eq, b_eq, lower, upper, rules), strict=True))
         if mdp is not None:
-            if A_eq is not None or variables is not None:
+            if not isinstance(mdp, MarkovDecisionProcess):
+                raise wrong_kind("mdp", "a MarkovDecisionProcess", mdp)
+            if A_eq is not None or variables is not None or intercept:
                 raise InputError("an MDP sets the variables and A_eq itself. Leave them out.")
-            variables, (A_eq, b_eq) = mdp.variables, mdp._flow_balance()
-        names = variable_names(variables, mean, covariance)
+            variables, limits = mdp.variables, limits | mdp._flow_balance()
+        prior = mean if isinstance(mean, Prior) else None
+        if prior is not None:
+            mean, spread = belief_in(prior, spread)
+            variables = prior.variables if variables is None else variables
+            intercept = intercept or prior.intercept
+            noise_variance = prior.noise_variance if noise_variance is None else noise_variance
+        names = variable_names(variables, mean, covariance, intercept=bool(intercept))
+        chosen = names[:-1] if intercept else names
+        if bounds is not None:
+            if upper is not None or not (lower is None or (np.isscalar(lower) and lower == 0)):
+                raise InputError("bounds stands in place of lower and upper. Give only one form.")
+            limits |= split_bounds(bounds, len(chosen))
+        coefficients = frozen(inputs.vector(mean, names, "mean"))
+        stated = stated_covariance(spread | {"correlation": correlation}, coefficients, names)
+        polytope = checked_polytope(chosen, limits)
         vars(self).update(
             variables=names,
             sense=sense,
-            alpha=_risk_aversion(alpha, confidence, rule, len(names)),
+            alpha=risk_aversion(alpha, confidence, rule, len(names)),
+            confidence=None if confidence is None else float(confidence),
+            rule=rule,
             offset=real(offset, "offset"),
             noise_variance=None if noise_variance is None else _noise(noise_variance),
+            intercept=bool(intercept),
             mdp=mdp,
-            _belief=Belief(
-                frozen(inputs.vector(mean, names, "mean")),
-                checked_covariance(covariance, names, repair=repair),
+            constraints=with_constant(polytope, names[-1]) if intercept else polytope,
+            measurements=checked_measurements(
+                measurements, max_parts, polytope, intercept=bool(intercept)
             ),
-            constraints=checked_polytope(names, (A_eq, b_eq), (A_ub, b_ub), lower, upper),
-            measurements=checked_measurements(measurements, names),
+            _belief=Belief(coefficients, checked_covariance(stated, names, repair=repair)),
+            _background=Background(outcome) if prior is None else prior._background(names, outcome),
         )
 
     @property
@@ -103,11 +210,72 @@ class Problem:
         """The uncertainty of each coefficient."""
         return frozen(np.sqrt(self._belief.covariance.diagonal()))
 
-    def observe(self, u: Any, value: float, *, noise_variance: float | None = None) -> "Problem":
-        """The problem after measuring the blend `u` and seeing `value`."""
+    @property
+    def A_ub(self) -> Sparse:
+        """A SciPy sparse array with every row of A_ub·x ≤ b_ub, those from rules included."""
+        return self.constraints.inequalities.matrix.copy()
+
+    @property
+    def b_ub(self) -> Array:
+        """The right-hand sides of `A_ub`."""
+        return frozen(self.constraints.inequalities.rhs)
+
+    @property
+    def A_eq(self) -> Sparse:
+        """A SciPy sparse array with every row of A_eq·x = b_eq, those from rules included."""
+        return self.constraints.equalities.matrix.copy()
+
+    @property
+    def b_eq(self) -> Array:
+        """The right-hand sides of `A_eq`."""
+        return frozen(self.constraints.equalities.rhs)
+
+    @property
+    def lower(self) -> Array:
+        """Each variable's lower bound, which may be −∞."""
+        return self.constraints.lower
+
+    @property
+    def upper(self) -> Array:
+        """Each variable's upper bound, which may be ∞."""
+        return self.constraints.upper
+
+    @property
+    def outcome(self) -> str | None:
+        """The name of what is measured."""
+        return self._background.outcome
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the belief was made, and any doubts about it. Every answer repeats these."""
+        return self._background.notes
+
+    def observe(
+        self, u: VectorLike, value: float, *, noise_variance: float | None = None
+    ) -> "Problem":
+        """The problem after a measurement.
+
+        Args:
+            u: The blend: numbers, some numbers by name, or the name of a menu's item.
+            value: What was measured.
+            noise_variance: This measurement's own noise, if not the problem's.
+
+        Returns:
+            A copy with the updated belief.
+
+        Examples:
+            >>> import infoblend as ib
+            >>> ib.Problem([0, 0], std=1, noise_variance=1).observe([1, 0], 3.0).mean
+            array([1.5, 0. ])
+        """
+        if isinstance(u, Real) and not isinstance(value, Real):
+            raise InputError("the arguments look swapped. It is Problem.observe(u, value).")
         noise = noise_of(self) if noise_variance is None else _noise(noise_variance)
-        return self._with(
-            _belief=self._belief.updated(blend_of(self, u), real(value, "value"), noise)
+        blend, notes = recipe_of(self, u)
+        for note in notes:
+            warnings.warn(note, RepairWarning, stacklevel=2)
+        return after_runs(
+            self, blend[None], self._belief.updated(blend, real(value, "value"), noise)
         )
 
     def replace(
@@ -115,17 +283,44 @@ class Problem:
         *,
         alpha: float | None = None,
         noise_variance: float | None = None,
-        measurements: Any = None,
+        measurements: Measurements | None = None,
+        **changes: Unpack[Changes],
     ) -> "Problem":
-        """A copy with another risk aversion, noise or measurement set."""
-        changes: dict[str, Any] = {}
-        if alpha is not None:
-            changes["alpha"] = real(alpha, "alpha", least=0.0)
-        if noise_variance is not None:
-            changes["noise_variance"] = _noise(noise_variance)
-        if measurements is not None:
-            changes["measurements"] = checked_measurements(measurements, self.variables)
-        return self._with(**changes)
+        """A copy with any of the arguments of `Problem` changed.
+
+        One way to say a thing displaces the others: `std` the covariance, `confidence` the alpha,
+        `bounds` the lower and upper. Matrices and rules are changed apart from one another.
+
+        Args:
+            alpha: Another risk aversion.
+            noise_variance: Another noise.
+            measurements: Another set of blends.
+            **changes: Any other argument. None removes a constraint.
+
+        Returns:
+            The changed problem.
+
+        Examples:
+            >>> import infoblend as ib
+            >>> problem = ib.Problem([10, 20], std=0, upper=1)
+            >>> problem.replace(relative_std=0.2, confidence=0.9).standard_deviations
+            array([2., 4.])
+        """
+        for key in changes.keys() - Changes.__annotations__.keys():
+            raise unknown("argument", key, [*Changes.__annotations__, "alpha", "measurements"])
+        own = {"alpha": alpha, "noise_variance": noise_variance, "measurements": measurements}
+        given = {**changes, **{key: value for key, value in own.items() if value is not None}}
+        if "correlation" in given and not given.keys() & set(SPREADS):
+            given["std"] = self.standard_deviations
+        changed = Problem(**merged(arguments_of(self), given))
+        kept: dict[str, Any] = {}
+        if not given.keys() & {*LIMIT_KEYS, "bounds", "mdp", "variables", "intercept", "mean"}:
+            kept["constraints"] = self.constraints  # and with it, what was learnt of its vertices
+            if not given.keys() & {"measurements", "max_parts"}:
+                kept["measurements"] = self.measurements
+        if "mean" not in given:
+            kept["_background"] = dataclasses.replace(self._background, outcome=changed.outcome)
+        return changed._with(**kept)
 
     def __repr__(self) -> str:
         rows = self.constraints.row_count
@@ -178,52 +373,74 @@ def noise_of(problem: Problem) -> float:
     return problem.noise_variance
 
 
+def background_of(problem: Problem) -> Background:
+    return problem._background
+
+
+def with_background(problem: Problem, **changes: Any) -> Problem:
+    return problem._with(_background=dataclasses.replace(problem._background, **changes))
+
+
+def after_runs(problem: Problem, blends: Array, belief: Belief) -> Problem:
+    """The problem once these blends are measured, given the belief that they lead to."""
+    left = problem.measurements
+    for blend in blends:
+        left = left.after(blend)
+    return problem._with(
+        _belief=belief, _background=problem._background.after(blends), measurements=left
+    )
+
+
+def ingredients_of(problem: Problem) -> inputs.Names:
+    """The variables but for the intercept."""
+    return problem.variables[: problem.size - problem.intercept]
+
+
+def arguments_of(problem: Problem, *, by_name: bool = False) -> dict[str, Any]:
+    """Arguments that make the problem again. `by_name` labels its constraints and blends."""
+    chosen = ingredients_of(problem)
+    names = chosen if by_name else None
+    stated = stated_limits(problem.constraints, len(chosen), names)
+    if problem.mdp is None:
+        stated["variables"] = chosen
+    else:
+        del stated["A_eq"], stated["b_eq"]
+    blends, max_parts = stated_measurements(problem.measurements, len(chosen), names)
+    risk = ("alpha",) if problem.confidence is None else ("confidence", "rule")
+    plain = ("mean", "noise_variance", "sense", "mdp", "offset", "intercept", "outcome", *risk)
+    return stated | {
+        "covariance": problem._belief.covariance,
+        "measurements": blends,
+        "max_parts": max_parts,
+        **{key: getattr(problem, key) for key in plain},
+    }
+
+
 def blend_of(problem: Problem, given: Any) -> Array:
     """A user's blend as a vector: numbers, numbers by name, or the name of a menu item."""
-    menu = problem.measurements
+    menu, chosen = problem.measurements, ingredients_of(problem)
     if isinstance(given, str) and isinstance(menu, Listed):
-        item = inputs.positions((given,), menu.labels, "the menu", complete=False)[0]
-        return np.asarray(menu.blends[item])
+        item = inputs.positions((given,), menu.names, "the menu", complete=False)[0]
+        return np.asarray(menu.items[item])
     if isinstance(given, str):
         raise InputError(
             f"the blend {given!r} is not numbers, a menu's item or a file that exists."
         )
     source = inputs.labelled(given, problem.variables)
-    by_name = source.rows is not None or source.columns is not None
-    return inputs.vector(source, problem.variables, "the blend", default=0.0 if by_name else None)
+    labels = [*(source.rows or ()), *(source.columns or ())]
+    count = inputs.numbers(source.values, "the blend").size
+    stated = inputs.INTERCEPT in map(inputs.label_key, labels) if labels else count > len(chosen)
+    names = problem.variables if stated else chosen
+    blend = inputs.vector(source, names, "the blend", default=0.0 if labels else None)
+    if problem.intercept and stated and blend[-1] != 1:
+        raise InputError(f"the intercept is 1 in every blend, not {blend[-1]:g}. Leave it out.")
+    return np.append(blend, [1.0] * (problem.size - len(blend)))
+
+
+def recipe_of(problem: Problem, given: Any) -> tuple[Array, tuple[str, ...]]:
+    """As `blend_of`, in fractions if the belief is, with a note if the amounts were not."""
+    return problem._background.in_fractions(blend_of(problem, given), problem.measurements)
 
 
 def _noise(given: Any) -> float:
     return real(given, "noise_variance", positive=True)
-
-
-def variable_names(given: Sequence[str] | None, mean: Any, covariance: Any) -> inputs.Names:
-    if given is None:
-        source = inputs.labelled(mean)
-        values = inputs.numbers(source.values, "mean")
-        across = values.ndim == 2 and values.shape[1] > 1
-        if isinstance(covariance, FactorCovariance):
-            covariance = covariance.loadings
-        spread = inputs.labelled(covariance)
-        given = source.columns if across else source.rows
-        given = given or (spread.rows if len(spread.rows or ()) == values.size else None)
-        given = given or [f"x{j + 1}" for j in range(min(values.size, MOST_VARIABLES + 1))]
-    whole(len(given), "the number of variables (the length of mean)", 1, MOST_VARIABLES)
-    return inputs.distinct_names(given, "variables")
-
-
-def _risk_aversion(alpha: Any, confidence: Any, rule: str, size: int) -> float:
-    """α itself, or from a confidence by one of the two rules in §3 of the paper."""
-    if rule not in ("value", "ellipsoid"):
-        raise unknown("rule", rule, ["value", "ellipsoid"])
-    if confidence is None:
-        if rule != "value":
-            raise InputError("rule turns a confidence into alpha. Give confidence, or drop rule.")
-        return 0.0 if alpha is None else real(alpha, "alpha", least=0.0)
-    if alpha is not None:
-        raise InputError("alpha and confidence both set the risk aversion. Give only one.")
-    level = real(confidence, "confidence")
-    least = 0.5 if rule == "value" else 0.0
-    if not least <= level < 1:
-        raise InputError(f"confidence must be at least {least:g} and below 1, not {level:g}.")
-    return float(ndtri(level) if rule == "value" else np.sqrt(chdtri(size, 1 - level)))
