@@ -110,13 +110,6 @@ def test_priors_from_tables(load):
         load('[belief]\nsamples = "t.csv"')
     sampled = load('variables = ["b"]\n[belief]\nsamples = "t.csv"\nuncertainty = "standard-error"')
     assert sampled.covariance[0, 0] == pytest.approx(np.var([0, 0, 5, 1], ddof=1) / 4)
-    with pytest.raises(ib.InputError, match="'run' only counts the rows"):
-        load(
-            '[belief]\nexperiments = "t.csv"\noutcome = "y"',
-            t_csv="run,a,y\n1,2,1\n2,1,3\n3,5,2\n4,1,1",
-        )
-    with pytest.raises(ib.InputError, match="row 6 looks like a summary"):
-        load('[belief]\nexperiments = "t.csv"\noutcome = "y"', t_csv=table + "Total,6,6,5,110\n")
 
 
 @pytest.mark.parametrize(
@@ -246,7 +239,6 @@ SAMPLES = '[belief]\nsamples = "t.csv"\nuncertainty = "spread"\n'
         (SAMPLES, "a,b\n1,2\n3,inf", r"t\.csv: row 3, column 'b': 'inf' is infinite"),
         ('[belief]\nmean = "t.csv"\nstd = 1', "a,1\nb,1e200", r"t\.csv: row 2.*too large"),
         (SAMPLES, "plot,2021,2022\nA,1,2\nB,3,5", "could be a header or data"),
-        (SAMPLES, "plot,a\nA,1\nB,3\nMean,2", "row 4 looks like a summary"),
     ],
 )
 def test_nothing_in_a_table_is_silently_dropped_or_added(load, problem, table, message):

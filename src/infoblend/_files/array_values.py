@@ -40,10 +40,13 @@ class Arrays:
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
 
-    def read(self, value: Any, field: str, *, null: float | None = None) -> Any:
+    def read(
+        self, value: Any, field: str, *, null: float | None = None, symmetric: bool = False
+    ) -> Any:
         """Something that `Problem` accepts.
 
         A limit gives `null`, the infinity that a JSON null stands for. Only its table may hold one.
+        The table of a `symmetric` matrix may hold only one triangle.
         """
         with naming(field):
             if isinstance(value, str) and label_key(value) in _INFINITIES:
@@ -51,20 +54,22 @@ class Arrays:
             if reference := self._reference(value):
                 path = self.path(reference.file)
                 with naming(path):
-                    return _array_file(path, reference, infinite=null is not None)
+                    return _array_file(
+                        path, reference, infinite=null is not None, symmetric=symmetric
+                    )
             if isinstance(value, dict) and all(
                 isinstance(value.get(key), list) for key in ("shape", "values")
             ):
                 return _sparse(_Triplets.checked(value))
             return None if value is None else _plain(value, null)
 
-    def table(self, value: Any, field: str) -> tuple[Table, Path]:
+    def table(self, value: Any, field: str, heading: str | None = None) -> tuple[Table, Path]:
         with naming(field):
             if (reference := self._reference(value)) is None:
                 raise InputError("give the name of a CSV, TSV or xlsx file.")
             path = self.path(reference.file)
             with naming(path):
-                return read_table(path, reference.sheet), path
+                return read_table(path, reference.sheet, heading), path
 
     def path(self, name: str) -> Path:
         if self._folder is None:
@@ -84,10 +89,11 @@ class Arrays:
         return None
 
 
-def _array_file(path: Path, reference: _FileReference, *, infinite: bool) -> Any:
+def _array_file(path: Path, reference: _FileReference, *, infinite: bool, symmetric: bool) -> Any:
     if suffix_of(path) == ".npy":
         return _npy(read_bytes(path))
-    return read_table(path, reference.sheet).labelled(reference.column, infinite=infinite)
+    table = read_table(path, reference.sheet)
+    return (table.mirrored() if symmetric else table).labelled(reference.column, infinite=infinite)
 
 
 def _npy(data: bytes) -> Array:

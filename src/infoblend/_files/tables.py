@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import NoReturn
 
@@ -13,9 +14,18 @@ from infoblend._common.arrays import Array
 from infoblend._common.errors import InputError
 from infoblend._files.cells import Grid, is_number, number, read_delimited, read_workbook
 from infoblend._files.text import suffix_of
-from infoblend._model.inputs import Labelled, Names, is_counting, label_key, out_of_range, positions
+from infoblend._model.inputs import (
+    Labelled,
+    Names,
+    is_counting,
+    label_key,
+    out_of_range,
+    positions,
+    without_unit,
+)
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
+_NONE = {"", "-", "–", "—", "none"}
+_MISSING = {*_NONE, "na", "n/a", "#n/a", "nan", "null", "?"}
 _SUMMARIES = {
     "total",
     "totals",
@@ -27,6 +37,14 @@ _SUMMARIES = {
     "std",
     "stdev",
     "sd",
+    "sums",
+    "means",
+    "avg",
+    "subtotal",
+    "std dev",
+    "st dev",
+    "standard deviation",
+    "variance",
 }
 # Columns with these headings hold names, even if those are numbers.
 _NAMING = {"name", "id", "sku", "code", "variable", "item", "label", "state", "action"}
@@ -49,12 +67,12 @@ class Table:
 
     def number_columns(self) -> list[int]:
         """All but the columns of names or remarks, and the one under an empty corner."""
-        named = self._name_columns()
+        named = self.name_columns()
         return [j for j in range(len(self.rows[0])) if j not in named]
 
-    def _name_columns(self) -> list[int]:
+    def name_columns(self) -> list[int]:
         def is_text(cells: Sequence[str]) -> bool:
-            words = [cell for cell in cells if label_key(cell) not in _MISSING]
+            words = [cell for cell in cells if not is_missing(cell)]
             return (
                 bool(words)
                 and not any(map(is_number, words))
@@ -74,13 +92,47 @@ class Table:
         if isinstance(wanted, str):
             keep = [label_key(row[column]) == label_key(wanted) for row in self.rows]
         else:
-            keep = (self.numbers([column])[:, 0] == wanted).tolist()
+            keep = (self.numbers_with_gaps([column])[:, 0] == wanted).tolist()
         if not any(keep):
             raise InputError(f"no row has {name} = {wanted!r}.")
-        chosen = [i for i, kept in enumerate(keep) if kept]
-        return replace(
-            self, rows=[self.rows[i] for i in chosen], lines=[self.lines[i] for i in chosen]
-        )
+        return self.only(keep)
+
+    def only(self, keep: Sequence[bool]) -> "Table":
+        return replace(self, rows=[*compress(self.rows, keep)], lines=[*compress(self.lines, keep)])
+
+    def heading(self, column: int) -> str:
+        return self.header[column] if self.header else ""
+
+    def with_zeros(self, columns: Sequence[int]) -> "Table":
+        """A blank amount is none. A word such as NA is not: it says that the amount is unknown."""
+        amounts = set(columns)
+        rows = [
+            [
+                "0" if j in amounts and label_key(cell) in _NONE else cell
+                for j, cell in enumerate(row)
+            ]
+            for row in self.rows
+        ]
+        return replace(self, rows=rows)
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows]
+
+    def mirrored(self) -> "Table":
+        """The whole of a symmetric matrix, if the table leaves one side of the diagonal empty."""
+        columns, rows = self.number_columns(), [list(row) for row in self.rows]
+        below = [(i, j) for i in range(len(rows)) for j in range(i)] * (len(columns) == len(rows))
+        for side in (below, [(j, i) for i, j in below]):
+            if not any(rows[i][columns[j]] for i, j in side):
+                for i, j in side:
+                    rows[i][columns[j]] = rows[j][columns[i]]
+        return replace(self, rows=rows)
+
+    def numbers_with_gaps(self, columns: Sequence[int]) -> Array:
+        """As `numbers`, with NaN for a cell that holds no value."""
+        gaps = np.array([[lacks_value(row[j]) for j in columns] for row in self.rows], bool)
+        rows = [["0" if lacks_value(cell) else cell for cell in row] for row in self.rows]
+        return np.where(gaps, np.nan, replace(self, rows=rows).numbers(columns))
 
     def numbers(self, columns: Sequence[int], *, infinite: bool = False) -> Array:
         """These columns as numbers, under the one decimal mark that fits them all."""
@@ -93,13 +145,13 @@ class Table:
         whole = {mark: values for mark, values in readings.items() if None not in values}
         if not whole:
             values = min(readings.values(), key=lambda values: values.count(None))
-            self._refuse(values.index(None), columns, "is not a number like the others. Correct it")
+            self.refuse(values.index(None), columns, "is not a number like the others. Correct it")
         if len(whole) == 2 and whole["."] != whole[","]:
             first = next(
                 i for i, pair in enumerate(zip(*whole.values(), strict=True)) if pair[0] != pair[1]
             )
             if self.delimiter != ";" or any("." in cell for cell in cells):
-                self._refuse(
+                self.refuse(
                     first,
                     columns,
                     "could hold a decimal mark or a thousands mark. Give it another "
@@ -108,12 +160,12 @@ class Table:
             del whole["."]  # semicolons exist to make room for decimal commas
         array = np.array(next(iter(whole.values())), float)
         for index in np.flatnonzero(out_of_range(array, infinite=infinite))[:1]:
-            self._refuse(int(index), columns, "is infinite or too large. Correct it")
+            self.refuse(int(index), columns, "is infinite or too large. Correct it")
         return array.reshape(len(self.rows), len(columns))
 
     def labelled(self, column: str | None = None, *, infinite: bool = False) -> Labelled:
         """All the numbers, or one column of them. Rows may be named by pairs, as state:action."""
-        named = self._name_columns()
+        named = self.name_columns()
         chosen = self.number_columns() if column is None else [self.column(column)]
         headings = [label_key(self.header[j]) for j in named] if self.header else []
         pairs = {"state", "action"} <= set(headings)
@@ -124,36 +176,41 @@ class Table:
         if (
             rows
             and len(rows) > 2
-            and label_key(rows[-1]) in _SUMMARIES
+            and is_summary_label(rows[-1])
             and np.allclose(values[-1], values[:-1].sum(axis=0))
         ):
-            self.refuse_summary_rows()
+            raise InputError(
+                f"row {self.lines[-1]} looks like a summary ({rows[-1]!r}), not data. Remove it."
+            )
         return Labelled(values, rows, names, (*self.titles, *self.remarks()))
 
     def remarks(self) -> Names:
         """The headings of the text columns after the one that names the rows."""
-        return tuple(self.header[j] for j in self._name_columns()[1:]) if self.header else ()
+        return tuple(self.header[j] for j in self.name_columns()[1:]) if self.header else ()
 
-    def refuse_summary_rows(self) -> None:
-        for line, row in zip(self.lines, self.rows, strict=True):
-            if marks := [cell for cell in row if label_key(cell).rstrip(":") in _SUMMARIES]:
-                raise InputError(
-                    f"row {line} looks like a summary ({marks[0]!r}), not data. Remove it."
-                )
-
-    def _refuse(self, index: int, columns: Sequence[int], cause: str) -> NoReturn:
+    def refuse(self, index: int, columns: Sequence[int], cause: str) -> NoReturn:
         row, column = index // len(columns), columns[index % len(columns)]
         name = repr(self.header[column]) if self.header and self.header[column] else column + 1
         cell = self.rows[row][column]
-        problem = (
-            "the value is missing. Fill it in"
-            if label_key(cell) in _MISSING
-            else f"{cell!r} {cause}"
-        )
+        problem = "the value is missing. Fill it in" if is_missing(cell) else f"{cell!r} {cause}"
         raise InputError(f"row {self.lines[row]}, column {name}: {problem}.")
 
 
-def read_table(path: Path, sheet: str | None = None) -> Table:
+def is_missing(cell: str) -> bool:
+    return label_key(cell) in _MISSING
+
+
+def lacks_value(cell: str) -> bool:
+    """A gap, a word such as "pending", or a spreadsheet's error; but not a mistyped number."""
+    return cell.startswith("#") or not (any(map(str.isdigit, cell)) or is_number(cell))
+
+
+def is_summary_label(cell: str) -> bool:
+    return label_key(cell.replace(".", "")).rstrip(": ") in _SUMMARIES
+
+
+def read_table(path: Path, sheet: str | None = None, heading: str | None = None) -> Table:
+    """If the header is known to hold a `heading`, it is the row that does."""
     if suffix_of(path) in (".xls", ".ods"):
         raise InputError("this kind of workbook is not supported. Save it as xlsx or CSV.")
     workbook = suffix_of(path) in (".xlsx", ".xlsm")
@@ -169,7 +226,8 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
         if _is_data(cells, usual, i + 1 == len(grid.rows))
     )
     header = None
-    if (place := _header_row(grid.rows[:first], usual)) is not None:
+    place = _row_with(heading, grid, usual)
+    if (place := _header_row(grid.rows[:first], usual) if place is None else place) is not None:
         above, first = grid.rows[place][1], place + 1
         header = tuple(above if len(above) >= usual else ["", *above])  # R omits the corner
     elif first and _has_gaps(grid.rows[first - 1][1]):
@@ -194,6 +252,15 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
     )
 
 
+def _row_with(heading: str | None, grid: Grid, usual: int) -> int | None:
+    wanted = label_key(heading or "")
+    for i, (_, cells) in enumerate(grid.rows[:-1] if wanted else ()):
+        names = (label_key(name) for cell in cells for name in (cell, without_unit(cell)))
+        if sum(map(bool, cells)) > usual // 2 and wanted in names:
+            return i
+    return None
+
+
 def _header_row(rows: list[tuple[int, list[str]]], usual: int) -> int | None:
     """The last row that can be a header. A first row of data with a bad value must not pass."""
     wide = [
@@ -214,9 +281,7 @@ def _has_gaps(cells: list[str]) -> bool:
     last = cells[-1]
     numeral = any(map(str.isdigit, last)) and not any(map(str.isalpha, last))
     return (
-        (label_key(last) in _MISSING and last != "Na")
-        or last.startswith("#")
-        or (numeral and bool(cells[0]))
+        (is_missing(last) and last != "Na") or last.startswith("#") or (numeral and bool(cells[0]))
     )
 
 

@@ -1,0 +1,74 @@
+"""Rows of sums, means or deviations among the runs of a sheet, under any label or none."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from infoblend._common.arrays import Array
+from infoblend._files.tables import Table, is_summary_label
+
+_FEWEST_ROWS = 3
+_LONGEST_BLOCK = 8  # of summary rows, one below another
+# A summary is rounded as it is shown, but a coarser match than this share of the column's standard
+# deviation could be chance.
+_COARSEST = 0.1
+_DECIMALS = re.compile(r"[.,](\d+)")
+
+
+def summary_rows(table: Table, columns: Sequence[int], fewest: int) -> list[bool]:
+    """Which rows summarise others. Without a label, it takes at least `fewest` others to tell."""
+    values, fewest = table.numbers_with_gaps(columns), max(fewest, _FEWEST_ROWS)
+    found = np.array([any(map(is_summary_label, row)) for row in table.rows])
+
+    def summarises(row: int, others: Array, *, extremes: bool = False) -> bool:
+        others = others[~np.isnan(values[others]).all(axis=1)]
+        cells = [table.rows[row][j] for j in columns]
+        return len(others) >= fewest and _matches(values[row], cells, values[others], extremes)
+
+    # A block at the foot or at the head summarises the rest. A least or a greatest value could be a
+    # run of its own, so it counts only beside another summary.
+    everything = np.arange(len(values))
+    for order in (everything, everything[::-1]):
+        for length in range(min(_LONGEST_BLOCK, len(order)), 0, -1):
+            rest, block = order[:-length], order[-length:]
+            rest = rest[~found[rest]]
+            if summarises(block[0], rest, extremes=True) and any(
+                found[row] or summarises(row, rest) for row in block
+            ):
+                found[[row for row in block if summarises(row, rest, extremes=True)]] = True
+    # A subtotal sums the rows since the last one.
+    start, total = 0, np.zeros(len(columns))
+    for row, entries in enumerate(np.nan_to_num(values)):
+        if not found[row] and (np.abs(entries - total) <= 0.01 * np.abs(total)).all():
+            found[row] = summarises(row, everything[start:row])
+        start, total = (row + 1, 0 * total) if found[row] else (start, total + entries)
+    return list(found.tolist())
+
+
+def _matches(row: Array, cells: list[str], others: Array, extremes: bool) -> bool:
+    shown = [0.5 * 10.0 ** -len(m[1]) if (m := _DECIMALS.search(cell)) else 0.5 for cell in cells]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about columns with too few values, which match nothing
+        spread = np.nanstd(others, axis=0)
+        allowed = np.minimum(shown, _COARSEST * spread) + 1e-9 * np.abs(row)
+        filled = ~np.isnan(row)
+        return bool((spread[filled] > 0).sum() > 1) and any(
+            (np.abs(statistic - row) <= allowed)[filled].all()
+            for statistic in _statistics(others, extremes)
+        )
+
+
+def _statistics(others: Array, extremes: bool) -> Iterator[Array]:
+    """A spreadsheet passes over empty cells, while a person may count them as 0."""
+    for rows in (others, np.nan_to_num(others)):
+        yield from (np.nansum(rows, axis=0), np.nanmean(rows, axis=0))
+        for variance in (np.nanvar(rows, axis=0), np.nanvar(rows, axis=0, ddof=1)):
+            yield from (variance, np.sqrt(variance), np.sqrt(variance / len(rows)))
+        if extremes:
+            yield from (
+                np.nanmin(rows, axis=0),
+                np.nanmax(rows, axis=0),
+                np.nanmedian(rows, axis=0),
+            )
