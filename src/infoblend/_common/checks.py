@@ -2,9 +2,11 @@
 
 import math
 import numbers
+import os
+from pathlib import Path
 from typing import Any, cast
 
-from infoblend._common.errors import InputError
+from infoblend._common.errors import InputError, wrong_kind
 
 
 def real(value: Any, field: str, *, least: float = -math.inf, positive: bool = False) -> float:
@@ -27,6 +29,12 @@ def whole(value: Any, field: str, least: int, most: int) -> int:
     if not least <= int(value) <= most:
         raise InputError(f"{field} must be between {least} and {most:,}, not {value}.")
     return int(value)
+
+
+def file_path(value: object, field: str = "path") -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise wrong_kind(field, "a file's name", value)
+    return Path(value)
 
 
 def seed_value(value: Any) -> int:

@@ -5,7 +5,16 @@ from collections.abc import Iterable
 
 
 class InfoblendError(Exception):
-    """Base of every error that infoblend raises on purpose."""
+    """Base of every error that infoblend raises on purpose.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> try:
+        ...     ib.Problem([1, 2], std=1, sense="maxx")
+        ... except ib.InfoblendError as error:
+        ...     print(error)
+        unknown sense 'maxx'. Did you mean 'max'? Choose from: max, min.
+    """
 
 
 class InputError(InfoblendError, ValueError):

@@ -1,22 +1,43 @@
-"""What every answer has: notes, a plain form for JSON, and a way to print."""
+"""What every answer has: notes, entries by name, a plain form for JSON, and a way to print."""
 
 import html
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, is_dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from infoblend._common.arrays import Array, largest
+from infoblend._common.errors import InputError, unknown
 from infoblend._common.text import columns, printable
 
-_SHOWN = 15
+if TYPE_CHECKING:
+    import pandas as pd
+
+INTERCEPT = "intercept"  # the name of the last variable, in a problem that has a constant
+# A blend prints whole up to this many entries, so that it can be typed back in order.
+_WHOLE_BLEND = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """`notes` tells of every fallback, repair and limit that shaped the answer."""
+    """The base of every answer. It is immutable, and prints well in a terminal or a notebook.
+
+    Attributes:
+        variables: The names, in the order that every array follows.
+        notes: Each fallback, repair, limit and doubt that shaped the answer.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> decision = ib.decide(ib.Problem({"tea": 2, "milk": -1}, std=1, upper=3))
+        >>> decision.by_name()
+        {'tea': 3.0, 'milk': 0.0}
+        >>> decision.to_pandas()
+        tea     3.0
+        milk    0.0
+        Name: x, dtype: float64
+    """
 
     variables: tuple[str, ...]
     notes: tuple[str, ...] = ()
@@ -25,45 +46,103 @@ class Result:
         """Plain lists and numbers: what `--json` prints."""
         return {field.name: plain(getattr(self, field.name)) for field in fields(self)}
 
+    def by_name(self, field: str | None = None) -> dict[str, float]:
+        """One of the vectors, by variable.
+
+        Args:
+            field: Its name. By default the first: `x` of a decision, `u` of a suggestion.
+
+        Returns:
+            Each variable's entry, in order.
+        """
+        field, values = self._array(field)
+        if values.ndim != 1:
+            raise InputError(f"{field} has several rows. Use to_pandas({field!r}).")
+        return dict(zip(self.variables, values.tolist(), strict=True))
+
+    def to_pandas(self, field: str | None = None) -> "pd.Series | pd.DataFrame":
+        """One of the arrays, with its labels.
+
+        Args:
+            field: Its name. By default the first: `x` of a decision, `blends` of a batch.
+
+        Returns:
+            A Series for a vector, or a DataFrame with a column for each variable.
+        """
+        import pandas as pd
+
+        field, values = self._array(field)
+        if values.ndim == 1 and len(values):
+            return pd.Series(values, list(self.variables), name=field, copy=True)
+        rows = values.reshape(-1, len(self.variables))
+        return pd.DataFrame(rows, self._row_labels(field), list(self.variables), copy=True)
+
+    def _array(self, field: str | None) -> tuple[str, Array]:
+        arrays = {name: item for name, item in vars(self).items() if isinstance(item, np.ndarray)}
+        field = next(iter(arrays)) if field is None else field
+        if field not in arrays:
+            raise unknown("array", field, arrays)
+        return field, arrays[field]
+
+    def _row_labels(self, field: str) -> Sequence[object] | None:
+        return list(self.variables) if field == "covariance" else None
+
     def _body(self) -> list[str]:
         raise NotImplementedError
 
-    def _table(self, vector: Array) -> str:
-        """The entries that are not zero, largest first."""
-        order = np.argsort(-np.abs(vector), kind="stable")
+    def _details(self) -> str:
+        """How the answer was computed, which prints last."""
+        return ""
+
+    def _table(self, vector: Array, most: int = _WHOLE_BLEND) -> str:
+        """Every entry in order; or, of more than `most`, the largest that are not zero."""
+        if self.variables[-1] == INTERCEPT and vector[-1] == 1:
+            vector = vector[:-1]
         # Below this an entry is a solver's rounding error, on the vector's scale and on any other.
-        negligible = 1e-6 * min(1.0, largest(vector))
-        hidden = vector[np.abs(vector) <= negligible]
-        order = order[: len(vector) - len(hidden)]
-        lines = [columns([[self.variables[j], f"{vector[j]: .6g}"] for j in order[:_SHOWN]])]
-        if len(order) > _SHOWN:
-            lines.append(f"  … and {len(order) - _SHOWN:,} smaller entries (--json lists all)")
-        elif len(hidden):
-            size = f"within {largest(hidden):.0e} of 0" if hidden.any() else "0"
-            lines.append(f"  ({'the rest are' if len(order) else 'all are'} {size})")
-        return "\n".join(filter(None, lines))
+        negligible = np.abs(vector) <= 1e-6 * min(1.0, largest(vector))
+        shown, rest = np.arange(len(vector)), ""
+        if len(vector) > most:
+            ranked = np.argsort(-np.abs(vector), kind="stable")[: (~negligible).sum()]
+            shown, hidden = np.sort(ranked[:most]), largest(vector[negligible])
+            size = f"within {hidden:.0e} of 0" if hidden else "0"
+            rest = f"  ({'the rest are' if len(shown) else 'all are'} {size})"
+            if len(ranked) > most:
+                rest = f"  … and {len(ranked) - most:,} smaller entries (--json lists all)"
+        entries = [[self.variables[j], f"{0 if negligible[j] else vector[j]: .6g}"] for j in shown]
+        return "\n".join(filter(None, [columns(entries), rest]))
 
     def __repr__(self) -> str:
-        return "\n".join([*self._body(), *(f"Note: {printable(note)}" for note in self.notes)])
+        notes = [f"Note: {printable(note)}" for note in self.notes]
+        details = self._details()
+        return "\n".join([*self._body(), *notes, *[f"({details})"] * bool(details)])
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
 def lines_of(result: Result) -> list[str]:
-    """How a result prints within another: without its notes."""
+    """How a result prints within another: without its notes and details."""
     return result._body()
 
 
+def details_of(result: Result) -> str:
+    return result._details()
+
+
 def plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, str | int | None):
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        finite = value.dtype.kind == "f" and np.isfinite(value).all()
+        return value.tolist() if finite else plain(value.tolist())
+    if isinstance(value, Sequence):
+        return [item if type(item) is str else plain(item) for item in value]
     if isinstance(value, Result):
         return value.to_dict()
-    if is_dataclass(value) and not isinstance(value, type):
-        return plain(asdict(value))
+    if is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return value

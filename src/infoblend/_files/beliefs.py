@@ -5,6 +5,7 @@ from typing import Any, cast
 
 from infoblend._common.arrays import frozen
 from infoblend._common.errors import InputError, listing
+from infoblend._common.results import INTERCEPT
 from infoblend._files.array_values import Arrays
 from infoblend._files.problem_schema import BeliefSection
 from infoblend._files.sheets import Sheet, fraction_places, read_sheet
@@ -110,7 +111,7 @@ def _estimated(
 ) -> Prior:
     if sheet.outcomes is None:
         return sample_prior(sheet.blends, uncertainty=cast(Uncertainty, section.uncertainty))
-    names = (*(sheet.blends.columns or ()), *[inputs.INTERCEPT] * section.intercept)
+    names = (*(sheet.blends.columns or ()), *[INTERCEPT] * section.intercept)
     return regression_prior(
         sheet.blends,
         sheet.outcomes,

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from infoblend._common.checks import file_path
 from infoblend._common.errors import InputError, unknown
 from infoblend._files.campaign_file import campaign_from, is_campaign
 from infoblend._files.documents import Versioned, read_document
@@ -14,14 +15,29 @@ from infoblend._files.problems import problem_from
 from infoblend._files.text import naming, suffix_of, write_atomically
 from infoblend._model.examples import PREFIX, example
 from infoblend._model.inputs import label_key
-from infoblend._model.problem import Problem
+from infoblend._model.problem import Problem, checked_problem
 from infoblend._solving.settings import Settings
 
 _SHARED_OPTIONS = ("tolerance", "time_limit", "memory_limit")
 
 
 def load(source: str | os.PathLike[str]) -> Problem:
-    """A problem file, an MPS or LP file, a campaign's present state, or `example:NAME`."""
+    """Read a problem.
+
+    Args:
+        source: A problem file, an MPS or LP file, a campaign, or `example:NAME`.
+
+    Returns:
+        The problem. That of a campaign has the belief that its results lead to.
+
+    Raises:
+        InputError: The file is missing or wrong. The message names the place.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> ib.load("example:drug,n=3").variables
+        ('drug1', 'drug2', 'drug3')
+    """
     return load_any(source)[0]
 
 
@@ -29,7 +45,7 @@ def load_any(source: str | os.PathLike[str]) -> tuple[Problem, int | None]:
     """The problem, and the number of observations if it is a campaign."""
     if isinstance(source, str) and source.startswith(PREFIX):
         return example(source), None
-    path = Path(source)
+    path = file_path(source, "source")
     if suffix_of(path) in SUFFIXES:
         return problem_from({"constraints": {"file": path.name}}, path.parent), None
     with naming(path):
@@ -41,8 +57,22 @@ def load_any(source: str | os.PathLike[str]) -> tuple[Problem, int | None]:
 
 
 def save(problem: Problem, path: str | os.PathLike[str]) -> None:
-    """Write a self-contained problem file: JSON if the name ends in `.json`, or else TOML."""
-    as_json = suffix_of(Path(path)) == ".json"
+    """Write a problem file that needs nothing beside it.
+
+    Args:
+        problem: What to write.
+        path: JSON if it ends in `.json`, or else TOML. A file that is there is replaced.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> ib.save(ib.example("drug", n=3), "drugs.toml")
+        >>> ib.load("drugs.toml").mean
+        array([3. , 3.5, 4. ])
+    """
+    if isinstance(path, Problem):
+        raise InputError("the arguments look swapped. It is save(problem, path).")
+    checked_problem(problem)
+    as_json = suffix_of(file_path(path)) == ".json"
     with naming(Path(path)):
         write_atomically(
             Path(path), json.dumps(document_of(problem)) if as_json else toml_of(problem)
@@ -55,8 +85,22 @@ class _ConfigFile(Versioned):
 
 
 def load_settings(path: str | os.PathLike[str]) -> Settings:
-    """The choice of backends in a config file."""
-    with naming(Path(path)):
+    """Read a config file.
+
+    Args:
+        path: A TOML or JSON file with the tables `backends` and `options`.
+
+    Returns:
+        The choice of backends, to pass as `settings`.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import infoblend as ib
+        >>> _ = Path("config.toml").write_text("options.tolerance = 1e-8")
+        >>> ib.load_settings("config.toml").tolerance
+        1e-08
+    """
+    with naming(file_path(path)):
         file = _ConfigFile.checked(read_document(Path(path)))
         backends = {label_key(kind): names for kind, names in (file.backends or {}).items()}
         for kind, names in backends.items():

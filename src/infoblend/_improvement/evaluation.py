@@ -8,7 +8,21 @@ from infoblend._common.results import Result
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Evaluation(Result):
-    """A blend's quantized expected improvement; `lower` and `upper` bracket the true one."""
+    """A blend's score, from `evaluate`.
+
+    Attributes:
+        u: The blend.
+        improvement: How much better the robust value is expected to be after measuring it.
+        points: The quantizer points at which that was computed.
+        backend: What solved the programs.
+        lower: With no quantization the improvement is at least this, if a width was asked for.
+        upper: And it is at most this.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> round(ib.evaluate(ib.example("drug", n=3), {"drug3": 1}).improvement, 2)
+        0.24
+    """
 
     u: Array
     improvement: float

@@ -35,8 +35,9 @@ class Background:
             return blend, ()
         shares = blend.copy()
         shares[parts] /= total
+        # A set such as the sphere suggests blends that are not fractions.
         divided, given = blends.contains(np.array([shares, blend]), WEIGHED_TOLERANCE)
-        if given and not divided:  # a set such as the sphere suggests blends that are not fractions
+        if (given and not divided) or blends.contains(blend[None])[0]:
             return blend, ()
         note = (
             f"The amounts were divided by their total, {total:.6g}, as the model is in fractions."

@@ -9,6 +9,7 @@ from scipy.special import chdtri, ndtri
 from infoblend._common.arrays import Array, largest
 from infoblend._common.checks import real, whole
 from infoblend._common.errors import InputError, unknown
+from infoblend._common.results import INTERCEPT
 from infoblend._model import inputs
 from infoblend._model.covariance_input import FactorCovariance, refuse_negative
 
@@ -34,9 +35,9 @@ def variable_names(
         given = given or [f"x{j + 1}" for j in range(count)]
     names = inputs.distinct_names(given, "variables")
     if intercept:
-        names = tuple(name for name in names if inputs.label_key(name) != inputs.INTERCEPT)
+        names = tuple(name for name in names if inputs.label_key(name) != INTERCEPT)
     whole(len(names), "the number of variables (the length of mean)", 1, MOST_VARIABLES)
-    return (*names, inputs.INTERCEPT) if intercept else names
+    return (*names, INTERCEPT) if intercept else names
 
 
 def stated_covariance(stated: Mapping[str, Any], mean: Any, names: inputs.Names) -> Any:

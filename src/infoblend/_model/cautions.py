@@ -14,7 +14,7 @@ _FAR_LEVERAGE = 4.0
 
 def cautions(problem: Problem, x: Array) -> tuple[str, ...]:
     """The problem's own notes, and then any warnings about the recipe x."""
-    return (*problem.notes, *_wrong_total(problem, x), *_far_from_runs(problem, x))
+    return (*problem.notes, *_wrong_total(problem, x), *far_from_runs(problem, x))
 
 
 def _wrong_total(problem: Problem, x: Array) -> tuple[str, ...]:
@@ -30,7 +30,7 @@ def _wrong_total(problem: Problem, x: Array) -> tuple[str, ...]:
     )
 
 
-def _far_from_runs(problem: Problem, x: Array) -> tuple[str, ...]:
+def far_from_runs(problem: Problem, x: Array) -> tuple[str, ...]:
     if (tried := background_of(problem).tried) is None:
         return ()
     low, high = tried

@@ -14,7 +14,6 @@ from infoblend._common.arrays import Array, Sparse
 from infoblend._common.errors import InputError, listing, unknown, wrong_kind
 
 Names = tuple[str, ...]
-INTERCEPT = "intercept"  # the name of the last variable, in a problem that has a constant
 _UNIT = re.compile(r"(?<=\S)\s*[(\[]([^()\[\]]*)[)\]]$")
 _LARGEST = 1e150  # squares of larger numbers overflow
 

@@ -9,6 +9,7 @@ import numpy as np
 from infoblend._common.arrays import MatrixLike, VectorLike, frozen
 from infoblend._common.checks import whole
 from infoblend._common.errors import InputError, unknown, wrong_kind
+from infoblend._common.results import INTERCEPT
 from infoblend._model import inputs
 from infoblend._model.blend_polytopes import Polyhedral
 from infoblend._model.few_parts import FewParts
@@ -112,7 +113,7 @@ def checked_measurements(
         max_parts = whole(max_parts, "max_parts", 1, 10**9)
     limit = max_parts if max_parts is not None and max_parts < len(names) else None
     if intercept and not blends.unit_length:
-        blends, names = _with_intercept(blends, names), (*names, inputs.INTERCEPT)
+        blends, names = _with_intercept(blends, names), (*names, INTERCEPT)
         limit = limit and limit + 1
     limited = blends if limit is None else FewParts(blends, limit, names)
     return WithIntercept(limited) if intercept and blends.unit_length else limited
@@ -179,7 +180,7 @@ def _with_intercept(blends: MeasurementSet, names: inputs.Names) -> MeasurementS
         return replace(blends, items=frozen(items))
     assert isinstance(blends, Polyhedral | Mixtures)
     polytope = blends.polytope if isinstance(blends, Polyhedral) else polytope_of(blends, names)
-    return Polyhedral(with_constant(polytope, inputs.INTERCEPT), blends.name)
+    return Polyhedral(with_constant(polytope, INTERCEPT), blends.name)
 
 
 def _mixtures(given: Mixture, names: inputs.Names) -> MeasurementSet:

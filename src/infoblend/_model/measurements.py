@@ -63,8 +63,8 @@ class MeasurementSet(ABC):
         """The same set with any number of parts. A bound for that holds for this."""
         return self
 
-    def after(self, blend: Array) -> "MeasurementSet":
-        """What is left to choose from, once this blend is measured."""
+    def after(self, blends: Array) -> "MeasurementSet":
+        """What is left to choose from, once these blends are measured."""
         return self
 
     def projected(self, points: Array) -> Array:
@@ -214,9 +214,12 @@ class Listed(MeasurementSet):
     def sample(self, rng: np.random.Generator, count: int, size: int) -> Array:
         return np.asarray(self.blends[rng.integers(len(self.blends), size=count)])
 
-    def after(self, blend: Array) -> "Listed":
-        item = None if self.repeats else self.item_of(blend)
-        return self if item is None else replace(self, spent=self.spent | {item})
+    def after(self, blends: Array) -> "Listed":
+        left = self
+        for blend in () if self.repeats else blends:
+            if (item := left.item_of(blend)) is not None:
+                left = replace(left, spent=left.spent | {item})
+        return left
 
     def item_of(self, blend: Array) -> int | None:
         """The item that this blend is, perhaps rounded. Of equal items, one that is not spent."""

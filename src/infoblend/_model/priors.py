@@ -8,7 +8,7 @@ import numpy as np
 from infoblend._common.arrays import Array, MatrixLike, VectorLike, frozen, largest, triangular_root
 from infoblend._common.checks import real
 from infoblend._common.errors import InputError, listing, unknown
-from infoblend._common.results import Result
+from infoblend._common.results import INTERCEPT, Result
 from infoblend._common.text import columns
 from infoblend._model import inputs
 from infoblend._model.background import Background, span
@@ -96,7 +96,7 @@ def regression_prior(
     design, names = _table(blends, "experiments")
     if intercept:
         design = np.column_stack([design, np.ones(len(design))])
-        names = inputs.distinct_names([*names, inputs.INTERCEPT], "experiments")
+        names = inputs.distinct_names([*names, INTERCEPT], "experiments")
     results = inputs.numbers(inputs.labelled(outcomes).values, "outcomes").ravel()
     if len(results) != len(design):
         raise InputError(f"there are {len(design)} experiments but {len(results)} outcomes.")

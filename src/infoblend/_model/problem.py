@@ -13,6 +13,7 @@ import numpy as np
 from infoblend._common.arrays import Array, MatrixLike, Sparse, VectorLike, frozen
 from infoblend._common.checks import real
 from infoblend._common.errors import InputError, RepairWarning, unknown, wrong_kind
+from infoblend._common.results import INTERCEPT
 from infoblend._model import inputs
 from infoblend._model.background import Background
 from infoblend._model.belief import Belief
@@ -383,9 +384,7 @@ def with_background(problem: Problem, **changes: Any) -> Problem:
 
 def after_runs(problem: Problem, blends: Array, belief: Belief) -> Problem:
     """The problem once these blends are measured, given the belief that they lead to."""
-    left = problem.measurements
-    for blend in blends:
-        left = left.after(blend)
+    left = problem.measurements.after(blends)
     return problem._with(
         _belief=belief, _background=problem._background.after(blends), measurements=left
     )
@@ -429,7 +428,7 @@ def blend_of(problem: Problem, given: Any) -> Array:
     source = inputs.labelled(given, problem.variables)
     labels = [*(source.rows or ()), *(source.columns or ())]
     count = inputs.numbers(source.values, "the blend").size
-    stated = inputs.INTERCEPT in map(inputs.label_key, labels) if labels else count > len(chosen)
+    stated = INTERCEPT in map(inputs.label_key, labels) if labels else count > len(chosen)
     names = problem.variables if stated else chosen
     blend = inputs.vector(source, names, "the blend", default=0.0 if labels else None)
     if problem.intercept and stated and blend[-1] != 1:
