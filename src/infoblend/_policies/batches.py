@@ -1,5 +1,7 @@
 """Several measurements made side by side."""
 
+from typing import get_args
+
 import numpy as np
 
 from infoblend._common.arrays import Array, frozen, unit_rows
@@ -11,10 +13,13 @@ from infoblend._improvement.ascent import search
 from infoblend._improvement.criterion import Criterion
 from infoblend._improvement.joint import Joint, after_blends
 from infoblend._improvement.steps import Step
+from infoblend._model.belief import Belief
+from infoblend._model.cautions import cautions
 from infoblend._model.covariance import Covariance
-from infoblend._model.measurements import Sphere
-from infoblend._model.problem import Problem
-from infoblend._policies.suggestion import Batch
+from infoblend._model.measurements import MeasurementSet, Sphere, item_name
+from infoblend._model.problem import Problem, after_runs, belief_of, checked_problem, noise_of
+from infoblend._policies.suggestion import Batch, Design
+from infoblend._policies.weighing import Scales
 from infoblend._solving.settings import Settings, resolve
 
 MOST_BLENDS = 100
@@ -27,24 +32,53 @@ def suggest_batch(
     problem: Problem,
     size: int,
     *,
-    design: str = "decision",
+    design: Design = "decision",
     samples: int = 2000,
     seed: int = 0,
     cost: float | None = None,
+    total: float | None = None,
+    increment: float | None = None,
     time_limit: float | None = None,
     backend: str | None = None,
     settings: Settings | None = None,
     progress: Progress | None = None,
 ) -> Batch:
-    """`size` blends to measure at once, and their joint improvement from `samples` simulations.
+    """Several blends to measure side by side.
 
-    The design `decision` aims at that improvement. `trace` leaves the least total variance, and
-    needs the sphere. `cost` is that of one measurement.
+    Args:
+        problem: It needs a noise variance.
+        size: How many blends; at most 100.
+        design: `decision` aims at their joint improvement, and finds a local optimum. `trace`
+            leaves the least total variance, and needs the sphere.
+        samples: The outcomes to simulate, to estimate that improvement.
+        seed: Of the random numbers.
+        cost: Of one measurement, in the objective's units.
+        total: Also give each blend as amounts that add up to this.
+        increment: Round the amounts to multiples of this, within the rules. The blends are scored
+            as rounded.
+        time_limit: Seconds, after which the best so far is returned.
+        backend: Use it for every program that it can solve.
+        settings: The choice of backends, and their options.
+        progress: Called with a line of text as the work goes on.
+
+    Returns:
+        The blends, their joint improvement, and the decision as it stands.
+
+    Raises:
+        InputError: An argument is wrong, or a menu without repeats has too few items left.
+        SolverError: No solver gave an answer that passed the checks.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> problem = ib.example("drug", n=3).replace(measurements="mixture")
+        >>> ib.suggest_batch(problem, 2, samples=50, total=200, increment=5).amounts.sum(axis=1)
+        array([200., 200.])
     """
+    scales = Scales(checked_problem(problem), total, increment)
     whole(size, "the batch size", 1, MOST_BLENDS)
     whole(samples, "samples", 8, 10**6)
-    if design not in ("decision", "trace"):
-        raise unknown("design", design, ["decision", "trace"])
+    if design not in get_args(Design):
+        raise unknown("design", design, get_args(Design))
     if design == "trace" and not isinstance(problem.measurements, Sphere):
         raise InputError(
             f"the design trace cannot respect the measurement set {problem.measurements.name}: "
@@ -58,6 +92,8 @@ def suggest_batch(
         blends = trace_optimal(criterion.covariance, criterion.noise, size)
     else:
         blends = _decision_aware(criterion, size, rng)
+    items = _item_names(problem.measurements, blends)
+    blends, amounts = scales.weighed(blends)
 
     # Fresh outcomes, so that the design's own luck does not flatter it.
     pairs: list[float] = []
@@ -67,6 +103,7 @@ def suggest_batch(
         values = Joint(criterion, blends, np.vstack([draws, -draws])).values
         pairs += values.reshape(2, -1).mean(axis=0).tolist()
     improvement = float(np.mean(pairs))
+    criterion.log.note(*cautions(problem, criterion.prior.x[0]))
     return Batch(
         variables=problem.variables,
         notes=criterion.log.notes,
@@ -82,7 +119,16 @@ def suggest_batch(
         decision=as_decision(problem, criterion.prior, criterion.prior_solution),
         cost=total_cost,
         worthwhile=None if total_cost is None else improvement > total_cost,
+        items=items,
+        amounts=amounts,
     )
+
+
+def as_if_measured(problem: Problem, blends: Array) -> Problem:
+    """The problem if each blend gave its predicted result: only the covariance moves."""
+    belief = belief_of(problem)
+    covariance = after_blends(belief.covariance, blends, noise_of(problem))[0]
+    return after_runs(problem, blends, Belief(belief.mean, covariance))
 
 
 def trace_optimal(covariance: Covariance, noise: float, count: int) -> Array:
@@ -115,10 +161,9 @@ def _decision_aware(criterion: Criterion, size: int, rng: np.random.Generator) -
     """Choose greedily, then improve each blend in turn given the others, on fixed outcomes."""
     problem, blends = criterion.problem, np.zeros((0, criterion.covariance.size))
     for _ in range(size):
-        # Outcomes at their predicted values: only the covariance moves.
         stage = Criterion(problem, criterion.settings, criterion.clock.share(0.5), criterion.log)
         blends = np.vstack([blends, search(stage, 21 if size == 1 else 7, rng)[0]])
-        problem = problem.observe(blends[-1], float(problem.mean @ blends[-1]))
+        problem = as_if_measured(problem, blends[-1:])
     draws = rng.standard_normal((_DESIGN_SAMPLES, size))
     draws = np.vstack([draws, -draws])
     for turn in range(_DESIGN_SWEEPS * size if size > 1 else 0):
@@ -128,8 +173,13 @@ def _decision_aware(criterion: Criterion, size: int, rng: np.random.Generator) -
         blends = np.roll(blends, 1, axis=0)
         joint = Joint(criterion, blends, draws)
         others = after_blends(criterion.covariance, blends[:-1], criterion.noise)[0]
-        step = Step(others, criterion.noise, criterion.blends)
+        step = Step(others, criterion.noise, criterion.blends.after(blends[:-1]))
         trial = np.vstack([blends[:-1], step(others.times(joint.pull(problem.alpha)[None]))])
         if Joint(criterion, trial, draws).values.mean() > joint.values.mean():
             blends = trial
     return blends
+
+
+def _item_names(menu: MeasurementSet, blends: Array) -> tuple[str, ...] | None:
+    names = (item_name(menu.after(blends[:i]), blend) for i, blend in enumerate(blends))
+    return tuple(filter(None, names)) or None

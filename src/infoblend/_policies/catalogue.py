@@ -1,9 +1,11 @@
 """The policies by name."""
 
 from collections.abc import Callable
+from typing import Literal, TypeAlias, get_args
 
 from infoblend._common.arrays import Array
-from infoblend._common.errors import unknown
+from infoblend._common.errors import unknown, wrong_kind
+from infoblend._policies.own_policies import OwnPolicy, imported_policy, own_blend
 from infoblend._policies.policies import (
     Request,
     ascent,
@@ -16,6 +18,19 @@ from infoblend._policies.policies import (
 )
 from infoblend._programs.program import Kind
 
+PolicyName: TypeAlias = Literal[
+    "ascent",
+    "one-point",
+    "eig",
+    "unit",
+    "rand",
+    "thompson",
+    "fixed-decision",
+    "sdp1",
+    "sdp2",
+    "qcqp",
+]
+POLICIES: tuple[str, ...] = get_args(PolicyName)
 Policy = Callable[[Request], Array]
 _DIRECT: dict[str, Policy] = {
     "ascent": ascent,
@@ -27,7 +42,6 @@ _DIRECT: dict[str, Policy] = {
     "fixed-decision": fixed_decision,
 }
 LIFTED_KINDS: dict[str, Kind] = {"sdp1": "sdp", "sdp2": "sdp", "qcqp": "qcqp"}
-POLICIES = (*_DIRECT, *LIFTED_KINDS)
 
 
 def policy_named(name: str) -> Policy:
@@ -41,6 +55,12 @@ def policy_named(name: str) -> Policy:
     return policy
 
 
-def interleaved(policy: Policy, period: int | None, step: int) -> Policy:
-    """Corollary 3: `eig` at every period-th step, which makes any policy learn everything."""
-    return eig if period is not None and step % period == period - 1 else policy
+def resolved_policy(given: str | OwnPolicy) -> tuple[str, Policy]:
+    """A name for the policy, and the policy: built in, a function, or `module:function`."""
+    if isinstance(given, str) and ":" not in given:
+        return given, policy_named(given)
+    function = imported_policy(given) if isinstance(given, str) else given
+    if not callable(function):
+        raise wrong_kind("policy", "a name, or a function (problem, rng) -> blend", given)
+    name = given if isinstance(given, str) else getattr(given, "__name__", "own")
+    return name, lambda request: own_blend(function, request.criterion.problem, request.rng)

@@ -8,12 +8,15 @@ from infoblend._common.clock import Clock, Progress
 from infoblend._decisions.deciding import as_decision, decision_kind
 from infoblend._formulations.limits import refuse_if_too_large
 from infoblend._improvement.criterion import Criterion
-from infoblend._model.measurements import Listed, Sphere
-from infoblend._model.problem import Problem
+from infoblend._model.cautions import cautions
+from infoblend._model.measurements import Sphere, item_name
+from infoblend._model.problem import Problem, checked_problem
 from infoblend._model.quantizer import MOST_LIFTED_POINTS, quantizer
-from infoblend._policies.catalogue import LIFTED_KINDS, interleaved, policy_named
+from infoblend._policies.catalogue import LIFTED_KINDS, POLICIES, PolicyName, resolved_policy
+from infoblend._policies.own_policies import OwnPolicy
 from infoblend._policies.policies import Request
 from infoblend._policies.suggestion import Suggestion
+from infoblend._policies.weighing import Scales
 from infoblend._solving.settings import Settings, resolve
 
 _CERTIFY_SECONDS = 60.0
@@ -22,7 +25,7 @@ _CERTIFY_SECONDS = 60.0
 def suggest(
     problem: Problem,
     *,
-    policy: str = "ascent",
+    policy: PolicyName | str | OwnPolicy = "ascent",
     points: int = 21,
     seed: int = 0,
     samples: int | None = None,
@@ -32,22 +35,58 @@ def suggest(
     certify: bool = False,
     gap: float = 0.01,
     cost: float | None = None,
+    total: float | None = None,
+    increment: float | None = None,
     time_limit: float | None = None,
     backend: str | None = None,
     settings: Settings | None = None,
     progress: Progress | None = None,
 ) -> Suggestion:
-    """The blend to measure next, scored at `points` quantizer points.
+    """The blend to measure next.
 
-    `samples` is the number of starts or draws of `ascent`, `qcqp` and `rand`. With `interleave`,
-    `eig` takes every interleave-th `step`, counting from 0. `certify` adds a bound, and works
-    until `gap` or `time_limit` (60 s by default). It, `sdp2` and `qcqp` work at
-    `relaxation_points`. `cost` is that of one measurement.
+    Args:
+        problem: It needs a noise variance.
+        policy: How to choose. `ascent` is the best of many local searches. Your own is a function
+            `(problem, rng) -> blend`, and its blend must be in the measurement set.
+        points: The quantizer points at which blends are scored.
+        seed: Of the random numbers.
+        samples: The starts or draws of `ascent`, `qcqp` and `rand`.
+        relaxation_points: The quantizer points of `certify`, `sdp2` and `qcqp`.
+        interleave: Give every interleave-th step to `eig`, so that everything is learnt in the end.
+        step: How many measurements came before. A campaign counts them itself.
+        certify: Also prove how far from the best blend this can be.
+        gap: Certifying stops once the bound is within this share of the best blend.
+        cost: Of one measurement, in the objective's units, to compare the improvement with.
+        total: Also give the blend as amounts that add up to this.
+        increment: Round the amounts to multiples of this, within the rules. The blend is scored
+            as rounded.
+        time_limit: Seconds, after which the best so far is returned. 60 by default with `certify`.
+        backend: Use it for every program that it can solve.
+        settings: The choice of backends, and their options.
+        progress: Called with a line of text as the work goes on.
+
+    Returns:
+        The blend, its expected improvement, and the decision as it stands.
+
+    Raises:
+        InputError: An argument is wrong, or the policy cannot keep to the measurement set.
+        SolverError: No solver gave an answer that passed the checks.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> problem = ib.example("drug", n=3)
+        >>> round(ib.suggest(problem).improvement, 2)
+        0.28
+        >>> def least_known(problem, rng):
+        ...     return {problem.variables[problem.standard_deviations.argmax()]: 1}
+        >>> ib.suggest(problem, policy=least_known).u
+        array([0., 0., 1.])
     """
-    chosen = policy_named(policy)
-    if interleave is not None:
-        chosen = interleaved(chosen, whole(interleave, "interleave", 2, 10**6), step)
-        policy = policy if chosen is policy_named(policy) else "eig"
+    scales = Scales(checked_problem(problem), total, increment)
+    whole(step, "step", 0, 10**9)
+    name, chosen = resolved_policy(policy)
+    if interleave is not None and (step + 1) % whole(interleave, "interleave", 2, 10**6) == 0:
+        name, chosen = resolved_policy("eig")  # Corollary 3
     quantizer(points)
     whole(relaxation_points, "relaxation_points", 1, MOST_LIFTED_POINTS)
     if samples is not None:
@@ -57,18 +96,18 @@ def suggest(
         refuse_if_too_large(problem)
     if cost is not None:
         real(cost, "cost", least=0.0)
-    needed = [LIFTED_KINDS.get(policy, decision_kind(problem)), decision_kind(problem)]
+    needed = [LIFTED_KINDS.get(name, decision_kind(problem)), decision_kind(problem)]
     settings = resolve(settings, backend, needed, time_limit=time_limit)
     clock = Clock(settings.time_limit or (_CERTIFY_SECONDS if certify else None), progress)
     criterion = Criterion(problem, settings, clock, precise=certify)
-    rng = np.random.default_rng([seed_value(seed), whole(step, "step", 0, 10**9)])
+    rng = np.random.default_rng([seed_value(seed), step])
 
     blend = criterion.blends.nearest(np.eye(1, problem.size))[0]
     if problem.standard_deviations.any():
         with criterion.using(0.3 if certify else 1.0):
-            blend = _oriented(
-                criterion, chosen(Request(criterion, rng, points, samples, relaxation_points))
-            )
+            blend = chosen(Request(criterion, rng, points, samples, relaxation_points))
+    exact = _oriented(criterion, blend) if policy in POLICIES else blend
+    (blend,), amounts = scales.weighed(exact[None])
     improvement = float(criterion.improvements(blend[None], points)[0])
     if not problem.standard_deviations.any():
         criterion.log.note(
@@ -85,25 +124,27 @@ def suggest(
         from infoblend._bounds.certifying import certificate_of  # slow to import
 
         certificate = certificate_of(criterion, blend, min(points, relaxation_points), gap, rng)
-    menu = criterion.blends
+    criterion.log.note(*cautions(problem, criterion.prior.x[0]))
     return Suggestion(
         variables=problem.variables,
         notes=criterion.log.notes,
         u=frozen(blend),
         improvement=improvement,
         points=points,
-        policy=policy,
+        policy=name,
         seconds=clock.elapsed,
         backend=backends,
         decision=as_decision(problem, criterion.prior, criterion.prior_solution),
-        item=menu.labels[menu.closest(blend[None])[0]] if isinstance(menu, Listed) else None,
+        item=item_name(problem.measurements, exact),
         certificate=certificate,
         cost=cost,
         worthwhile=None if cost is None else improvement > cost,
+        amounts=None if amounts is None else amounts[0],
     )
 
 
 def _oriented(criterion: Criterion, blend: Array) -> Array:
     """Of u and −u, which tell the same, the one whose largest entry is positive."""
-    flip = isinstance(criterion.blends, Sphere) and blend[np.abs(blend).argmax()] < 0
+    either = isinstance(criterion.blends.without_max_parts(), Sphere)
+    flip = either and blend[np.abs(blend).argmax()] < 0
     return (-blend if flip else blend) + 0.0

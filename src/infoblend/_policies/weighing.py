@@ -1,0 +1,142 @@
+"""Blends as amounts that can be weighed out: scaled to a total, and rounded within the rules."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from infoblend._common.arrays import Array, frozen
+from infoblend._common.checks import real
+from infoblend._common.errors import InputError
+from infoblend._model.blend_polytopes import Polyhedral
+from infoblend._model.few_parts import FewParts
+from infoblend._model.measurement_input import polytope_of
+from infoblend._model.measurements import Listed, Mixtures
+from infoblend._model.polytope import Polytope
+from infoblend._model.polytope_input import checked_polytope, fixed_total, with_constant
+from infoblend._model.problem import Problem, ingredients_of
+
+_ROUNDING = 1e-9
+_MOST_STEPS = 1e8  # in one amount; a solver could not tell more from a whole number
+_SECONDS = 20.0
+
+
+class Scales:
+    """Weighs the parts of a batch. Other entries, such as a temperature, keep their own units."""
+
+    def __init__(self, problem: Problem, total: float | None, increment: float | None) -> None:
+        self._total = None if total is None else real(total, "total", positive=True)
+        self._step = None if increment is None else real(increment, "the step", positive=True)
+        self._problem = problem
+        if self._total and self._step:
+            count = self._total / self._step
+            if abs(count - round(count)) > _ROUNDING * count:
+                raise InputError(
+                    f"a total of {total:g} is not a whole number of steps of {increment:g}."
+                )
+        if (total or increment) and not isinstance(problem.measurements, Listed):
+            self._batch(self._limits(np.ones(problem.size)))  # to refuse before the search
+
+    def weighed(self, blends: Array) -> tuple[Array, Array | None]:
+        """The blends as rounded, and their amounts if a total or a step was asked for."""
+        if self._total is None and self._step is None:
+            return blends, None
+        rounded, amounts = zip(*map(self._weighed, blends), strict=True)
+        return np.array(rounded), frozen(amounts)
+
+    def _weighed(self, blend: Array) -> tuple[Array, Array]:
+        limits = self._limits(blend)
+        parts, factor = self._batch(limits)
+        factors = np.ones(len(blend))
+        factors[parts] = factor
+        if self._step is None:
+            return blend, blend * factors
+        units = np.ones(len(blend))
+        units[parts] = self._step / factor
+        counts = _nearest_whole(limits, blend, units, parts)
+        blends = self._problem.measurements
+        if counts is None or not (
+            isinstance(blends, Listed) or blends.contains(counts[None] * units)[0]
+        ):
+            raise InputError(
+                f"no blend in steps of {self._step:g} was found within the rules. Use a finer "
+                "step, or a larger total."
+            )
+        amounts = counts.copy()
+        amounts[parts] = [float(f"{count * self._step:.12g}") for count in counts[parts]]
+        return amounts / factors, amounts
+
+    def _limits(self, blend: Array) -> Polytope:
+        """What a rounded version of the blend must keep to."""
+        problem, stated = self._problem, self._problem.measurements
+        blends = stated.without_max_parts()
+        if isinstance(blends, Polyhedral):
+            limits = blends.polytope
+        elif isinstance(blends, Mixtures):
+            limits = polytope_of(blends, problem.variables)
+        elif isinstance(blends, Listed) and blend.min() >= 0:
+            names = ingredients_of(problem)
+            same_total = {"A_eq": np.ones(len(names)), "b_eq": blend[: len(names)].sum()}
+            limits = checked_polytope(names, same_total)
+            limits = with_constant(limits, problem.variables[-1]) if problem.intercept else limits
+        else:
+            raise InputError(
+                f"blends of the set {stated.name} are not amounts that can be weighed. Use the "
+                "set mixture, polytope or feasible."
+            )
+        if not isinstance(stated, FewParts | Listed):
+            return limits
+        return replace(
+            limits, lower=np.where(blend, limits.lower, 0), upper=np.where(blend, limits.upper, 0)
+        )
+
+    def _batch(self, limits: Polytope) -> tuple[Array, float]:
+        """The entries that are weighed, and the amount that one unit of them is."""
+        batch = fixed_total(limits)
+        if batch is not None:
+            return batch[0], (self._total or batch[1]) / batch[1]
+        if self._total is not None:
+            raise InputError(
+                "a total needs blends whose parts have a fixed sum. Add a rule such as "
+                '"a + b + c = 1" to the measurement set, or give only a step.'
+            )
+        return np.arange(len(ingredients_of(self._problem))), 1.0
+
+
+def _nearest_whole(limits: Polytope, blend: Array, units: Array, parts: Array) -> Array | None:
+    """The point of the polytope, in these units and whole in `parts`, that moves least in all."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    target, size = blend / units, len(blend)
+    if np.abs(target[parts]).max() > _MOST_STEPS:
+        raise InputError("the step is too fine for these amounts. Leave it out.")
+    whole = np.isin(np.arange(size), parts)
+    lower, upper = limits.lower / units, limits.upper / units
+    slack = _ROUNDING * (1 + np.abs(target))
+    lower, upper = (
+        np.where(whole, np.ceil(lower - slack), lower),
+        np.where(whole, np.floor(upper + slack), upper),
+    )
+    if (lower > upper).any():
+        return None
+    # The variables are the entries, and then how far each one moves.
+    identity = sparse.eye_array(size)
+    moves = sparse.block_array([[identity, -identity], [-identity, -identity]])
+    constraints = [LinearConstraint(moves, ub=np.concatenate([target, -target]))]
+    for rows, equal in ((limits.equalities, True), (limits.inequalities, False)):
+        if len(rows):
+            matrix = rows.matrix.toarray() * units
+            scale = np.abs(matrix).max(axis=1, initial=1e-300)
+            sides = rows.rhs / scale
+            padded = np.pad(matrix / scale[:, None], ((0, 0), (0, size)))
+            constraints.append(LinearConstraint(padded, sides if equal else -np.inf, sides))
+    found = milp(
+        np.concatenate([np.zeros(size), np.where(whole, 1.0, _MOST_STEPS**0.5)]),
+        constraints=constraints,
+        integrality=np.pad(whole, (0, size)),
+        bounds=Bounds(np.pad(lower, (0, size)), np.pad(upper, (0, size), constant_values=np.inf)),
+        options={"time_limit": _SECONDS},
+    )
+    return (
+        None if found.x is None else np.where(whole, found.x[:size].round(), found.x[:size]) + 0.0
+    )
