@@ -1,24 +1,14 @@
 """Clarabel, an interior-point solver."""
 
 import math
+import threading
 
 import numpy as np
 
 from infoblend import InputError
-from infoblend.modelling import Backend, Claim, Options, Program, Status
-from infoblend_backends._shared import interior_point_memory
-
-_STATUSES = {
-    "Solved": Status.OPTIMAL,
-    "AlmostSolved": Status.INACCURATE,
-    "InsufficientProgress": Status.INACCURATE,
-    "PrimalInfeasible": Status.INFEASIBLE,
-    "AlmostPrimalInfeasible": Status.INFEASIBLE,
-    "DualInfeasible": Status.UNBOUNDED,
-    "AlmostDualInfeasible": Status.UNBOUNDED,
-    "MaxIterations": Status.ITERATION_LIMIT,
-    "MaxTime": Status.TIME_LIMIT,
-}
+from infoblend.modelling import Backend, Claim, Options, Program
+from infoblend_backends._endings import clarabel_ending
+from infoblend_backends._shared import interior_point_memory, interruptibly
 
 
 class Clarabel(Backend):
@@ -73,9 +63,10 @@ class Clarabel(Backend):
         self._program = program
 
     def run(self) -> Claim:
-        result = self._solver.solve()
-        said = str(result.status)
-        status = _STATUSES.get(said, Status.FAILED)
+        stopped = threading.Event()
+        self._solver.set_termination_callback(lambda _: stopped.is_set())
+        result = interruptibly(self._solver.solve, self._program, stopped.set)
+        status, said = clarabel_ending(result)
         return Claim(status, said, np.array(result.x), np.array(result.z), result.iterations)
 
     def memory(self, program: Program) -> float:

@@ -1,23 +1,19 @@
 """CVXPY, which opens every solver that it has."""
 
 import warnings
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from infoblend import InputError
 from infoblend.modelling import Backend, Claim, Kind, Options, Program, Status, pack, unpacking
-from infoblend_backends._shared import Array, interior_point_memory
+from infoblend_backends._cvxpy_solvers import is_told_tolerance, own_ending, solver_options
+from infoblend_backends._endings import Ending
+from infoblend_backends._shared import Array, how_to_install, interior_point_memory, interruptibly
 
-# Each solver's names for its tolerances and for its time limit.
-_OPTION_NAMES: dict[str, tuple[tuple[str, ...], str | None]] = {
-    "clarabel": (("tol_feas", "tol_gap_abs", "tol_gap_rel"), "time_limit"),
-    "scs": (("eps_abs", "eps_rel"), "time_limit_secs"),
-    "osqp": (("eps_abs", "eps_rel"), "time_limit"),
-    "highs": ((), "time_limit"),
-    "cvxopt": (("abstol", "reltol", "feastol"), None),
-    "ecos": (("abstol", "reltol", "feastol"), None),
-    "gurobi": ((), "TimeLimit"),
-}
+_DEAF_TO_CTRL_C = ("clarabel", "highs")
 
 
 class Cvxpy(Backend):
@@ -31,7 +27,8 @@ class Cvxpy(Backend):
 
         super().__init__(solver)
         self._name = str(self.solver).upper()
-        self.require_solver(map(str.lower, INSTALLED_CONIC_SOLVERS))
+        cures = how_to_install(map(str.lower, SOLVER_MAP_CONIC))
+        self.require_solver(map(str.lower, INSTALLED_CONIC_SOLVERS), cures)
         self._cones = {cone.__name__ for cone in SOLVER_MAP_CONIC[self._name].SUPPORTED_CONSTRAINTS}
 
     def supports(self, kind: Kind) -> bool:
@@ -55,32 +52,31 @@ class Cvxpy(Backend):
             cone = rows(part)
             constraints.append(cp.SOC(cone[0], cone[1:]) if cone.size > 1 else cone >= 0)
         for order, part in zip(cones.semidefinite, cones.semidefinite_rows(), strict=True):
-            constraints.append(cp.reshape(unpacking(order) @ rows(part), (order, order), "C") >> 0)
-        tolerances, time_limit = _OPTION_NAMES.get(str(self.solver), ((), None))
-        self._settings = dict.fromkeys(tolerances, options.tolerance)
-        if time_limit and options.time_limit:
-            self._settings[time_limit] = options.time_limit
-        self._settings.update(options.native)
+            block = cp.reshape(unpacking(order) @ rows(part), (order, order), "C")
+            constraints.append(block >> 0 if order > 1 else block >= 0)  # COPT needs order 2
+        self._settings = solver_options(str(self.solver), options)
         self._problem = cp.Problem(cp.Minimize(program.objective @ x), constraints)
         self._compiled = self._problem.get_problem_data(self._name, solver_opts=self._settings)
         self._x, self._program, self._options = x, program, options
 
     def run(self) -> Claim:
-        problem = self._problem
-        data, chain, inverse = self._compiled
+        from cvxpy import SolverError
+
+        problem, solver = self._problem, str(self.solver)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            raw = chain.solve_via_data(problem, data, solver_opts=dict(self._settings))
-            problem.unpack_results(raw, chain, inverse)
-        said, statistics = str(problem.status), problem.solver_stats
-        if said == "user_limit":
-            late = (statistics.solve_time or 0.0) >= (self._options.time_limit or np.inf)
-            status = Status.TIME_LIMIT if late else Status.ITERATION_LIMIT
-        elif said == "optimal_inaccurate":
-            status = Status.INACCURATE
-        else:
-            status = Status(said.partition("_")[0])
-        return Claim(status, said, self._x.value, self._dual(), statistics.num_iters)
+            raw = self._solve()
+            ending = own_ending(solver, raw, self._settings)
+            try:
+                problem.unpack_results(raw, *self._compiled[1:])
+            except (SolverError, KeyError):  # CVXPY found no point, or expected one in vain
+                if ending is None:
+                    raise
+                return Claim(*ending)
+        status, said = ending or self._cvxpy_ending()
+        if not is_told_tolerance(solver):
+            said += ", at its own default tolerances and limits"
+        return Claim(status, said, self._x.value, self._dual(), problem.solver_stats.num_iters)
 
     def memory(self, program: Program) -> float:
         dense = 0.0 if self.solver == "scs" else interior_point_memory(program)
@@ -88,6 +84,30 @@ class Cvxpy(Backend):
 
     def version(self) -> str:
         return f"{super().version()} with {self.solver}"
+
+    def _solve(self) -> Any:
+        data, chain, _ = self._compiled
+        solve = partial(chain.solve_via_data, self._problem, data, solver_opts=dict(self._settings))
+        try:
+            return (
+                interruptibly(solve, self._program) if self.solver in _DEAF_TO_CTRL_C else solve()
+            )
+        except Exception as error:
+            # Each solver has its own exception for a bad option, but all of them name it.
+            for name, value in self._options.native.items():
+                words = [name, *value] if isinstance(value, Mapping) else [name]
+                if any(word.lower() in str(error).lower() for word in words):
+                    raise InputError(f"options.cvxpy.{name}: {error}") from error
+            raise
+
+    def _cvxpy_ending(self) -> Ending:
+        said = str(self._problem.status)
+        if said == "user_limit":
+            seconds = self._problem.solver_stats.solve_time or 0.0
+            late = seconds >= (self._options.time_limit or np.inf)
+            return Status.TIME_LIMIT if late else Status.ITERATION_LIMIT, said
+        inaccurate = said == "optimal_inaccurate"
+        return Status.INACCURATE if inaccurate else Status(said.partition("_")[0]), said
 
     def _dual(self) -> Array | None:
         values = [constraint.dual_value for constraint in self._problem.constraints]

@@ -5,17 +5,11 @@ import math
 import numpy as np
 
 from infoblend import InputError
-from infoblend.modelling import Backend, Claim, Options, Program, Status
+from infoblend.modelling import Backend, Claim, Options, Program
+from infoblend_backends._endings import highs_ending
+from infoblend_backends._shared import interruptibly, is_quick
 
 _TIGHTEST = 1e-10  # HiGHS rejects smaller tolerances
-_STATUSES = {
-    "kOptimal": Status.OPTIMAL,
-    "kInfeasible": Status.INFEASIBLE,
-    "kUnbounded": Status.UNBOUNDED,
-    "kUnboundedOrInfeasible": Status.UNBOUNDED,
-    "kTimeLimit": Status.TIME_LIMIT,
-    "kIterationLimit": Status.ITERATION_LIMIT,
-}
 
 
 class Highs(Backend):
@@ -39,6 +33,8 @@ class Highs(Backend):
                 raise InputError(
                     f"options.highs.{name}: HiGHS has no such option, or no such value."
                 )
+        if not is_quick(program):
+            solver.HandleUserInterrupt = True
         matrix, free = program.matrix, np.full(program.size, math.inf)
         upper = np.where(
             np.arange(matrix.shape[0]) < program.cones.zero, -program.constant, math.inf
@@ -68,10 +64,10 @@ class Highs(Backend):
 
     def run(self) -> Claim:
         solver = self._solver
-        solver.run()
+        interruptibly(solver.run, self._program, solver.cancelSolve)
         said, result, info = solver.getModelStatus(), solver.getSolution(), solver.getInfo()
         return Claim(
-            _STATUSES.get(said.name, Status.FAILED),
+            highs_ending(said.name)[0],
             solver.modelStatusToString(said),
             np.array(result.col_value) if result.value_valid else None,
             np.array(result.row_dual) if result.dual_valid else None,

@@ -71,6 +71,9 @@ class QuadraticInterface(CyIpoptProblemInterface):  # type: ignore[misc]
 
         return guarded
 
+    def stop(self) -> None:
+        self._expired = lambda: True
+
     def x_init(self) -> Array:
         return np.array([variable.value for variable in self._variables], float)
 

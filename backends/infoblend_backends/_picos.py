@@ -1,6 +1,7 @@
 """PICOS, with CVXOPT or any other solver that it finds."""
 
 import itertools
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,7 +11,8 @@ import numpy as np
 
 from infoblend import InputError
 from infoblend.modelling import Backend, Claim, Kind, Options, Program, Status, pack, unpacking
-from infoblend_backends._shared import Array, timer
+from infoblend_backends._endings import cplex_ending, gurobi_ending
+from infoblend_backends._shared import Array, how_to_install, timer
 
 _NARROW_SOLVERS: dict[str | None, tuple[Kind, ...]] = {
     "scip": (),  # PICOS gives it only integer and nonconvex problems
@@ -22,6 +24,12 @@ _TOLERANCES = tuple(
     for scale in ("abs", "rel")
     for measure in ("prim_fsb", "dual_fsb", "ipm_opt")
 )
+_TIGHTEST_SIMPLEX = 1e-9  # Gurobi and CPLEX take no less for their absolute tolerances
+_TIGHTEST_BARRIER = 1e-12  # nor CPLEX for its relative ones
+_ENDINGS: dict[str | None, Callable[[Any], tuple[Status, str]]] = {
+    "gurobi": gurobi_ending,
+    "cplex": cplex_ending,
+}
 _ITERATIONS = 100  # PICOS would let CVXOPT run a million
 _LARGEST_LDL = 4_000
 
@@ -37,7 +45,9 @@ class Picos(Backend):
         if self.solver != self.default_solver:
             import picos
 
-            self.require_solver(picos.available_solvers())
+            self.require_solver(
+                picos.available_solvers(), how_to_install(picos.solvers.all_solvers())
+            )
 
     def supports(self, kind: Kind) -> bool:
         return kind in _NARROW_SOLVERS.get(self.solver, self.kinds)
@@ -61,11 +71,10 @@ class Picos(Backend):
         if cones.nonnegative:
             self._constraints.append(rows(slice(cones.zero, cones.linear)) >= 0)
         for part in cones.second_order_rows():
-            # PICOS takes the norm of one entry for an absolute value, so pad short cones.
             cone = rows(part)
-            while len(cone) < 3:
+            if len(cone) == 2:  # PICOS would take the norm of one entry for an absolute value
                 cone //= 0
-            self._constraints.append(abs(cone[1:]) <= cone[0])
+            self._constraints.append(abs(cone[1:]) <= cone[0] if len(cone) > 1 else cone >= 0)
         for order, part in zip(cones.semidefinite, cones.semidefinite_rows(), strict=True):
             expand = unpacking(order)
             entries = image(expand @ program.matrix[part], expand @ program.constant[part])
@@ -73,10 +82,13 @@ class Picos(Backend):
         self._constraints = [model.add_constraint(one) for one in self._constraints]
         chosen: dict[str, Any] = {"solver": self.solver, "primals": None, "apply_solution": False}
         chosen |= dict.fromkeys(_TOLERANCES, options.tolerance)
+        for name in _TOLERANCES if self.solver in _ENDINGS else ():
+            least = _TIGHTEST_SIMPLEX if name.startswith("abs") else _TIGHTEST_BARRIER
+            chosen[name] = max(options.tolerance, least)
         if self.solver == "cvxopt":
             chosen |= {"max_iterations": _ITERATIONS, "cvxopt_kktreg": None}
         elif options.time_limit is not None:
-            chosen["timelimit"] = max(1, round(options.time_limit))
+            chosen["timelimit"] = math.ceil(options.time_limit)  # PICOS takes whole seconds
         try:
             model.options.update(**{**chosen, **options.native})
         except (LookupError, TypeError, ValueError) as error:
@@ -93,7 +105,7 @@ class Picos(Backend):
                 warnings.simplefilter("ignore")
                 if self.solver == "cvxopt":
                     return self._run_cvxopt()
-                return self._claim(self._model.solve())
+                return self._run_other()
         finally:
             cvxopt.solvers.options.clear()
             cvxopt.solvers.options.update(saved)
@@ -109,6 +121,14 @@ class Picos(Backend):
 
         own = self.solver == "cvxopt"
         return super().version() if own else f"picos {picos.__version__} with {self.solver}"
+
+    def _run_other(self) -> Claim:
+        expired = timer(self._options.time_limit)
+        claim = self._claim(self._model.solve(), late=expired())
+        if (ending := _ENDINGS.get(self.solver)) is None:
+            return claim
+        status, said = ending(self._model.strategy.solver.int)
+        return replace(claim, status=status, message=said)
 
     def _run_cvxopt(self) -> Claim:
         """CVXOPT can crash just short of a tight tolerance, so retry in more forgiving ways."""
@@ -185,7 +205,7 @@ class Picos(Backend):
             status = Status.OPTIMAL
         elif late:
             status = Status.TIME_LIMIT
-        elif result and iterations == self._model.options.max_iterations:
+        elif said == "premature" or (result and iterations == self._model.options.max_iterations):
             status = Status.ITERATION_LIMIT
         else:
             status = Status.INACCURATE

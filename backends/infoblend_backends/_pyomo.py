@@ -1,12 +1,13 @@
 """A Pyomo model of a quadratically constrained program, solved by Ipopt through cyipopt."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from infoblend import InputError
 from infoblend.modelling import Backend, Claim, Options, Program, Status, split_bounds
-from infoblend_backends._shared import Array
+from infoblend_backends._shared import Array, interruptibly
 
 _STATUSES = {
     0: Status.LOCALLY_OPTIMAL,
@@ -61,7 +62,8 @@ class Pyomo(Backend):
         from pyomo.contrib.pynumero.algorithms.solvers.cyipopt_solver import CyIpoptSolver
 
         solver = CyIpoptSolver(self.interface, self._settings)
-        x, info = solver.solve(tee=self._settings["print_level"] > 0)
+        solve = partial(solver.solve, tee=self._settings["print_level"] > 0)
+        x, info = interruptibly(solve, self._program, self.interface.stop)
         if self.interface.error is not None:
             raise self.interface.error
         program = self._program

@@ -6,18 +6,10 @@ import numpy as np
 
 from infoblend import InputError
 from infoblend.modelling import Backend, Claim, Options, Program, Status, split_bounds
+from infoblend_backends._endings import scip_ending
 from infoblend_backends._shared import Array
 
 _TIGHTEST = 1e-7  # below this its LP solver prints warnings and gains nothing
-_STATUSES = {
-    "optimal": Status.OPTIMAL,
-    "gaplimit": Status.OPTIMAL,
-    "infeasible": Status.INFEASIBLE,
-    "unbounded": Status.UNBOUNDED,
-    "timelimit": Status.TIME_LIMIT,
-    "nodelimit": Status.ITERATION_LIMIT,
-    "totalnodelimit": Status.ITERATION_LIMIT,
-}
 
 
 class Scip(Backend):
@@ -32,10 +24,11 @@ class Scip(Backend):
             raise InputError("scip takes linear and quadratic constraints, not cones.")
         model = Model()
         model.hideOutput()
+        self._gap = 10 * options.tolerance  # we are asked for ten times what is checked
         chosen = {
             "numerics/feastol": max(options.tolerance, _TIGHTEST),
-            "limits/gap": 10 * options.tolerance,
-            "limits/absgap": 10 * options.tolerance,
+            "limits/gap": self._gap,
+            "limits/absgap": self._gap,
             "limits/time": options.time_limit or 1e20,
         }
         for name, value in {**chosen, **options.native}.items():
@@ -74,13 +67,16 @@ class Scip(Backend):
     def run(self) -> Claim:
         model = self._model
         model.optimize()
-        said = model.getStatus()
-        if said == "userinterrupt":
-            raise KeyboardInterrupt
+        status, said = scip_ending(model)
+        if said == "gaplimit":
+            # Every solver stops at some gap. One within our tolerance is what `optimal` means.
+            gap = min(model.getGap(), model.getPrimalbound() - model.getDualbound())
+            status = Status.OPTIMAL if gap <= self._gap else status
+            said = f"gaplimit, at a gap of {gap:.1e}"
         x = np.array([model.getVal(variable) for variable in self._x]) if model.getNSols() else None
         bound = model.getDualbound()
         return Claim(
-            _STATUSES.get(said, Status.FAILED),
+            status,
             said,
             x,
             iterations=model.getNNodes(),

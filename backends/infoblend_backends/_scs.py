@@ -3,17 +3,8 @@
 import numpy as np
 
 from infoblend import InputError
-from infoblend.modelling import Backend, Claim, Options, Program, Status
-
-_INTERRUPTED = -5
-_STATUSES = {
-    1: Status.OPTIMAL,
-    2: Status.INACCURATE,
-    -1: Status.UNBOUNDED,
-    -2: Status.INFEASIBLE,
-    -6: Status.UNBOUNDED,
-    -7: Status.INFEASIBLE,
-}
+from infoblend.modelling import Backend, Claim, Options, Program
+from infoblend_backends._endings import scs_ending
 
 
 class Scs(Backend):
@@ -77,17 +68,10 @@ class Scs(Backend):
                 "s": slack[self._order],
             }
         result = self._solver.solve(**start)
-        info = result["info"]
-        if info["status_val"] == _INTERRUPTED:
-            raise KeyboardInterrupt
-        status = _STATUSES.get(info["status_val"], Status.FAILED)
-        if "max_iters" in info["status"]:
-            status = Status.ITERATION_LIMIT
-        elif "time_limit" in info["status"]:
-            status = Status.TIME_LIMIT
+        status, said = scs_ending(result)
         dual = np.empty(len(self._order))
         dual[self._order] = result["y"]
-        return Claim(status, info["status"], result["x"], dual, info["iter"])
+        return Claim(status, said, result["x"], dual, result["info"]["iter"])
 
     def memory(self, program: Program) -> float:
         return super().memory(program) + 600.0 * (program.size + program.cones.rows)

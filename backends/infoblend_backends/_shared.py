@@ -1,15 +1,34 @@
 """What several backends need."""
 
 import math
+import threading
 import time
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, wait
+from typing import Any, TypeAlias, TypeVar
 
 from numpy.typing import NDArray
 
 from infoblend.modelling import Program
 
 Array: TypeAlias = NDArray[Any]
+T = TypeVar("T")
+
+_PACKAGES = {
+    "gurobi": "gurobipy",
+    "copt": "coptpy",
+    "mskfsn": "mosek",
+    "scip": "pyscipopt",
+    "highs": "highspy",
+    "glop": "ortools",
+    "pdlp": "ortools",
+    "cbc": "cylp",
+    "glpk": "swiglpk",
+    "sdpa": "sdpa-python",
+} | {name: name for name in ("cplex", "mosek", "xpress", "ecos", "osqp", "qoco", "qics", "smcp")}
+_QUICK_ENTRIES = 5_000  # a smaller LP or SOCP ends within a moment, and a thread would slow it
+_WAKE_SECONDS = 0.1  # a signal may land on another thread, and then ends no wait
+_STOP_SECONDS = 1.0
 
 
 def interior_point_memory(program: Program) -> float:
@@ -21,3 +40,46 @@ def timer(seconds: float | None) -> Callable[[], bool]:
     """A function that says whether this much time has passed."""
     deadline = time.perf_counter() + (seconds or math.inf)
     return lambda: time.perf_counter() >= deadline
+
+
+def how_to_install(solvers: Iterable[str]) -> dict[str, str]:
+    """For each solver that a front end knows, how to get it."""
+    return {
+        solver: f"Install it with: pip install {_PACKAGES[solver]}"
+        if solver in _PACKAGES
+        else "The front end's own manual says how to install it."
+        for solver in solvers
+    }
+
+
+def is_quick(program: Program) -> bool:
+    return program.matrix.nnz < _QUICK_ENTRIES and program.kind in ("lp", "socp")
+
+
+def interruptibly(
+    run: Callable[[], T], program: Program, stop: Callable[[], object] | None = None
+) -> T:
+    """Run native code that is deaf to Ctrl-C in a thread, so that this one hears it.
+
+    `stop` asks the solver to give up. Without it, the solve ends unheeded in the background.
+    """
+    if is_quick(program):
+        return run()
+    outcome: Future[T] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(run())
+        except BaseException as error:  # a Rust panic is not an Exception
+            outcome.set_exception(error)
+
+    try:
+        threading.Thread(target=work, daemon=True).start()
+        while not wait([outcome], _WAKE_SECONDS).done:
+            pass
+    except KeyboardInterrupt:
+        if stop is not None:
+            stop()
+            wait([outcome], _STOP_SECONDS)
+        raise
+    return outcome.result()

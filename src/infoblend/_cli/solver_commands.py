@@ -22,7 +22,7 @@ def solve(
     """Solve an SDPA or CBF file, and check the answer."""
     from infoblend import modelling
     from infoblend._common.results import plain
-    from infoblend._solving.solver import summary
+    from infoblend._solving.solver import cure_for, summary
 
     with working():
         settings = o.settings_from(config, time_limit=time_limit, tolerance=tolerance)
@@ -44,8 +44,9 @@ def solve(
     ]
     show(columns(rows, ""), plain(solution), as_json=as_json)
     if not optimal:
-        complain("error", summary(solution))
-        raise Exit(2 if solution.status in ("infeasible", "unbounded") else 3)
+        proved = solution.status in ("infeasible", "unbounded")
+        complain("error", summary(solution) + ("" if proved else f". {cure_for(solution)}"))
+        raise Exit(2 if proved else 3)
 
 
 def backends(

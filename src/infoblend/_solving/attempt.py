@@ -14,6 +14,7 @@ from infoblend._programs.rays import infeasibility_program, unboundedness_progra
 from infoblend._programs.residuals import proves_infeasible, proves_unbounded, residuals
 from infoblend._programs.solution import SOLVED, STOPPED, Claim, Residuals, Solution, Status
 from infoblend._solving.backend import Backend, Options
+from infoblend._solving.dual_polish import polished_dual
 from infoblend._solving.registry import open_backend, version_of
 
 # Each solver measures its error in its own way, so we ask for more than we check.
@@ -59,6 +60,27 @@ def verdict(program: Program, claimed: Status, errors: Residuals, tolerance: flo
     if claimed in STOPPED or claimed == Status.FAILED:
         return claimed
     return Status.INACCURATE if claimed in (*SOLVED, Status.INACCURATE) else Status.FAILED
+
+
+def polished(solution: Solution, presolved: Presolved, tolerance: float) -> Solution:
+    """Keep the solver's point, and mend its duals if they alone fail the check."""
+    program, x, dual = presolved.scaled, solution.x, solution.dual
+    rough = solution.status == Status.INACCURATE and solution.residuals.primal <= tolerance
+    if not rough or program.kind != "socp" or x is None or dual is None:
+        return solution
+    # The scaling is diagonal, so dividing by what it makes of ones undoes it.
+    x = x / presolved.original_x(np.ones(len(x)))
+    dual = polished_dual(program, x, dual / presolved.original_dual(np.ones(len(dual))))
+    errors = residuals(program, x, dual)
+    if errors.worst >= solution.residuals.worst:
+        return solution
+    return replace(
+        solution,
+        status=verdict(program, solution.claimed, errors, tolerance),
+        dual=presolved.original_dual(dual),
+        residuals=errors,
+        notes=(*solution.notes, f"{solution.backend}'s duals were rough, and have been refined."),
+    )
 
 
 def diagnosed(solution: Solution, presolved: Presolved, options: Options, clock: Clock) -> Solution:

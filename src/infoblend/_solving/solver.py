@@ -1,5 +1,6 @@
 """Checked solving: try the chosen backends in order until one gives a confirmed answer."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,10 +10,11 @@ from infoblend._common.errors import InputError, SolverError, wrong_kind
 from infoblend._programs.presolve import Presolved
 from infoblend._programs.program import Program
 from infoblend._programs.solution import CONCLUSIVE, SOLVED, STOPPED, Solution, Status
-from infoblend._solving.attempt import attempt, diagnosed, verdict
+from infoblend._solving.attempt import attempt, diagnosed, polished, verdict
 from infoblend._solving.backend import Backend, Options
 from infoblend._solving.registry import open_backend
 from infoblend._solving.settings import (
+    LOOSEST,
     Settings,
     chain_for,
     check_fits,
@@ -27,8 +29,8 @@ _TIGHTER = 100
 class Solver:
     """Solves programs one after another. One with the last one's structure is only updated.
 
-    A `persistent` solver answers a failed check by asking for more digits, and then by looking
-    for a proof of infeasibility. Solver comparisons turn that off.
+    A `persistent` solver answers a failed check by asking for more digits, by mending the duals,
+    and then by looking for a proof of infeasibility. Solver comparisons turn that off.
     """
 
     def __init__(self, settings: Settings, *, persistent: bool = True) -> None:
@@ -88,6 +90,8 @@ class Solver:
                 return solution
         if self._persistent and (solution.claimed in SOLVED or loaded) and not clock.expired:
             solution = _tightened(solution, presolved, options, clock)
+        if self._persistent:
+            solution = polished(solution, presolved, tolerance)
         unproved = solution.claimed in (Status.INFEASIBLE, Status.UNBOUNDED)
         if solution.status not in (*CONCLUSIVE, *STOPPED) and (self._persistent or unproved):
             solution = diagnosed(solution, presolved, options, clock)
@@ -128,8 +132,15 @@ def summary(solution: Solution) -> str:
 def no_answer(solution: Solution, what: str) -> SolverError:
     return SolverError(
         " ".join([f"no usable answer for {what}: {summary(solution)}.", *solution.notes])
-        + " Try another backend, a looser tolerance or higher limits."
+        + f" {cure_for(solution)}"
     )
+
+
+def cure_for(solution: Solution) -> str:
+    if solution.status != Status.INACCURATE or not 0 < solution.residuals.worst <= LOOSEST:
+        return "Try another backend, a looser tolerance or higher limits."
+    passing = 10.0 ** math.ceil(math.log10(solution.residuals.worst))
+    return f"This answer would pass with --tolerance {passing:.0e}. Or try another backend."
 
 
 def solve(
