@@ -1,5 +1,6 @@
 """The modelling layer: write a program once, solve it on any backend, or add a backend."""
 
+from infoblend._conformance import conformance
 from infoblend._files.program_files import read_program, write_program
 from infoblend._programs.builder import Builder
 from infoblend._programs.certificate import certified_bound
@@ -18,7 +19,7 @@ from infoblend._programs.expressions import (
 from infoblend._programs.program import Kind, Program, QuadraticConstraint, split_bounds
 from infoblend._programs.solution import Claim, Solution, Status
 from infoblend._solving.backend import Backend, Options
-from infoblend._solving.conformance import Check, conformance
+from infoblend._solving.conformance import Check
 from infoblend._solving.solver import solve
 
 __all__ = [

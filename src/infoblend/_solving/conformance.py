@@ -1,7 +1,7 @@
 """Programs with known answers that any backend must get right."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -17,7 +17,6 @@ from infoblend._solving.registry import open_backend
 from infoblend._solving.settings import Settings, resolve
 from infoblend._solving.solver import Solver, summary
 
-_TOLERANCE = 1e-7
 _OBJECTIVE_ERROR = 1e-5
 _POINT_ERROR = 1e-3  # on a curved boundary a point is as good as the root of its objective
 
@@ -43,14 +42,14 @@ class Check:
 
 
 @dataclass(frozen=True)
-class _Expected:
+class Expected:
     program: Program
     objective: float | Status
     x: Array | list[float] | None = None
     dual: Array | list[float] | None = None
 
 
-Case = Callable[[], Iterator[_Expected]]
+Case = Callable[[], Iterator[Expected]]
 
 
 def _production(scale: float = 1.0) -> Program:
@@ -60,66 +59,66 @@ def _production(scale: float = 1.0) -> Program:
     return model.maximise(np.array([2, 3]) @ x / scale + 1)
 
 
-def linear_duals() -> Iterator[_Expected]:
-    yield _Expected(_production(), 10, [3, 1], [1.5, 0.5, 0, 0])
+def linear_duals() -> Iterator[Expected]:
+    yield Expected(_production(), 10, [3, 1], [1.5, 0.5, 0, 0])
 
 
-def new_objective_for_the_same_rows() -> Iterator[_Expected]:
+def new_objective_for_the_same_rows() -> Iterator[Expected]:
     first = _production()
-    yield _Expected(first, 10)
-    yield _Expected(replace(first, objective=np.array([1.0, 5.0])), 11, [0, 2])
+    yield Expected(first, 10)
+    yield Expected(replace(first, objective=np.array([1.0, 5.0])), 11, [0, 2])
 
 
-def extreme_scales() -> Iterator[_Expected]:
+def extreme_scales() -> Iterator[Expected]:
     for scale in (1e-8, 1e8):
         program = _production(scale)
-        yield _Expected(program, 10)
-        yield _Expected(replace(program, constant=np.append(program.constant[:3], np.inf)), 10)
+        yield Expected(program, 10)
+        yield Expected(replace(program, constant=np.append(program.constant[:3], np.inf)), 10)
 
 
-def equality_duals() -> Iterator[_Expected]:
+def equality_duals() -> Iterator[Expected]:
     model = Builder()
     x = model.variable(2)
     model.require(x.sum() == 1, x >= 0)
-    yield _Expected(model.minimise(np.array([2, 5]) @ x), 2, [1, 0], [2, 0, 3])
+    yield Expected(model.minimise(np.array([2, 5]) @ x), 2, [1, 0], [2, 0, 3])
 
 
-def dependent_equalities() -> Iterator[_Expected]:
+def dependent_equalities() -> Iterator[Expected]:
     model = Builder()
     flow = model.variable(2, 2)
     model.require(flow @ np.ones(2) == [3, 2], np.ones(2) @ flow == [1, 4], flow >= 0)
-    yield _Expected(model.minimise((flow * [[1, 2], [4, 1]]).sum()), 7, [1, 2, 0, 2])
+    yield Expected(model.minimise((flow * [[1, 2], [4, 1]]).sum()), 7, [1, 2, 0, 2])
 
 
-def no_interior() -> Iterator[_Expected]:
+def no_interior() -> Iterator[Expected]:
     model = Builder()
     x = model.variable(2)
     model.require(x >= 0.5, x.sum() <= 1)
-    yield _Expected(model.maximise(x[0] - 3 * x[1]), -1, [0.5, 0.5])
+    yield Expected(model.maximise(x[0] - 3 * x[1]), -1, [0.5, 0.5])
 
 
-def infeasible() -> Iterator[_Expected]:
+def infeasible() -> Iterator[Expected]:
     model = Builder()
     x = model.variable(5)
     model.require(x.sum() == 1, x >= 0, x <= 0.999 / 5)
-    yield _Expected(model.maximise(x[0]), Status.INFEASIBLE)
+    yield Expected(model.maximise(x[0]), Status.INFEASIBLE)
 
 
-def unbounded() -> Iterator[_Expected]:
+def unbounded() -> Iterator[Expected]:
     model = Builder()
     x = model.variable(2)
     model.require(x[0] - x[1] <= 1, x >= 0)
-    yield _Expected(model.maximise(x[0]), Status.UNBOUNDED)
+    yield Expected(model.maximise(x[0]), Status.UNBOUNDED)
 
 
-def second_order_duals() -> Iterator[_Expected]:
+def second_order_duals() -> Iterator[Expected]:
     model = Builder()
     x = model.variable(2)
     model.require(norm(x - [1, 1]) <= 2)
-    yield _Expected(model.maximise(np.array([3, 4]) @ x), 17, [2.2, 2.6], [5, -3, -4])
+    yield Expected(model.maximise(np.array([3, 4]) @ x), 17, [2.2, 2.6], [5, -3, -4])
 
 
-def triangle_order() -> Iterator[_Expected]:
+def triangle_order() -> Iterator[Expected]:
     """The least eigenvalues of two matrices whose entries all differ."""
     model = Builder()
     shifts = model.variable(2)
@@ -131,45 +130,45 @@ def triangle_order() -> Iterator[_Expected]:
         values, vectors = np.linalg.eigh(matrix)
         least.append(values[0])
         duals.append(pack(np.outer(vectors[:, 0], vectors[:, 0])))
-    yield _Expected(model.maximise(shifts.sum()), sum(least), least, np.concatenate(duals))
+    yield Expected(model.maximise(shifts.sum()), sum(least), least, np.concatenate(duals))
 
 
-def shortest_second_order_cones() -> Iterator[_Expected]:
+def shortest_second_order_cones() -> Iterator[Expected]:
     model = Builder()
     x = model.variable(2)
     model.require(norm(x[:1] - 1) <= 2, norm(x[:0]) <= 4 - x[1])
-    yield _Expected(model.maximise(x.sum()), 7, [3, 4], [1, -1, 1])
+    yield Expected(model.maximise(x.sum()), 7, [3, 4], [1, -1, 1])
 
 
-def blocks_of_order_one() -> Iterator[_Expected]:
+def blocks_of_order_one() -> Iterator[Expected]:
     model = Builder()
     x = model.variable(1, 1)
     model.require(psd(x - 2))
-    yield _Expected(model.minimise(3 * x.sum()), 6, [2], [3])
+    yield Expected(model.minimise(3 * x.sum()), 6, [2], [3])
 
 
-def all_cones_together() -> Iterator[_Expected]:
+def all_cones_together() -> Iterator[Expected]:
     model = Builder()
     matrix, t = model.symmetric(2), model.variable()
     model.require(psd(matrix), matrix[0, 1] == 1, t >= 0, norm(matrix[[0, 1], [0, 1]]) <= t)
-    yield _Expected(model.minimise(t), math.sqrt(2), [1, 1, 1, math.sqrt(2)])
+    yield Expected(model.minimise(t), math.sqrt(2), [1, 1, 1, math.sqrt(2)])
 
 
-def quadratic_equality() -> Iterator[_Expected]:
+def quadratic_equality() -> Iterator[Expected]:
     model = Builder()
     x = model.variable(2)
     model.require(sum_squares(x) == 25, x >= 0, x <= 10)
-    yield _Expected(model.maximise(np.array([3, 4]) @ x), 25, [3, 4])
+    yield Expected(model.maximise(np.array([3, 4]) @ x), 25, [3, 4])
 
 
-def bilinear_with_a_large_budget() -> Iterator[_Expected]:
+def bilinear_with_a_large_budget() -> Iterator[Expected]:
     model = Builder()
     x, area = model.variable(2), model.variable()
     model.require(x >= 0, 1e6 * x[0] + 2e6 * x[1] <= 4e6, area <= dot(x[0], x[1]))
-    yield _Expected(model.maximise(area), 2, [2, 1, 2])
+    yield Expected(model.maximise(area), 2, [2, 1, 2])
 
 
-_CASES: tuple[Case, ...] = (
+CASES: tuple[Case, ...] = (
     linear_duals,
     equality_duals,
     new_objective_for_the_same_rows,
@@ -188,27 +187,11 @@ _CASES: tuple[Case, ...] = (
 )
 
 
-def conformance(backend: str) -> tuple[Check, ...]:
-    """Run the conformance suite. Every case is reported, the skipped ones too.
-
-    Args:
-        backend: A registered backend, as `name` or `name:solver`.
-
-    Returns:
-        One outcome for each case.
-
-    Raises:
-        InputError: If the backend is unknown or not installed.
-
-    Examples:
-        >>> from infoblend.modelling import conformance
-        >>> sorted({check.outcome for check in conformance("highs")})
-        ['passed', 'skipped']
-    """
+def run_cases(backend: str, cases: Iterable[Case], tolerance: float | None) -> list[Check]:
     adapter = open_backend(backend)
-    settings = resolve(Settings(tolerance=_TOLERANCE, time_limit=60), backend)
+    settings = resolve(Settings(tolerance=tolerance, time_limit=60), backend)
     checks = []
-    for case in _CASES:
+    for case in cases:
         name, steps = case.__name__.replace("_", " "), list(case())
         kind = steps[0].program.kind
         if not adapter.supports(kind):
@@ -217,10 +200,10 @@ def conformance(backend: str) -> tuple[Check, ...]:
         solver = Solver(settings)
         faults = [_fault(step, solver.solve(step.program)) for step in steps]
         checks.append(Check(name, "failed" if any(faults) else "passed", " ".join(faults).strip()))
-    return tuple(checks)
+    return checks
 
 
-def _fault(expected: _Expected, solution: Solution) -> str:
+def _fault(expected: Expected, solution: Solution) -> str:
     if isinstance(expected.objective, Status):
         return "" if solution.status == expected.objective else summary(solution)
     if solution.status not in SOLVED:
