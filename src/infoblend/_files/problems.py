@@ -1,5 +1,6 @@
 """Problem files, read into a `Problem`."""
 
+import contextlib
 import math
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ import numpy as np
 from infoblend._common.errors import InputError
 from infoblend._files.array_values import Arrays
 from infoblend._files.beliefs import read_belief
-from infoblend._files.linear_programs import LinearProgram, read_linear_program
+from infoblend._files.linear.model import LinearProgram
+from infoblend._files.linear_programs import read_linear_program
 from infoblend._files.problem_schema import (
     BeliefSection,
     ConstraintsSection,
@@ -39,8 +41,21 @@ _NEXT_STATE = ("next", "next_state", "next state", "next-state", "nextstate", "t
 def problem_from(document: dict[str, Any], folder: Path | None) -> Problem:
     """Paths in the document are relative to the folder; with none, they are not allowed."""
     file, arrays = ProblemFile.checked(document), Arrays(folder)
+    try:
+        return _problem(file, arrays, as_written=False)
+    except InputError:
+        if file.constraints is not None and file.constraints.file is not None:
+            # The file may list, or name, the columns that stand for a constant or a range.
+            with contextlib.suppress(InputError):
+                return _problem(file, arrays, as_written=True)
+        raise
+
+
+def _problem(file: ProblemFile, arrays: Arrays, *, as_written: bool) -> Problem:
     risk, measurement = file.risk or RiskSection(), file.measurement or MeasurementSection()
-    constraints, program = _constraints(file.constraints or ConstraintsSection(), arrays)
+    constraints, program = _constraints(
+        file.constraints or ConstraintsSection(), arrays, as_written
+    )
     mdp = None if file.mdp is None else _mdp(file.mdp, arrays)
     sources = [source.variables for source in (program, mdp) if source is not None]
     if len(sources) + (file.variables is not None) > 1:
@@ -70,7 +85,8 @@ def problem_from(document: dict[str, Any], folder: Path | None) -> Problem:
         max_parts=measurement.max_parts,
         variables=None if mdp else belief.variables,
     )
-    return with_background(problem, **vars(belief.background))
+    notes = (*belief.background.notes, *(program.notes if program else ()))
+    return with_background(problem, **vars(belief.background) | {"notes": notes})
 
 
 def _limits(section: LimitsSection, name: str, arrays: Arrays) -> dict[str, Any]:
@@ -83,7 +99,7 @@ def _limits(section: LimitsSection, name: str, arrays: Arrays) -> dict[str, Any]
 
 
 def _constraints(
-    section: ConstraintsSection, arrays: Arrays
+    section: ConstraintsSection, arrays: Arrays, as_written: bool
 ) -> tuple[dict[str, Any], LinearProgram | None]:
     stated = _limits(section, "constraints", arrays)
     if section.file is None:
@@ -94,7 +110,7 @@ def _constraints(
         )
     path = arrays.path(section.file)
     with naming(path):
-        program = read_linear_program(path)
+        program = read_linear_program(path, as_written=as_written)
     constraints = {**program.constraints, "rules": section.rules}
     for key, tighter, none in (("lower", np.maximum, -math.inf), ("upper", np.minimum, math.inf)):
         if key in stated:
