@@ -1,0 +1,125 @@
+"""A problem straight from a Pyomo model."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from infoblend._common.errors import InputError, wrong_kind
+from infoblend._files.linear.model import (
+    Column,
+    LinearModel,
+    Row,
+    as_arrays,
+    integers_error,
+    unsupported,
+)
+from infoblend._model.covariance_input import FactorCovariance
+from infoblend._model.problem import Problem
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+
+def from_pyomo(model: "ConcreteModel") -> Problem:
+    """The problem that a linear Pyomo model states, with the model's own names.
+
+    The costs become the mean, with no uncertainty until `replace` gives some. Only active
+    constraints count. A fixed variable is a constant, and one that nothing uses is left out.
+
+    Args:
+        model: A concrete model or a block, with at most one active objective.
+
+    Returns:
+        A problem with the model's variables, constraints, sense and constant.
+
+    Raises:
+        InputError: If a part of the model is integer, nonlinear or of another kind than a
+            constraint, or a parameter has no value. The message names it.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> import pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.buy = pyo.Var(["steel", "scrap"], bounds=(0, 8))
+        >>> model.cost = pyo.Objective(expr=2 * model.buy["steel"] + 3 * model.buy["scrap"])
+        >>> model.demand = pyo.Constraint(expr=sum(model.buy.values()) >= 10)
+        >>> problem = ib.from_pyomo(model)
+        >>> problem.variables, ib.decide(problem).value
+        (('buy[steel]', 'buy[scrap]'), 22.0)
+    """
+    program = as_arrays(_linear_model(model))
+    return Problem(
+        program.costs,
+        FactorCovariance(diagonal=0 * program.costs),
+        sense=program.sense,
+        variables=program.variables,
+        offset=program.offset,
+        **program.constraints,
+    )
+
+
+def _linear_model(model: Any) -> LinearModel:
+    import pyomo.environ as pyo
+
+    _check_components(model)
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) > 1:
+        raise unsupported("several objectives", _names(objectives), "Deactivate all but one.")
+    linear, used = LinearModel(), dict[str, Any]()
+    costs: dict[str, float] = {}
+    for objective in objectives:
+        costs, linear.offset = _terms(objective, objective.expr, used)
+        linear.sense = "min" if objective.is_minimizing() else "max"
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        terms, constant = _terms(constraint, constraint.body, used)
+        lower, upper = _limits(constraint)
+        linear.rows.append(Row(constraint.name, terms, lower - constant, upper - constant))
+    if integers := [one for one in used.values() if not one.is_continuous()]:
+        raise integers_error(_names(integers))
+    for name in (*_names(model.component_data_objects(pyo.Var)), *used):  # in the declared order
+        if name in used:
+            linear.columns[name] = Column(costs.get(name, 0.0), *_limits(used[name]))
+    return linear
+
+
+def _check_components(model: Any) -> None:
+    import pyomo.environ as pyo
+
+    if not hasattr(model, "component_data_objects"):
+        cure = "For an LP or MPS file, use infoblend.load(path)."
+        raise wrong_kind("model", "a Pyomo ConcreteModel", model, cure)
+    if not model.parent_component().is_constructed():
+        raise InputError("the model is abstract. Pass model.create_instance(data).")
+    known = {
+        pyo.Block, pyo.Var, pyo.Constraint, pyo.Objective, pyo.Param, pyo.Set, pyo.RangeSet,
+        pyo.SetOf, pyo.Expression, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck,
+    }  # fmt: skip
+    if others := [one for one in model.component_objects(active=True) if one.ctype not in known]:
+        kinds = [f"{one.name} ({one.ctype.__name__})" for one in others]
+        raise unsupported("components of this kind", kinds)
+
+
+def _terms(owner: Any, expression: Any, used: dict[str, Any]) -> tuple[dict[str, float], float]:
+    from pyomo.repn import generate_standard_repn
+
+    try:
+        form = generate_standard_repn(expression, quadratic=False)
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise InputError(f"{owner.name} cannot be evaluated: {error}") from error
+    if not form.is_linear():
+        names = [f"{name} in {owner.name}" for name in _names(form.nonlinear_vars)]
+        raise unsupported("nonlinear terms", names)
+    names = _names(form.linear_vars)
+    used.update(zip(names, form.linear_vars, strict=True))
+    return dict(zip(names, map(float, form.linear_coefs), strict=True)), float(form.constant)
+
+
+def _limits(part: Any) -> tuple[float, float]:
+    try:
+        lower, upper = part.lb, part.ub
+    except ValueError as error:
+        raise InputError(f"the limits of {part.name} cannot be evaluated: {error}") from error
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper
+
+
+def _names(components: Any) -> list[str]:
+    return [component.name for component in components]
