@@ -28,15 +28,17 @@ _COMMENTS = {
 }
 
 
-def document_of(problem: Problem) -> dict[str, Any]:
+def document_of(problem: Problem, *, wording: bool = True) -> dict[str, Any]:
+    """Without `wording`, only what the numbers depend on. Stored studies hold digests of that."""
     stated = arguments_of(problem)
+    risk = ("confidence", "rule") if wording and problem.confidence is not None else ("alpha",)
     document = {
         "format": 1,
         **({} if problem.mdp else {"variables": list(stated["variables"])}),
         "sense": problem.sense,
         **({"offset": problem.offset} if problem.offset else {}),
-        "belief": _belief(problem),
-        "risk": {key: stated[key] for key in ("alpha", "confidence", "rule") if key in stated},
+        "belief": _belief(problem) | (_background(problem) if wording else {}),
+        "risk": {key: getattr(problem, key) for key in risk},
         "constraints": _limits(stated),
         "measurement": _measurement(stated),
     }
@@ -81,34 +83,38 @@ def toml_value(value: Any) -> str:
 
 
 def _belief(problem: Problem) -> dict[str, Any]:
-    covariance, background = belief_of(problem).covariance, background_of(problem)
+    covariance = belief_of(problem).covariance
     belief = {"mean": problem.mean.tolist()}
     if isinstance(covariance, StructuredCovariance) and not len(covariance.gains):
         belief |= {"factors": covariance.loadings.tolist()} if covariance.loadings.size else {}
         belief["diagonal"] = covariance.specific.tolist()
     else:
         belief["covariance"] = covariance.matrix().tolist()
+    return belief | ({"intercept": True} if problem.intercept else {})
+
+
+def _background(problem: Problem) -> dict[str, Any]:
+    background = background_of(problem)
     optional = {
-        "intercept": problem.intercept,
         "outcome": problem.outcome,
         "as_fractions": [problem.variables[j] for j in background.fractions],
         "tried": background.tried is not None and background.tried.tolist(),
         "notes": list(problem.notes),
     }
-    return belief | {key: value for key, value in optional.items() if value}
+    return {key: value for key, value in optional.items() if value}
 
 
 def _measurement(stated: Mapping[str, Any]) -> dict[str, Any]:
-    blends = stated["measurements"]
-    section: dict[str, Any] = {"set": blends}
-    if isinstance(blends, Menu):
+    name, details = stated["measurements"], dict[str, Any]()
+    if isinstance(blends := name, Menu):
         items = with_labels(blends.blends)
-        menu = dict(zip(items.rows or (), items.values.tolist(), strict=True))
-        section = {"set": "menu", "menu": menu, **({} if blends.repeats else {"repeats": False})}
+        name, menu = "menu", dict(zip(items.rows or (), items.values.tolist(), strict=True))
+        details = {"menu": menu, **({} if blends.repeats else {"repeats": False})}
     elif not isinstance(blends, str):
         name = "mixture" if isinstance(blends, Mixture) else "polytope"
-        section = {"set": name, **_limits(vars(blends))}
-    return section | {key: stated[key] for key in ("noise_variance", "max_parts") if stated[key]}
+        details = _limits(vars(blends))
+    optional = {key: stated[key] for key in ("noise_variance", "max_parts") if stated[key]}
+    return {"set": name, **optional, **details}
 
 
 def _limits(stated: Mapping[str, Any]) -> dict[str, Any]:
