@@ -12,14 +12,36 @@ from infoblend._common.errors import InputError, unknown
 from infoblend._files.text import read_text, suffix_of
 from infoblend._model.inputs import label_key
 
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_SHEETS = (".csv", ".tsv")
+
 Word: TypeAlias = Annotated[
     str, BeforeValidator(lambda v: label_key(v) if isinstance(v, str) else v)
 ]
 
 
 def read_document(path: Path) -> dict[str, Any]:
+    if suffix_of(path) in _WORKBOOKS:
+        raise _pointing_to_init(path)
     text = read_text(path)
-    as_json = suffix_of(path) == ".json" or text.lstrip().startswith("{")
+    try:
+        return parsed_document(
+            text, as_json=suffix_of(path) == ".json" or text.lstrip().startswith("{")
+        )
+    except InputError:
+        if suffix_of(path) in _SHEETS:
+            raise _pointing_to_init(path) from None
+        raise
+
+
+def _pointing_to_init(path: Path) -> InputError:
+    return InputError(
+        "this is a sheet, not a problem or a campaign. Write a problem file for it with: "
+        f"infoblend init {path} --outcome NAME --out problem.toml"
+    )
+
+
+def parsed_document(text: str, *, as_json: bool) -> dict[str, Any]:
     try:
         document = (
             json.loads(text, object_pairs_hook=_without_repeats) if as_json else tomllib.loads(text)
@@ -49,7 +71,7 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
+        if not isinstance(given, dict) or given.keys() <= cls.model_fields.keys():
             return given
         known = {label_key(name): name for name in cls.model_fields}
         for key in given:
@@ -86,6 +108,11 @@ class Versioned(Section):
 
     @classmethod
     def checked(cls, document: Any) -> Self:
+        cls.version_of(document)
+        return super().checked(document)
+
+    @classmethod
+    def version_of(cls, document: Any) -> int:
         pairs = document.items() if isinstance(document, dict) else ()
         version = next((value for key, value in pairs if label_key(key) == "format"), 1)
         if type(version) is not int or version < 1:
@@ -95,4 +122,4 @@ class Versioned(Section):
                 f"format {version} is newer than this infoblend, which reads up to "
                 f"{cls.NEWEST}. Upgrade infoblend."
             )
-        return super().checked(document)
+        return version

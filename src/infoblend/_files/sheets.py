@@ -86,10 +86,10 @@ def _guessed_columns(
     cure = "List the columns to use under variables, or let infoblend init do it."
     for j, role in roles.items():
         name = repr(table.heading(j) or j + 1)
+        if role.doubtful and not whole:
+            raise InputError(f"is column {name} a variable? It looks like {role.what}. {cure}")
         if j in columns and (role.kind == "unused" or role.doubtful):
             notes.append(f"Warning: column {name} is used, but looks like {role.what}. {cure}")
-        elif role.doubtful and not whole:
-            raise InputError(f"is column {name} a variable? It looks like {role.what}. {cure}")
     if unused := [
         f"{table.heading(j) or j + 1} ({roles[j].what})" for j in roles if j not in columns
     ]:

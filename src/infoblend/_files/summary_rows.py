@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from infoblend._common.arrays import Array
+from infoblend._files.cells import is_number
 from infoblend._files.tables import Table, is_summary_label
 
 _FEWEST_ROWS = 3
@@ -14,6 +15,8 @@ _LONGEST_BLOCK = 8  # of summary rows, one below another
 # A summary is rounded as it is shown, but a coarser match than this share of the column's standard
 # deviation could be chance.
 _COARSEST = 0.1
+_CHANCE = 0.01  # that a row which could be a run matches a summary in every column
+_DIGITS = re.compile(r"\d+")
 _DECIMALS = re.compile(r"[.,](\d+)")
 
 
@@ -23,6 +26,8 @@ def summary_rows(table: Table, columns: Sequence[int], fewest: int) -> list[bool
     found = np.array([any(map(is_summary_label, row)) for row in table.rows])
 
     def summarises(row: int, others: Array, *, extremes: bool = False) -> bool:
+        if _is_labelled_as_a_run(table, row, columns):
+            return False
         others = others[~np.isnan(values[others]).all(axis=1)]
         cells = [table.rows[row][j] for j in columns]
         return len(others) >= fewest and _matches(values[row], cells, values[others], extremes)
@@ -47,6 +52,20 @@ def summary_rows(table: Table, columns: Sequence[int], fewest: int) -> list[bool
     return list(found.tolist())
 
 
+def _is_labelled_as_a_run(table: Table, row: int, columns: Sequence[int]) -> bool:
+    """A centre point can equal the mean, but it has a date or a number as its neighbour does."""
+    neighbour = table.rows[row - 1 if row else min(1, len(table.rows) - 1)]
+    for j, (own, other) in enumerate(zip(table.rows[row], neighbour, strict=True)):
+        if j in columns or not _DIGITS.search(own):
+            continue
+        if own.isdecimal() and other.isdecimal():
+            if abs(float(own) - float(other)) == 1:
+                return True
+        elif not is_number(own) and _DIGITS.sub("0", own) == _DIGITS.sub("0", other):
+            return True
+    return False
+
+
 def _matches(row: Array, cells: list[str], others: Array, extremes: bool) -> bool:
     shown = [0.5 * 10.0 ** -len(m[1]) if (m := _DECIMALS.search(cell)) else 0.5 for cell in cells]
     with warnings.catch_warnings():
@@ -54,7 +73,10 @@ def _matches(row: Array, cells: list[str], others: Array, extremes: bool) -> boo
         spread = np.nanstd(others, axis=0)
         allowed = np.minimum(shown, _COARSEST * spread) + 1e-9 * np.abs(row)
         filled = ~np.isnan(row)
-        return bool((spread[filled] > 0).sum() > 1) and any(
+        telling = filled & (spread > 0)
+        odd = (np.abs(row - np.nanmean(others, axis=0)) > 3 * spread)[telling].any()
+        chance = np.minimum(np.divide(shown, spread)[telling], 1.0).prod()
+        return bool(telling.sum() > 1 and (odd or chance < _CHANCE)) and any(
             (np.abs(statistic - row) <= allowed)[filled].all()
             for statistic in _statistics(others, extremes)
         )

@@ -6,6 +6,7 @@ from scipy.special import stdtr
 from infoblend._common.arrays import Array, largest, row_dots
 from infoblend._model.inputs import Names
 
+NEEDS_INTERCEPT = "Warning: the data need an intercept"
 _FALSE_ALARMS = 0.01  # the chance that a check warns of data that are linear with Gaussian noise
 _WORTH_SAYING = 0.1  # a missing term must also explain this share of what the fit leaves
 _ALL_PRODUCTS = 2_000_000  # runs times products; beyond this only the squares are tried
@@ -27,7 +28,7 @@ def missing_terms(design: Array, basis: Array, results: Array, names: Names) -> 
     if largest(constant) > _ROUNDING:
         if wanted := _best_term(basis, results, np.ones((len(design), 1))):
             warnings.append(
-                f"Warning: the data need an intercept: a constant explains {wanted[1]:.0%} of what "
+                f"{NEEDS_INTERCEPT}: a constant explains {wanted[1]:.0%} of what "
                 "the fit leaves. Set intercept = true, or as_fractions = true for a mixture."
             )
         basis = np.column_stack([basis, constant / np.linalg.norm(constant)])

@@ -15,7 +15,7 @@ from infoblend._common.errors import InputError, listing, unknown, wrong_kind
 
 Names = tuple[str, ...]
 _UNIT = re.compile(r"(?<=\S)\s*[(\[]([^()\[\]]*)[)\]]$")
-_LARGEST = 1e150  # squares of larger numbers overflow
+LARGEST = 1e150  # squares of larger numbers overflow
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ def positions(labels: Names, names: Names, field: str, *, complete: bool = True)
 
 
 def out_of_range(array: Array, *, infinite: bool) -> Array:
-    bad = ~(np.abs(array) < _LARGEST)
+    bad = ~(np.abs(array) < LARGEST)
     return np.asarray(bad & ~np.isinf(array) if infinite else bad)
 
 
@@ -153,7 +153,7 @@ def numbers(given: Any, field: str, *, infinite: bool = False) -> Array:
         where = ", ".join(str(index + 1) for index in np.argwhere(np.atleast_1d(bad))[0])
         raise InputError(
             f"{field}: entry {where} is {array[bad].flat[0]} (NaN, infinite or above "
-            f"{_LARGEST:g}). Replace it with a finite number."
+            f"{LARGEST:g}). Replace it with a finite number."
         )
     return np.asarray(array)
 

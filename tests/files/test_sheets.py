@@ -1,0 +1,173 @@
+"""Sheets as a lab keeps them. The right answers are NumPy's least squares on the right cells."""
+
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+
+import infoblend as ib
+
+SHEET = """Batch,Made on,Flour (g),Sugar (g),Butter (g),Rise (mm),Density (g/ml),Remarks
+31,04/05/2026,200,80,40,31.2,0.61,
+32,04/05/2026,200,120,,27.9,0.66,no butter
+33,05/05/2026,200,60,90,30.4,0.58,
+35,05/05/2026,200,100,70,pending,,
+36,06/05/2026,200,-,55,35.8,0.52,12
+37,06/05/2026,200,140,20,27.5,0.70,
+38,07/05/2026,200,95,110,27.6,0.64,dark
+39,07/05/2026,200,30,10,NA,0.55,fell
+"""
+GRAMS = np.array(
+    [[200, 80, 40], [200, 120, 0], [200, 60, 90], [200, 0, 55], [200, 140, 20], [200, 95, 110]]
+)
+RISE = np.array([31.2, 27.9, 30.4, 35.8, 27.5, 27.6])
+FIT, (SQUARES,), *_ = np.linalg.lstsq(GRAMS / GRAMS.sum(axis=1, keepdims=True), RISE)
+INIT = ("init", "s.csv", "--outcome", "rise", "--out", "p.toml")
+
+
+def stored(table, belief='experiments = "s.csv"\noutcome = "y"', rest=""):
+    Path("s.csv").write_text(table)
+    Path("p.toml").write_text(f"[belief]\n{belief}\n{rest}")
+    return ib.load("p.toml")
+
+
+def as_csv(rows, header="label,a,b,y"):
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows)])
+
+
+@pytest.mark.parametrize("name", ["s.csv", "s.xlsx"])
+def test_init_takes_the_ingredients_and_the_finished_runs(cli, name):
+    Path("s.csv").write_text(SHEET)
+    book = openpyxl.Workbook()
+    for line in ["Cakes, spring 2026", *SHEET.splitlines()]:
+        book.active.append(line.split(","))
+    book.save("s.xlsx")
+    assert f"infoblend init {name}" in cli("suggest", name, code=2).err
+    found = cli("init", name, *INIT[2:], "--json").json
+    assert (found["variables"], found["rows"]) == (["Flour (g)", "Sugar (g)", "Butter (g)"], 6)
+    assert [*found["mean"], found["noise_variance"]] == pytest.approx([*FIT, SQUARES / 3])
+    left_out = [what.partition("left out: ")[2] for what in found["columns"].values()]
+    assert left_out == ["run numbers", "dates", "", "", "", "", "another response", "text"]
+    assert sum(cli("decide", "p.toml", "--json").json["x"]) == pytest.approx(1)
+    assert "already exists" in cli(*INIT, code=2).err
+
+
+def test_a_problem_file_reads_an_untidy_sheet_and_says_what_it_left_out(cli):
+    problem = stored(SHEET, 'experiments = "s.csv"\noutcome = "Rise"\nas_fractions = true')
+    assert problem.mean == pytest.approx(FIT)
+    for words in ("Batch (run numbers)", "rows 5, 9, for want of a result", "0 in rows 3, 6"):
+        assert words in " ".join(problem.notes)
+
+
+def test_a_doubtful_column_is_asked_about_by_name(cli):
+    ovens = iter(["Oven (°C)", 170, 180, 175, 160, 190, 165, 185, 170])
+    text = "".join(f"{next(ovens)},{line}\n" for line in SHEET.splitlines())
+    with pytest.raises(ib.InputError, match=r"is column 'Oven \(°C\)' a variable"):
+        stored(text, 'experiments = "s.csv"\noutcome = "Rise"')
+    assert "Is 'Oven (°C)' a setting" in cli(*INIT[:-1], "with.toml").out
+    amounts = ib.suggest(ib.load("with.toml"), total=500, increment=5).amounts
+    assert (160 <= amounts[0] <= 190, amounts[1:].sum()) == (True, 500)
+    without = cli(*INIT[:-1], "without.toml", "--leave-out", "oven", "--json").json
+    assert without["mean"] == pytest.approx(FIT)
+
+
+def test_a_table_that_was_taken_whole_still_is_but_with_a_warning(cli):
+    problem = stored("run,a,y\n11,2,1\n12,1,3\n13,5,2\n14,1,1")
+    assert problem.variables == ("run", "a")
+    assert "'run' is used, but looks like run numbers" in problem.notes[0]
+    assert stored("run,a,y\n1,2,1\n2,1,3\n3,5,2\n4,1,1").variables == ("a",)
+    samples = 'samples = "s.csv"\nuncertainty = "spread"'
+    assert "looks like dates" in stored("when,a\n20250301,1\n20250302,3", samples).notes[0]
+
+
+@pytest.mark.parametrize("date", ["2025-03-0{}", "{}.3.25", "3/{}/2025 10:30", "{} Mar 2025"])
+def test_dates_are_left_out_and_a_dated_row_is_no_summary(cli, date):
+    rows = [
+        [date.format(i + 1), *row]
+        for i, row in enumerate([[2.125, 9.5], [1.5, 2], [0.125, 3.25], [0.5, 4.25]])
+    ]
+    problem = stored(as_csv(rows, "when,a,b"), 'samples = "s.csv"\nuncertainty = "spread"')
+    assert problem.mean == pytest.approx([1.0625, 4.75])
+    assert problem.notes == ("s.csv: left out the columns when (dates).",)
+
+
+RUNS = np.column_stack([GRAMS[:, 1:], RISE])
+SUMMARIES = {
+    "sum": [["", *RUNS.sum(axis=0)]],
+    "mean": [["Ø", *RUNS.mean(axis=0).round(1)]],
+    "deviation": [["spread", *RUNS.std(axis=0, ddof=1).round(2)]],
+    "block": [["lo", *RUNS.min(axis=0)], ["hi", *RUNS.max(axis=0)], ["m", *RUNS.mean(axis=0)]],
+    "stale total": [["Total:", 1, 2, 3]],
+}
+
+
+@pytest.mark.parametrize("kind", SUMMARIES)
+@pytest.mark.parametrize("on_top", [False, True])
+def test_a_summary_is_never_an_experiment(cli, kind, on_top):
+    rows = [[f"cake {i}", *row] for i, row in enumerate(RUNS)]
+    problem = stored(as_csv(SUMMARIES[kind] + rows if on_top else rows + SUMMARIES[kind]))
+    assert problem.mean == pytest.approx(np.linalg.lstsq(RUNS[:, :2], RISE)[0])
+    assert any("as a summary" in note for note in problem.notes)
+
+
+def test_subtotals_go_and_a_centre_point_stays(cli):
+    block = [[f"r{i}", *row] for i, row in enumerate(RUNS)]
+    assert ": 12 runs" in "".join(stored(as_csv(2 * (block + SUMMARIES["sum"]))).notes)
+    assert ": 7 runs" in "".join(stored(as_csv([*block, ["r6", *RUNS.mean(axis=0)]])).notes)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("200,60,90", "200,NA,90", "row 4, column 'Sugar"),
+        ("30.4", "3O.4", "row 4, column 'Rise"),
+        ("30.4", "<30", "row 4, column 'Rise"),
+        ("200,60,90", "200,60 g,90", "row 4, column 'Sugar"),
+    ],
+)
+def test_a_mistyped_or_unknown_amount_is_named(cli, old, new, message):
+    Path("s.csv").write_text(SHEET.replace(old, new))
+    assert message in cli(*INIT, code=2).err
+    assert not Path("p.toml").exists()
+
+
+def test_data_that_want_an_intercept_are_warned_of_and_can_have_one(cli):
+    levels = np.array([[a, b] for a in (0, 1) for b in (0, 1)] * 2)
+    results = 70 + levels @ [4, -2] + [0.2, -0.1, 0.1, 0.3, -0.2, 0.1, -0.1, -0.3]
+    table = as_csv(np.column_stack([levels, results]), "hot,fast,y")
+    assert "need an intercept" in stored(table).notes[-1]
+    belief = 'experiments = "s.csv"\noutcome = "y"\nintercept = true'
+    problem = stored(table, belief, "[constraints]\nupper = 1")
+    assert [*problem.mean, problem.noise_variance] == pytest.approx([4, -2, 70, 0.3 / 5])
+    assert ib.decide(problem).value == pytest.approx(74)
+    assert cli("init", "s.csv", "--outcome", "y", "--out", "q.toml", "--json").json["intercept"]
+
+
+def test_a_regression_warns_of_curves_and_outliers_and_seldom_of_nothing():
+    rng = np.random.default_rng(0)
+    blends = rng.dirichlet(np.ones(3), 30)
+
+    def warnings(extra=0.0):
+        results = blends @ [5, 9, 2] + 0.1 * rng.standard_normal(30) + extra
+        return " ".join(ib.regression_prior(blends, results).notes[1:])
+
+    assert "not linear in the blend: x1 × x2" in warnings(12 * blends[:, 0] * blends[:, 1])
+    assert "used: row 8." in warnings(np.arange(30) == 7)
+    assert sum(bool(warnings()) for _ in range(200)) <= 10
+
+
+@pytest.mark.parametrize("text", [",a,b\na,2\nb,0.5,3", ",a,b\na,2,0.5\nb,,3", "2\n0.5,3"])
+def test_one_triangle_gives_a_covariance_but_never_a_constraint(cli, text):
+    belief = 'mean = { a = 1, b = 1 }\ncovariance = "s.csv"'
+    assert stored(text, belief).covariance == pytest.approx(np.array([[2, 0.5], [0.5, 3]]))
+    with pytest.raises(ib.InputError, match="missing"):
+        stored(text, belief, '[constraints]\nA_ub = "s.csv"\nb_ub = [1, 1]')
+
+
+def test_the_headers_of_transitions(cli):
+    mdp = '[mdp]\ntransitions = "s.csv"\ndiscount = 0.5'
+    table = "state,action,Next_State,probability\nup,stay,up,1"
+    assert ib.decide(stored(table, "mean = [3]\nstd = 1", mdp)).value == pytest.approx(6)
+    with pytest.raises(ib.InputError, match="state, action, next and probability"):
+        stored(table.replace("Next_State", "then"), "mean = [3]\nstd = 1", mdp)
