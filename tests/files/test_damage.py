@@ -68,6 +68,7 @@ READERS = {
     "p.toml": (TOML.encode(), ib.load),
     "p.json": (json.dumps(tomllib.loads(TOML)).encode(), ib.load),
     "campaign.json": ((STORED / "campaign.json").read_bytes(), ib.load),
+    "campaign-2.json": ((STORED.parent / "format-2" / "campaign.json").read_bytes(), ib.load),
     "config.toml": ((STORED / "config.toml").read_bytes(), ib.load_settings),
     "a.mps": (MPS.encode(), ib.load),
     "a.mps.gz": (gzip.compress(MPS.encode(), mtime=0), ib.load),
@@ -151,8 +152,8 @@ MDP = {
 
 @pytest.mark.parametrize(
     "text",
-    [READERS["campaign.json"][0], json.dumps(RICH), json.dumps(MDP)],
-    ids=["campaign", "rich", "mdp"],
+    [READERS["campaign.json"][0], READERS["campaign-2.json"][0], json.dumps(RICH), json.dumps(MDP)],
+    ids=["campaign", "campaign-2", "rich", "mdp"],
 )
 @many
 @given(st.data())

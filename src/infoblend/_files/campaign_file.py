@@ -1,79 +1,108 @@
-"""The campaign file: a prior and every observation, changed only atomically and under a lock."""
+"""The campaign file: a prior and a list of events, changed only atomically and under a lock."""
 
 import json
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from infoblend._common.errors import InputError
-from infoblend._files.documents import Section, Versioned, read_document
+from infoblend._files.campaign_format_1 import migrated
+from infoblend._files.documents import Versioned, read_document
+from infoblend._files.ledger import Event, Ledger
+from infoblend._files.linear_programs import SUFFIXES
+from infoblend._files.problem_writer import document_of
 from infoblend._files.problems import problem_from
-from infoblend._files.text import naming, write_atomically
-from infoblend._model.problem import Problem, blend_of
+from infoblend._files.replay import Replay
+from infoblend._files.text import naming, suffix_of, write_atomically
+from infoblend._model.inputs import LARGEST, label_key
+from infoblend._model.problem import Problem
 
-KIND = "infoblend campaign"
+_KIND = "infoblend campaign"
 _LOCK_SECONDS = 120
 
 
-class StoredObservation(Section):
-    u: list[float]
-    value: float
-    noise_variance: float
-    time: str
-    suggested: bool = False
-
-
-class CampaignFile(Versioned):
-    """`pending` holds suggested blends that await a result, and `undone` what was taken back."""
-
+class _CampaignFile(Versioned):
+    NEWEST: ClassVar[int] = 2
     kind: str
     problem: dict[str, Any]
-    observations: list[StoredObservation]
-    pending: list[list[float]]
-    undone: list[StoredObservation]
+    events: list[Event]
 
 
 @dataclass(frozen=True, eq=False)
 class Opened:
-    file: CampaignFile
-    prior: Problem
+    """`started` is the problem's document as it first was. `prior` has the rules now in force."""
 
-    def beliefs(self) -> Iterator[Problem]:
-        """The problem before any observation, and after each one."""
-        problem = self.prior
-        yield problem
-        for number, seen in enumerate(self.file.observations, start=1):
-            with naming(f"observation {number}"):
-                problem = problem.observe(seen.u, seen.value, noise_variance=seen.noise_variance)
-            yield problem
+    started: dict[str, Any]
+    ledger: Ledger
 
-    def latest(self) -> Problem:
-        for problem in self.beliefs():  # noqa: B007
-            pass
-        return problem
+    @cached_property
+    def prior(self) -> Problem:
+        if self.ledger.revision is None:
+            return problem_from(self.started, None)
+        belief = {key: table for key, table in self.started.items() if label_key(key) == "belief"}
+        return problem_from(self.ledger.revision | belief, None)
+
+    def revised(self) -> "Opened":
+        """The same, with a revision that was added since it was opened in force."""
+        return replace(self)
+
+    def replay(self) -> Replay:
+        return Replay(self.prior, self.ledger.done)
 
 
 def is_campaign(document: dict[str, Any]) -> bool:
-    return "kind" in document or "observations" in document
+    return not document.keys().isdisjoint({"kind", "observations", "events"})
 
 
 def campaign_from(document: dict[str, Any]) -> Opened:
     if not is_campaign(document):
         raise InputError("this is not a campaign. Make one with: infoblend start PROBLEM CAMPAIGN")
-    file = CampaignFile.checked(document)
-    if file.kind != KIND:
-        raise InputError(f"kind must be {KIND!r}, not {file.kind!r}.")
-    opened = Opened(file, problem_from(file.problem, None))
-    for blend in file.pending:
-        blend_of(opened.prior, blend)
+    file = _CampaignFile.checked(
+        migrated(document) if _CampaignFile.version_of(document) == 1 else document
+    )
+    if file.kind != _KIND:
+        raise InputError(f"kind must be {_KIND!r}, not {file.kind!r}.")
+    opened, place = Opened(file.problem, Ledger()), 0
+    try:
+        for place, event in enumerate(file.events, start=1):  # noqa: B007
+            opened.ledger.add(event)
+    except InputError as error:
+        raise InputError(f"event {place}: {error}") from error
+    size = opened.prior.size
+    for event in file.events:
+        _check_numbers(event, size)
     return opened
+
+
+def _check_numbers(event: Event, size: int) -> None:
+    for numbers in (event.u, event.amounts):
+        if numbers is not None and not (len(numbers) == size and sum(map(abs, numbers)) < LARGEST):
+            raise InputError(f"run {event.run}: its blend must be a list of {size} finite numbers.")
+    if event.value is not None and not abs(event.value) < LARGEST:
+        raise InputError(f"run {event.run}: its value must be a finite number below {LARGEST:g}.")
+    if event.noise_variance is not None and not 0 < event.noise_variance < LARGEST:
+        raise InputError(f"run {event.run}: its noise_variance must be finite and greater than 0.")
 
 
 def open_campaign(path: Path) -> Opened:
     with naming(path):
         return campaign_from(read_document(path))
+
+
+def create_campaign(path: Path, problem: Problem) -> None:
+    if suffix_of(path) in SUFFIXES:
+        raise InputError(f"{path} would be taken for a linear program. End the name in .json.")
+    opened = campaign_from(
+        {"format": 2, "kind": _KIND, "problem": document_of(problem), "events": []}
+    )
+    with locked(path):
+        if os.path.lexists(path):
+            raise InputError(f"{path} already exists, and was left as it is. Choose another name.")
+        save_campaign(path, opened)
 
 
 @contextmanager
@@ -98,18 +127,13 @@ def locked(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def save_campaign(path: Path, file: CampaignFile) -> None:
-    """One line for each observation, so that the file is easy to read and to compare."""
-    parts = []
-    for key, value in file.model_dump().items():
-        if isinstance(value, list) and value:
-            text = (
-                "[\n"
-                + ",\n".join(f"  {json.dumps(item, allow_nan=False)}" for item in value)
-                + "\n ]"
-            )
-        else:
-            text = json.dumps(value, allow_nan=False)
-        parts.append(f' "{key}": {text}')
+def save_campaign(path: Path, opened: Opened) -> None:
+    """One line for each event, so that the file is easy to read and to compare."""
+    head = {"format": _CampaignFile.NEWEST, "kind": _KIND, "problem": opened.started}
+    lines = [f' "{key}": {json.dumps(value, allow_nan=False)},' for key, value in head.items()]
+    events = ",".join(
+        f"\n  {json.dumps(event.model_dump(exclude_defaults=True), allow_nan=False)}"
+        for event in opened.ledger.events
+    )
     with naming(f"{path} was not changed"):
-        write_atomically(path, "{\n" + ",\n".join(parts) + "\n}\n")
+        write_atomically(path, "\n".join(["{", *lines, f' "events": [{events}', " ]", "}\n"]))

@@ -41,19 +41,32 @@ def load(source: str | os.PathLike[str]) -> Problem:
     return load_any(source)[0]
 
 
-def load_any(source: str | os.PathLike[str]) -> tuple[Problem, int | None]:
-    """The problem, and the number of observations if it is a campaign."""
+def load_any(source: str | os.PathLike[str]) -> tuple[Problem, bool]:
+    """The problem, and whether it is a campaign's."""
     if isinstance(source, str) and source.startswith(PREFIX):
-        return example(source), None
+        return example(source), False
     path = file_path(source, "source")
     if suffix_of(path) in SUFFIXES:
-        return problem_from({"constraints": {"file": path.name}}, path.parent), None
+        return problem_from({"constraints": {"file": path.name}}, path.parent), False
     with naming(path):
         document = read_document(path)
         if is_campaign(document):
-            campaign = campaign_from(document)
-            return campaign.latest(), len(campaign.file.observations)
-        return problem_from(document, path.parent), None
+            return campaign_from(document).replay().problem, True
+        return problem_from(document, path.parent), False
+
+
+def load_rules(source: str, campaign: Problem) -> Problem:
+    """As `load`, but a file that has only rules takes its other tables from the campaign."""
+    path = Path(source)
+    if source.startswith(PREFIX) or suffix_of(path) in SUFFIXES:
+        return load(source)
+    with naming(path):
+        document = read_document(path)
+        given = set(map(label_key, document))
+        if given <= {"format", "risk", "constraints", "measurement"}:
+            kept = {key: table for key, table in document_of(campaign).items() if key not in given}
+            return problem_from(kept | document, path.parent)
+    return load(source)
 
 
 def save(problem: Problem, path: str | os.PathLike[str]) -> None:
