@@ -103,6 +103,18 @@ class Scales:
         return np.arange(len(ingredients_of(self._problem))), 1.0
 
 
+def blend_weighed(
+    problem: Problem, amounts: Array, planned: list[float], planned_amounts: list[float] | None
+) -> Array:
+    """The blend that these amounts make, for a run that was planned as that blend and amounts."""
+    blends, blend = problem.measurements.without_max_parts(), amounts.copy()
+    batch = fixed_total(blends.polytope) if isinstance(blends, Polyhedral) else None
+    parts, total = batch or (np.arange(len(ingredients_of(problem))), None)
+    if planned_amounts not in (None, planned) or isinstance(blends, Mixtures) or total == 1:
+        blend[parts] *= np.array(planned)[parts].sum() / blend[parts].sum()
+    return blend
+
+
 def _nearest_whole(limits: Polytope, blend: Array, units: Array, parts: Array) -> Array | None:
     """The point of the polytope, in these units and whole in `parts`, that moves least in all."""
     from scipy.optimize import Bounds, LinearConstraint, milp

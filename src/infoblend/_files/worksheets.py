@@ -1,0 +1,137 @@
+"""Worksheets: runs to take to the lab, with an empty column for their results."""
+
+import csv
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from infoblend._common.arrays import Array
+from infoblend._common.errors import InputError
+from infoblend._common.text import printable
+from infoblend._files.cells import is_number
+from infoblend._files.ledger import Entry
+from infoblend._files.tables import Table, is_missing, lacks_value, read_table
+from infoblend._files.text import suffix_of, write_atomically
+from infoblend._model.inputs import Names, label_key
+
+_RUN, _ITEM, _RESULT = "run", "item", "result"
+_SUFFIXES = (".csv", ".xlsx")
+_MOST_COLUMNS = 16_384  # of a workbook
+_FORMULA_SIGNS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """A run as the lab filled it in. `value` is None while it has no result."""
+
+    line: int
+    run: int
+    amounts: Array | None
+    value: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Worksheet:
+    """`annotated` says that it has columns which were not written to it."""
+
+    rows: list[Row]
+    annotated: bool
+
+
+def check_worksheet_path(path: Path, names: Names) -> None:
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError("a worksheet's name must end in .csv or .xlsx.")
+    if not path.parent.is_dir():
+        raise InputError("its folder does not exist.")
+    if suffix_of(path) == ".xlsx" and len(names) + 3 > _MOST_COLUMNS:
+        raise InputError(f"a workbook has at most {_MOST_COLUMNS:,} columns. Use a CSV file.")
+
+
+def write_worksheet(
+    path: Path, names: Names, runs: Sequence[Entry], items: Sequence[str | None]
+) -> None:
+    named = any(items)
+    rows: list[list[str | float | None]] = [[_RUN, *[_ITEM] * named, *_headings(names), _RESULT]]
+    for run, item in zip(runs, items, strict=True):
+        amounts = (run.amounts or run.u)[: len(names)]
+        shown = [float(f"{amount:.10g}") for amount in amounts]
+        rows.append([run.number, *[printable(item or "")] * named, *shown, None])
+    write_atomically(path, _workbook(rows) if suffix_of(path) == ".xlsx" else _csv(rows))
+
+
+def read_worksheet(path: Path, names: Names) -> Worksheet:
+    """The amounts may be left out, or else must all be there. Other columns are ignored."""
+    table = read_table(path, heading=_RESULT)
+    header = tuple(_unquoted(heading) for heading in table.header or ())
+    table = Table(header, table.rows, table.lines, table.delimiter, table.titles)
+    run, result = table.column(_RUN), table.column(_RESULT)
+    headings = [_unquoted(heading) for heading in _headings(names)]
+    present = set(map(label_key, headings)) & set(map(label_key, header))
+    columns = [table.column(heading) for heading in headings] if present else []
+    # A remark below the runs has no number in it; a row with one must say whose it is.
+    table = table.only([not all(lacks_value(row[j]) for j in (run, result)) for row in table.rows])
+    finished = [not lacks_value(cell) for cell in table.cells(result)]
+    filled = table.only(finished).with_zeros(columns)
+    values = iter(filled.numbers([*columns, result]))
+    rows: dict[int, Row] = {}
+    for line, cells, done in zip(table.lines, table.rows, finished, strict=True):
+        number = _run_number(cells[run], line)
+        if number in rows:
+            raise InputError(f"row {line} repeats run {number}, from row {rows[number].line}.")
+        if not done and not is_missing(cells[result]):
+            raise InputError(
+                f"row {line}: the result {cells[result]!r} is not a number. Correct it; or, if "
+                f"run {number} failed, empty the cell and drop the run."
+            )
+        numbers = next(values) if done else None
+        amounts = numbers[:-1] if numbers is not None and columns else None
+        rows[number] = Row(line, number, amounts, None if numbers is None else float(numbers[-1]))
+    own = len(columns) + 2 + (_ITEM in header)
+    return Worksheet(list(rows.values()), len(header) > own)
+
+
+def _run_number(cell: str, line: int) -> int:
+    whole, _, decimals = cell.replace(",", ".").partition(".")
+    if not (is_number(whole) and whole.isdecimal() and len(whole) < 10) or decimals.strip("0"):
+        raise InputError(
+            f"row {line}: {cell!r} is not a run's number. For a blend that was not suggested, use "
+            "observe --measure."
+        )
+    return int(whole)
+
+
+def _headings(names: Names) -> list[str]:
+    taken = (_RUN, _ITEM, _RESULT)
+    return [f"amount of {name}" if label_key(name) in taken else printable(name) for name in names]
+
+
+def _unquoted(heading: str) -> str:
+    return heading.lstrip("'")
+
+
+def _csv(rows: list[list[str | float | None]]) -> bytes:
+    """A spreadsheet takes a leading apostrophe to mean text, and needs the mark to see UTF-8."""
+    stream = io.StringIO()
+    csv.writer(stream).writerows(
+        [f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA_SIGNS) else c for c in row]
+        for row in rows
+    )
+    text = stream.getvalue()
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _workbook(rows: list[list[str | float | None]]) -> bytes:
+    import openpyxl
+
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    page = book.active
+    for row in rows:
+        page.append(row)
+    for cell in (cell for row in page.iter_rows() for cell in row if isinstance(cell.value, str)):
+        cell.data_type, cell.quotePrefix = "s", True
+    for heading in page[1]:
+        page.column_dimensions[heading.column_letter].width = max(12, len(heading.value) + 2)
+    page.freeze_panes = "B2"
+    book.save(stream)
+    return stream.getvalue()
