@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from infoblend._bounds.formulating import formulate as formulate
     from infoblend._bounds.rounding import Rounding as Rounding
     from infoblend._campaigns.campaign import Campaign as Campaign
+    from infoblend._campaigns.history import Stage as Stage
+    from infoblend._campaigns.runs import Observation as Observation
+    from infoblend._campaigns.runs import Recorded as Recorded
+    from infoblend._campaigns.runs import Run as Run
     from infoblend._campaigns.status import CampaignStatus as CampaignStatus
-    from infoblend._campaigns.status import Observation as Observation
-    from infoblend._campaigns.status import Stage as Stage
     from infoblend._common.errors import InfeasibleError as InfeasibleError
     from infoblend._common.errors import InfoblendError as InfoblendError
     from infoblend._common.errors import InputError as InputError
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from infoblend._decisions.decision import Decision as Decision
     from infoblend._decisions.prediction import Prediction as Prediction
     from infoblend._decisions.prediction import predict as predict
+    from infoblend._files.linear.pyomo_models import from_pyomo as from_pyomo
     from infoblend._files.loading import load as load
     from infoblend._files.loading import load_settings as load_settings
     from infoblend._files.loading import save as save

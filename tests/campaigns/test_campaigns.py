@@ -1,4 +1,3 @@
-import json
 import os
 import subprocess
 import sys
@@ -37,7 +36,7 @@ def test_suggest_observe_undo(cli, campaign):
     cli("undo", "c.json")
     cli("undo", "c.json")
     assert "no observation" in cli("undo", "c.json", code=2).err
-    assert [seen["value"] for seen in json.loads(Path("c.json").read_text())["undone"]] == [-0.5, 2]
+    assert [run.value for run in campaign.status().runs] == [2, -0.5]
     assert cli("observe", "c.json", "--value", 3, "--json").json["u"] == u  # remembered again
 
 
@@ -79,8 +78,9 @@ def test_a_bad_observation_changes_nothing(cli, campaign, arguments):
     ("damage", "message"),
     [
         (lambda text: text[:-30], "not valid JSON"),
-        (lambda text: text.replace('"format": 1', '"format": 2', 1), "newer"),
-        (lambda text: text.replace('[1.0, 0.0], "value', '[1.0], "value'), "observation 1"),
+        (lambda text: text.replace('"format": 2', '"format": 3', 1), "newer"),
+        (lambda text: text.replace('[1.0, 0.0], "value', '[1.0], "value'), "run 1: its blend"),
+        (lambda text: text.replace('"run": 1', '"run": 4'), "event 1: there is no run 4"),
     ],
 )
 def test_a_damaged_or_newer_file_is_left_untouched(cli, campaign, damage, message):

@@ -1,157 +1,287 @@
-"""Start a campaign, record results, take them back, and see where it stands."""
+"""Start a campaign, plan its runs, record and correct their results, and see where it stands."""
 
 import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from datetime import UTC, datetime
-from pathlib import Path
-from typing import Any
+from numbers import Real
+from typing import Unpack
 
 import numpy as np
 
-from infoblend._campaigns.status import CampaignStatus, Observation, observation_of, status_of
-from infoblend._common.arrays import Array, largest
-from infoblend._common.errors import InputError
+from infoblend._campaigns.booking import Booking, side_by_side
+from infoblend._campaigns.planning import BatchOptions, Planning, SuggestOptions
+from infoblend._campaigns.revision import revision
+from infoblend._campaigns.runs import Observation, Recorded, Run, named, observations_of, run_of
+from infoblend._campaigns.status import CampaignStatus, status_of
+from infoblend._common.arrays import VectorLike
+from infoblend._common.checks import file_path
+from infoblend._common.errors import InputError, wrong_kind
 from infoblend._decisions.deciding import decide
-from infoblend._files.campaign_file import (
-    KIND,
-    CampaignFile,
-    Opened,
-    StoredObservation,
-    campaign_from,
-    locked,
-    open_campaign,
-    save_campaign,
-)
-from infoblend._files.linear_programs import SUFFIXES
-from infoblend._files.problem_writer import document_of
-from infoblend._files.text import naming, suffix_of
-from infoblend._model.problem import Problem, blend_of, noise_of
+from infoblend._decisions.decision import Decision
+from infoblend._files.campaign_file import create_campaign, locked, open_campaign, save_campaign
+from infoblend._files.text import naming
+from infoblend._model.problem import Problem, checked_problem
 from infoblend._policies.batches import suggest_batch
 from infoblend._policies.suggesting import suggest
 from infoblend._policies.suggestion import Batch, Suggestion
 from infoblend._solving.settings import Settings
 
-_ROUNDING = 0.03
-
 
 class Campaign:
-    """A campaign file. Every call reads it afresh, and every change is atomic and locked."""
+    """A file with a prior and a ledger of numbered runs, from which nothing is ever erased.
+
+    Every call reads the file afresh. Every change is locked, and is made whole or not at all.
+
+    Args:
+        path: An existing campaign. `Campaign.start` makes a new one.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> campaign = ib.Campaign.start(ib.example("drug", n=3), "campaign.json")
+        >>> run = campaign.suggest().run
+        >>> campaign.observe(47, run=run).surprise > 3
+        True
+        >>> campaign.amend(run, 4.7).surprise > 3
+        False
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+        if isinstance(path, Problem):
+            raise wrong_kind("path", "a file's name", path, "Use Campaign.start(problem, path).")
+        self.path = file_path(path)
 
     def __repr__(self) -> str:
         return f"Campaign({str(self.path)!r})"
 
     @classmethod
     def start(cls, problem: Problem, path: str | os.PathLike[str]) -> "Campaign":
-        """Make a new campaign with this problem as its prior. It never overwrites a file."""
+        """Make a new campaign.
+
+        Args:
+            problem: Its prior.
+            path: The file to write. One that exists is never overwritten.
+
+        Returns:
+            The campaign.
+        """
         campaign = cls(path)
-        if suffix_of(campaign.path) in SUFFIXES:
-            raise InputError(f"{path} would be taken for a linear program. End the name in .json.")
-        decide(problem)  # a prior with no answer would be sealed into the file
-        document = {
-            "kind": KIND,
-            "problem": document_of(problem),
-            "observations": [],
-            "pending": [],
-            "undone": [],
-        }
-        file = campaign_from(document).file
-        with locked(campaign.path):
-            if os.path.lexists(campaign.path):
-                raise InputError(
-                    f"{path} already exists, and was left as it is. Choose another name."
-                )
-            save_campaign(campaign.path, file)
+        decide(checked_problem(problem))  # a prior with no answer would be sealed into the file
+        create_campaign(campaign.path, problem)
         return campaign
 
     @property
     def problem(self) -> Problem:
-        """The problem with the belief that all the observations lead to."""
-        return self._open()[1]
+        """The problem with the belief that all the results lead to."""
+        opened = open_campaign(self.path)
+        with naming(self.path):
+            return opened.replay().problem
 
-    def suggest(self, **options: Any) -> Suggestion:
-        """As `infoblend.suggest`, and the blend is remembered for `observe`."""
-        opened, problem = self._open()
-        suggestion = suggest(problem, **{"step": len(opened.file.observations), **options})
-        self._remember(suggestion.u[None])
-        return suggestion
+    def suggest(
+        self,
+        *,
+        add: bool = False,
+        worksheet: str | os.PathLike[str] | None = None,
+        **options: Unpack[SuggestOptions],
+    ) -> Suggestion:
+        """Plan one run.
 
-    def suggest_batch(self, size: int, **options: Any) -> Batch:
-        """As `infoblend.suggest_batch`. `observe` then takes the results in the blends' order."""
-        batch = suggest_batch(self.problem, size, **options)
-        self._remember(batch.blends)
-        return batch
+        Args:
+            add: Keep the waiting runs, and plan around them. Otherwise they are set aside.
+            worksheet: A CSV or xlsx file to write the run to, with an empty column for its result.
+            **options: As for `infoblend.suggest`.
+
+        Returns:
+            The suggestion, with its `run`.
+        """
+        plan = Planning(open_campaign(self.path), add, worksheet)
+        options.setdefault("step", plan.step)
+        found = suggest(plan.problem, **options)
+        amounts = None if found.amounts is None else found.amounts[None]
+        with self._booking() as booking:
+            (run,) = booking.plan(found.u[None], amounts, add=add)
+        return replace(plan.finished(found, booking, [run]), run=run)
+
+    def suggest_batch(
+        self,
+        size: int,
+        *,
+        add: bool = False,
+        worksheet: str | os.PathLike[str] | None = None,
+        **options: Unpack[BatchOptions],
+    ) -> Batch:
+        """Plan several runs, to be made side by side.
+
+        Args:
+            size: How many.
+            add: Keep the waiting runs, and plan around them. Otherwise they are set aside.
+            worksheet: A CSV or xlsx file to write them to, with an empty column for the results.
+            **options: As for `infoblend.suggest_batch`.
+
+        Returns:
+            The batch, with its `runs`.
+        """
+        plan = Planning(open_campaign(self.path), add, worksheet)
+        found = suggest_batch(plan.problem, size, **options)
+        with self._booking() as booking:
+            runs = booking.plan(found.blends, found.amounts, add=add)
+        return replace(plan.finished(found, booking, runs), runs=runs)
 
     def observe(
-        self, value: float, u: Any = None, *, noise_variance: float | None = None
+        self,
+        value: float,
+        u: VectorLike | None = None,
+        *,
+        noise_variance: float | None = None,
+        run: int | None = None,
     ) -> Observation:
-        """Record the result of the remembered blend, or of `u`."""
-        with locked(self.path):
-            opened, problem = self._open()
-            pending = opened.file.pending
-            if u is None and not pending:
-                raise InputError(
-                    "no suggested blend awaits a result. Run suggest first, or give the "
-                    "blend (--measure)."
-                )
-            blend = blend_of(problem, pending[0] if u is None else u)
-            if not blend.any():
-                raise InputError("the blend is all zeros, so it measured nothing.")
-            problem.observe(blend, value, noise_variance=noise_variance)  # refuses a bad value
-            answered = _answered(pending, blend)
-            seen = StoredObservation(
-                u=blend.tolist(),
-                value=float(value),
-                noise_variance=float(noise_variance or noise_of(problem)),
-                time=datetime.now(UTC).isoformat(timespec="seconds"),
-                suggested=bool(answered),
-            )
-            remaining = [item for i, item in enumerate(pending) if i not in answered]
-            self._save(
-                opened.file, observations=[*opened.file.observations, seen], pending=remaining
-            )
-        result = observation_of(seen, len(opened.file.observations) + 1, problem)
-        if pending and not answered:
-            note = "This is not a suggested blend, so the suggestions still await their results."
-            return replace(result, notes=(*result.notes, note))
-        return result
+        """Record one result.
+
+        Args:
+            value: What was measured.
+            u: The blend that was made, if not the one suggested.
+            noise_variance: This result's own noise, if not the problem's.
+            run: Its number. By default the open run that `u` is, or the first that waits.
+
+        Returns:
+            The observation, with how surprising it was.
+        """
+        if isinstance(u, Real) and not isinstance(value, Real):
+            raise InputError("the arguments look swapped. It is Campaign.observe(value, u).")
+        with self._booking() as booking:
+            booking.observe(value, u, noise_variance, run)
+            return booking.observation()
+
+    def observe_many(
+        self,
+        values: Sequence[float],
+        blends: Sequence[VectorLike] | None = None,
+        *,
+        noise_variances: Sequence[float] | None = None,
+        runs: Sequence[int] | None = None,
+    ) -> Recorded:
+        """Record several results: all of them, or none if one is wrong.
+
+        Args:
+            values: What was measured. By default they go to the waiting runs, in order.
+            blends: For each value, as `u` of `observe`.
+            noise_variances: For each value, its own noise.
+            runs: For each value, its run's number.
+
+        Returns:
+            The observations.
+        """
+        lists = {"values": values, "blends": blends, "noises": noise_variances, "runs": runs}
+        with self._booking() as booking:
+            for result in side_by_side(lists):
+                booking.observe(*result)
+            return booking.recorded()
+
+    def observe_worksheet(self, path: str | os.PathLike[str]) -> Recorded:
+        """Record the results in a filled-in worksheet: all of them, or none if a row is wrong.
+
+        Args:
+            path: A CSV or xlsx file with the columns `run` and `result`. Loading it twice records
+                nothing twice. Amounts that were changed a little are recorded as weighed.
+
+        Returns:
+            The observations that were new.
+        """
+        with self._booking() as booking:
+            booking.observe_worksheet(file_path(path))
+            return booking.recorded()
+
+    def amend(
+        self,
+        run: int,
+        value: float | None = None,
+        u: VectorLike | None = None,
+        *,
+        noise_variance: float | None = None,
+    ) -> Observation:
+        """Correct any run. It then counts, even if it was dropped.
+
+        Args:
+            run: Its number.
+            value: The right result.
+            u: The right blend.
+            noise_variance: The right noise.
+
+        Returns:
+            The observation as corrected.
+        """
+        with self._booking() as booking:
+            booking.amend(run, value, u, noise_variance)
+            return booking.observation()
+
+    def drop(self, run: int) -> Run:
+        """Withdraw a run, whether it is done or not.
+
+        Args:
+            run: Its number.
+
+        Returns:
+            The run as it now stands.
+        """
+        with self._booking() as booking:
+            entry = booking.run(run)
+            booking.add("drop", entry.number)
+            return run_of(entry, booking.problem)
 
     def undo(self) -> Observation:
-        """Take back the last observation. The file keeps it, under `undone`."""
-        with locked(self.path):
-            file = (opened := self._open()[0]).file
-            if not file.observations:
+        """Take back the last result. If its run was waiting, it waits again, ahead of the others.
+
+        Returns:
+            The observation that was taken back.
+        """
+        with self._booking() as booking:
+            if not (done := booking.ledger.done):
                 raise InputError("there is no observation to undo.")
-            *kept, last = file.observations
-            pending = [last.u, *file.pending] if last.suggested else file.pending
-            file = self._save(file, observations=kept, pending=pending, undone=[*file.undone, last])
-        return observation_of(last, len(kept) + 1, Opened(file, opened.prior).latest())
+            (last,) = observations_of(booking.opened.replay(), [len(done) - 1])
+            booking.add("undo", last.run)
+            return last
+
+    def revise(self, problem: Problem) -> Decision:
+        """Change the rules, and keep the prior, the noise and every result.
+
+        Args:
+            problem: Gives the constraints, the risk and the measurement set. It must have the
+                campaign's variables, in any order.
+
+        Returns:
+            The decision under the new rules.
+        """
+        with self._booking() as booking:
+            document, notes = revision(booking.problem, checked_problem(problem))
+            booking.add("revise", problem=document)
+            revised = booking.opened.revised().replay().problem
+            decision = decide(revised)
+        allowed = revised.measurements.contains
+        if barred := [run for run in booking.ledger.waiting if not allowed(np.array([run.u]))[0]]:
+            notes.append(
+                f"The new rules do not allow the waiting {named(barred)}. Drop any not made."
+            )
+        return replace(decision, notes=(*decision.notes, *notes))
 
     def status(
         self, *, backend: str | None = None, settings: Settings | None = None
     ) -> CampaignStatus:
-        """The belief now, and how the decision and its uncertainty have moved."""
-        return status_of(self._open()[0], backend, settings)
+        """The runs, the belief now, and how the decision and its uncertainty have moved.
 
-    def _open(self) -> tuple[Opened, Problem]:
-        opened = open_campaign(self.path)
-        with naming(self.path):
-            return opened, opened.latest()
+        Args:
+            backend: Use it for every program that it can solve.
+            settings: The choice of backends, and their options.
 
-    def _remember(self, blends: Array) -> None:
+        Returns:
+            The status.
+        """
+        return status_of(open_campaign(self.path), backend, settings)
+
+    @contextmanager
+    def _booking(self) -> Iterator[Booking]:
         with locked(self.path):
-            self._save(self._open()[0].file, pending=blends.tolist())
-
-    def _save(self, file: CampaignFile, **changes: Any) -> CampaignFile:
-        changed = file.model_copy(update=changes)
-        save_campaign(self.path, changed)
-        return changed
-
-
-def _answered(pending: list[list[float]], blend: Array) -> list[int]:
-    """The waiting blend that this one is, if any. The lab's version of it may be rounded."""
-    distances = [largest(blend - item) for item in pending]
-    close = distances and min(distances) <= _ROUNDING * largest(blend)
-    return [int(np.argmin(distances))] if close else []
+            opened = open_campaign(self.path)
+            count = len(opened.ledger.events)
+            yield Booking(opened)
+            if len(opened.ledger.events) > count:
+                save_campaign(self.path, opened)

@@ -1,186 +1,204 @@
 """Where a campaign stands, and how it got there."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from infoblend._campaigns.history import History, Stage
+from infoblend._campaigns.runs import Observation, Run, observations_of, run_of
 from infoblend._common.arrays import Array, frozen, largest
-from infoblend._common.errors import InputError
-from infoblend._common.results import Result, lines_of
+from infoblend._common.results import INTERCEPT, Result, details_of, lines_of
 from infoblend._common.text import columns
-from infoblend._decisions.deciding import decide
 from infoblend._decisions.decision import Decision
-from infoblend._files.campaign_file import Opened, StoredObservation
-from infoblend._files.text import naming
-from infoblend._model.measurements import TYPED_TOLERANCE
-from infoblend._model.problem import Problem, belief_of
+from infoblend._files.campaign_file import Opened
 from infoblend._solving.settings import Settings
 
-UNLIKELY = 3.0  # standard deviations; chance alone gets that far once in 370 results
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
 _LARGEST_COVARIANCE = 2_000
-_ROWS_SHOWN = 25
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Observation(Result):
-    """One result. `surprise` is its distance from `predicted`, in standard deviations."""
-
-    number: int
-    u: Array
-    value: float
-    noise_variance: float
-    time: str
-    predicted: float
-    surprise: float
-
-    def _body(self) -> list[str]:
-        return [
-            f"Observation {self.number}: {self.value:.8g}, where {self.predicted:.6g} was expected "
-            f"({self.surprise:+.1f} standard deviations), for the blend",
-            self._table(self.u),
-        ]
-
-
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """The decision after some observations, and the total variance left."""
-
-    x: Array
-    value: float
-    expected_value: float
-    standard_deviation: float
-    trace: float
+_ROWS_SHOWN = 22  # the latest of a table; a run that is still open is always shown
+_NOTES_SHOWN = 5  # the latest of those on single observations
+_WIDEST_BLEND = 8  # variables, up to which a blend fits in the table of runs
+_MOST_LINES = 8
+_MOST_MARKERS = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CampaignStatus(Result):
-    """`history[k]` follows k observations. `covariance` is None above 2,000 variables."""
+    """Where a campaign stands, from `Campaign.status`.
+
+    Attributes:
+        mean: The believed coefficients.
+        covariance: Their covariance; None above 2,000 variables.
+        standard_deviations: The uncertainty of each.
+        observations: The results that count, in the order in which they came.
+        pending: The blends that are waiting, in rows.
+        history: `history[k]` is the decision after k observations, under the present rules.
+        decision: The decision now.
+        runs: Every run, whatever its state.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> campaign = ib.Campaign.start(ib.example("drug", n=3), "campaign.json")
+        >>> _ = campaign.observe(3.5, {"drug1": 1}), campaign.suggest()
+        >>> campaign.status().to_pandas("runs")[["state", "value"]]
+               state  value
+        run
+        1       done    3.5
+        2    waiting    NaN
+    """
 
     mean: Array
     covariance: Array | None
     standard_deviations: Array
     observations: tuple[Observation, ...]
     pending: Array
-    history: tuple[Stage, ...]
+    history: Sequence[Stage]
     decision: Decision
+    runs: tuple[Run, ...]
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the value and the decision against the number of observations."""
+    def to_pandas(self, field: str | None = None) -> "pd.Series | pd.DataFrame":
+        """One of the arrays with its labels, or a table.
+
+        Args:
+            field: An array's name, which is `mean` by default; or `runs`, or `history`.
+
+        Returns:
+            A Series or a DataFrame. A table ends with a column for each variable.
+        """
+        import pandas as pd
+
+        if field == "runs":
+            keys, vectors = ["state", "value", "item", "time"], [run.u for run in self.runs]
+            index = pd.Index([run.run for run in self.runs], name="run")
+        elif field == "history":
+            keys = ["value", "expected_value", "standard_deviation", "trace"]
+            vectors = [stage.x for stage in self.history]
+            index = pd.RangeIndex(len(vectors), name="observations")
+        else:
+            return super().to_pandas(field)
+        records = getattr(self, field)
+        rows = [
+            [*(getattr(r, key) for key in keys), *v] for r, v in zip(records, vectors, strict=True)
+        ]
+        return pd.DataFrame(rows, index, [*keys, *self.variables])
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the value and the decision against the number of observations.
+
+        Args:
+            path: Where to save it too, as PNG, SVG or PDF.
+
+        Returns:
+            The figure, which shows in a notebook.
+        """
+        from infoblend._common.charts import delivered
         from infoblend._common.plotting import new_figure, plain_label
 
         figure, (top, bottom) = new_figure(2, 1, height=5.5)
-        steps = np.arange(len(self.history))
+        steps, marker = np.arange(len(self.history)), "o" * (len(self.history) <= _MOST_MARKERS)
         centre, spread = np.array(
             [(s.expected_value, s.standard_deviation) for s in self.history]
         ).T
         top.fill_between(
             steps, centre - spread, centre + spread, alpha=0.2, label="± 1 standard deviation"
         )
-        top.plot(steps, centre, "o-", label="expected value")
-        top.plot(steps, [stage.value for stage in self.history], "s--", label="robust value")
-        decisions = np.array([stage.x for stage in self.history])
-        for j in np.argsort(-np.abs(decisions).max(axis=0), kind="stable")[:8]:
-            bottom.plot(steps, decisions[:, j], "o-", label=plain_label(self.variables[j]))
-        for axes, label in ((top, "value of the decision"), (bottom, "decision (largest entries)")):
+        top.plot(steps, centre, f"{marker}-", label="expected value")
+        top.plot(
+            steps, [stage.value for stage in self.history], f"{marker}--", label="robust value"
+        )
+        decisions = np.array([stage.x[: len(self._ingredients)] for stage in self.history])
+        for j in np.sort(np.argsort(-np.abs(decisions).max(axis=0), kind="stable")[:_MOST_LINES]):
+            bottom.plot(steps, decisions[:, j], f"{marker}-", label=plain_label(self.variables[j]))
+        worth = plain_label(f"{self.decision.outcome or 'value'} of the decision")
+        for axes, label in ((top, worth), (bottom, "decision (largest entries)")):
             axes.set(xlabel="observations", ylabel=label)
             axes.locator_params(axis="x", integer=True)
             axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-        with naming(Path(path)):
-            if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
-                raise InputError("the plot's name must end in .png, .svg or .pdf.")
-            figure.savefig(path)
+        return delivered(figure, path)
+
+    @property
+    def _ingredients(self) -> tuple[str, ...]:
+        return self.variables[:-1] if self.variables[-1] == INTERCEPT else self.variables
+
+    def _details(self) -> str:
+        return details_of(self.decision)
 
     def _body(self) -> list[str]:
-        rows = [
-            [
-                "observations",
-                "result",
-                "surprise",
-                "robust value",
-                "std of value",
-                "total variance",
-                "x moved by",
+        lines = [self._runs_table(), ""] if self.runs else []
+        lines += [self._history_table(), "", *lines_of(self.decision)]
+        for run in self.runs if len(self._ingredients) > _WIDEST_BLEND else ():
+            if run.state == "waiting":
+                blend = run.u if run.amounts is None else run.amounts
+                lines += [f"Awaiting the result of run {run.run}:", self._table(blend)]
+        return lines
+
+    def _runs_table(self) -> str:
+        names = self._ingredients * (len(self._ingredients) <= _WIDEST_BLEND)
+        menu = any(run.item for run in self.runs)
+        rows = [["run", "state", self.decision.outcome or "result", *["item"] * menu, *names]]
+        for run in self.runs:
+            if run.run > len(self.runs) - _ROWS_SHOWN or run.state in ("waiting", "set aside"):
+                blend = (run.u if run.amounts is None else run.amounts)[: len(names)]
+                value = (
+                    f"{run.value:.6g}"
+                    if run.state in ("done", "dropped") and run.value is not None
+                    else ""
+                )
+                shown = (f"{amount:.6g}" for amount in blend)
+                rows.append([str(run.run), run.state, value, *[run.item or ""] * menu, *shown])
+        hidden = len(self.runs) - len(rows) + 1
+        return columns(rows, "") + f"\n… and {hidden:,} earlier runs (--json lists all)" * bool(
+            hidden
+        )
+
+    def _history_table(self) -> str:
+        def figures(stage: Stage) -> list[str]:
+            return [
+                f"{number:.6g}" for number in (stage.value, stage.standard_deviation, stage.trace)
             ]
+
+        headings = ["robust value", "std of value", "total variance", "x moved by"]
+        rows = [
+            ["observations", "run", "surprise", *headings],
+            ["0", "", "", *figures(self.history[0]), ""],
         ]
-        for k, stage in enumerate(self.history):
-            seen = self.observations[k - 1] if k else None
-            change = np.abs(stage.x - self.history[k - 1].x)
+        rows += [["…"] * len(rows[0])] * (len(self.observations) > _ROWS_SHOWN)
+        for seen in self.observations[-_ROWS_SHOWN:]:
+            stage = self.history[seen.number]
+            change = np.abs(stage.x - self.history[seen.number - 1].x)
             moved = change[change > 1e-12 * largest(stage.x)].sum()  # rounding is no move
             rows.append(
                 [
-                    str(k),
-                    *([f"{seen.value:.6g}", f"{seen.surprise:+.1f}"] if seen else ["", ""]),
-                    *(
-                        f"{number:.6g}"
-                        for number in (stage.value, stage.standard_deviation, stage.trace)
-                    ),
-                    f"{moved:.3g}" if seen else "",
+                    str(seen.number),
+                    str(seen.run),
+                    f"{seen.surprise:+.1f}",
+                    *figures(stage),
+                    f"{moved:.3g}",
                 ]
             )
-        if len(rows) > _ROWS_SHOWN:
-            rows[2 : 3 - _ROWS_SHOWN] = [["…"] * len(rows[0])]
-        lines = [columns(rows, ""), "", *lines_of(self.decision)]
-        for blend in self.pending:
-            lines += ["Awaiting the result of:", self._table(blend)]
-        return lines
-
-
-def observation_of(seen: StoredObservation, number: int, before: Problem) -> Observation:
-    blend = frozen(seen.u)
-    predicted, deviation = belief_of(before).predict(blend, seen.noise_variance)
-    surprise = (seen.value - predicted) / deviation
-    notes = []
-    if abs(surprise) > UNLIKELY:
-        notes.append(
-            f"Warning: observation {number} is very unlikely under the belief, {abs(surprise):.1f} "
-            "standard deviations from what was expected. Check the value, its units and the blend."
-        )
-    if not before.measurements.contains(blend[None], TYPED_TOLERANCE)[0]:
-        notes.append(
-            f"The blend of observation {number} is outside the set "
-            f"{before.measurements.name}, and was taken as given."
-        )
-    return Observation(
-        variables=before.variables,
-        notes=tuple(notes),
-        number=number,
-        u=blend,
-        value=seen.value,
-        noise_variance=seen.noise_variance,
-        time=seen.time,
-        predicted=predicted,
-        surprise=surprise,
-    )
+        return columns(rows, "")
 
 
 def status_of(opened: Opened, backend: str | None, settings: Settings | None) -> CampaignStatus:
-    history, observations, notes = [], [], list[str]()
-    for number, problem in enumerate(opened.beliefs(), start=1):
-        decision = decide(problem, backend=backend, settings=settings)
-        trace = float((problem.standard_deviations**2).sum())
-        history.append(
-            Stage(
-                decision.x,
-                decision.value,
-                decision.expected_value,
-                decision.standard_deviation,
-                trace,
-            )
-        )
-        notes += decision.notes
-        for seen in opened.file.observations[number - 1 : number]:
-            observations.append(observation_of(seen, number, problem))
-            notes += observations[-1].notes
+    replay = opened.replay()
+    problem, history = replay.problem, History(replay, backend, settings)
+    observations = observations_of(replay, range(len(replay.runs)))
+    latest = [note for seen in observations for note in seen.notes][-_NOTES_SHOWN:]
     return CampaignStatus(
         variables=problem.variables,
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(dict.fromkeys([*history.decision.notes, *latest])),
         mean=problem.mean,
         covariance=problem.covariance if problem.size <= _LARGEST_COVARIANCE else None,
         standard_deviations=problem.standard_deviations,
         observations=tuple(observations),
-        pending=frozen(opened.file.pending),
-        history=tuple(history),
-        decision=decision,
+        pending=frozen([run.u for run in opened.ledger.waiting]),
+        history=history,
+        decision=history.decision,
+        runs=tuple(run_of(run, problem) for run in opened.ledger.runs),
     )

@@ -1,15 +1,19 @@
 """Commands that run a campaign."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from typer import Argument, Option
 
 import infoblend
 from infoblend._cli import options as o
 from infoblend._cli.output import show, working
+from infoblend._common.errors import InputError
 
 _Campaign = Annotated[Path, Argument(metavar="CAMPAIGN", help="The campaign's JSON file.")]
+_Run = Annotated[list[int], Option(metavar="N", help="The run's number.")]
+_Value = TypeVar("_Value")
 
 
 def start(file: o.File, campaign: _Campaign, as_json: o.Json = False) -> None:
@@ -25,17 +29,86 @@ def start(file: o.File, campaign: _Campaign, as_json: o.Json = False) -> None:
 
 def observe(
     campaign: _Campaign,
-    value: Annotated[float, Option(metavar="Y", help="The measured result.")],
-    measure: Annotated[
-        str | None, Option(metavar="U", help="The blend, if not the suggested one.")
+    value: Annotated[
+        list[float] | None,
+        Option(metavar="Y", help="The measured result. Repeat it for several runs, in order."),
     ] = None,
-    noise_variance: Annotated[float | None, Option(help="This result's own noise.")] = None,
+    run: Annotated[
+        list[int] | None,
+        Option(metavar="N", help="The run of each value, if not the first that waits."),
+    ] = None,
+    measure: Annotated[
+        list[str] | None, Option(metavar="U", help="The blend of each, if not the suggested one.")
+    ] = None,
+    noise_variance: Annotated[
+        list[float] | None, Option(help="These results' own noise: one for all, or one each.")
+    ] = None,
+    worksheet: Annotated[
+        Path | None, Option("--from", metavar="PATH", help="A filled-in worksheet.")
+    ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Record the result of a measurement."""
-    blend = None if measure is None else o.blend_from(measure)
-    result = infoblend.Campaign(campaign).observe(value, blend, noise_variance=noise_variance)
-    show(f"Recorded. {result}", result.to_dict(), as_json=as_json)
+    """Record results: all of them, or none if one is wrong."""
+    opened = infoblend.Campaign(campaign)
+    if worksheet is not None:
+        if value or run or measure or noise_variance:
+            raise InputError("--from holds the runs and their results. Give nothing beside it.")
+        return show(opened.observe_worksheet(worksheet), as_json=as_json)
+    if not value:
+        raise InputError("give the result with --value, or a worksheet with --from.")
+    if noise_variance and len(noise_variance) == 1:
+        noise_variance *= len(value)
+    blends = [o.blend_from(text) for text in measure] if measure else None
+    recorded = opened.observe_many(
+        value, blends, noise_variances=noise_variance or None, runs=run or None
+    )
+    if len(value) > 1:
+        return show(recorded, as_json=as_json)
+    result = replace(recorded.observations[0], notes=recorded.notes)
+    return show(f"Recorded. {result}", result.to_dict(), as_json=as_json)
+
+
+def amend(
+    campaign: _Campaign,
+    run: _Run,
+    value: Annotated[list[float] | None, Option(metavar="Y", help="The right result.")] = None,
+    measure: Annotated[list[str] | None, Option(metavar="U", help="The right blend.")] = None,
+    noise_variance: Annotated[list[float] | None, Option(help="The right noise.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Correct any run, or bring back one that was dropped. The file keeps what it was."""
+    blend = o.blend_from(_one(measure, "--measure")) if measure else None
+    result = infoblend.Campaign(campaign).amend(
+        _one(run, "--run"),
+        _one(value, "--value") if value else None,
+        blend,
+        noise_variance=_one(noise_variance, "--noise-variance") if noise_variance else None,
+    )
+    show(f"Amended. {result}", result.to_dict(), as_json=as_json)
+
+
+def drop(campaign: _Campaign, run: _Run, as_json: o.Json = False) -> None:
+    """Withdraw a run, whether it is done or not. The file keeps what it was."""
+    from infoblend._common.results import plain
+
+    result = infoblend.Campaign(campaign).drop(_one(run, "--run"))
+    show(f"Dropped run {result.run}. To bring it back, use amend.", plain(result), as_json=as_json)
+
+
+def revise(
+    campaign: _Campaign,
+    file: Annotated[
+        str, Argument(metavar="FILE", help="A problem file, or just the tables that change.")
+    ],
+    as_json: o.Json = False,
+) -> None:
+    """Take new constraints, risk and measurement set, and keep the prior and every result."""
+    from infoblend._files.loading import load_rules
+
+    with working():
+        opened = infoblend.Campaign(campaign)
+        result = opened.revise(load_rules(file, opened.problem))
+    show(f"Revised. {result}", result.to_dict(), as_json=as_json)
 
 
 def undo(campaign: _Campaign, as_json: o.Json = False) -> None:
@@ -53,14 +126,22 @@ def status(
     config: o.Config = None,
     as_json: o.Json = False,
 ) -> None:
-    """How the decision and its uncertainty have moved."""
+    """The runs, and how the decision and its uncertainty have moved."""
     with working():
         result = infoblend.Campaign(campaign).status(
             backend=backend, settings=o.settings_from(config)
         )
         if plot is not None:
             result.plot(plot)
-    show(result, as_json=as_json)
+        text, data = ("", result.to_dict()) if as_json else (str(result), None)  # these solve too
+    show(text, data, as_json=as_json)
 
 
-COMMANDS = (start, observe, undo, status)
+def _one(given: list[_Value], flag: str) -> _Value:
+    """A repeated flag would otherwise lose all but its last value."""
+    if len(given) > 1:
+        raise InputError(f"give {flag} once: this command changes one run at a time.")
+    return given[0]
+
+
+COMMANDS = (start, observe, amend, drop, undo, revise, status)

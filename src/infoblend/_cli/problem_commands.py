@@ -1,5 +1,6 @@
 """Commands that answer a question about one problem."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -9,6 +10,40 @@ from infoblend._cli import options as o
 from infoblend._cli.output import show, working
 from infoblend._common.errors import InputError
 
+_Measure = Annotated[
+    str, Option(metavar="U", help="0.6,0.8,0 or a=0.6,b=0.8, a file or a menu item.")
+]
+
+
+def init(
+    table: Annotated[
+        Path, Argument(metavar="TABLE", help="Past runs, one in each row: CSV, TSV or xlsx.")
+    ],
+    outcome: Annotated[str, Option(metavar="NAME", help="The column with the results.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The problem file to write, as TOML.")],
+    use: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Take this column for a variable.")
+    ] = None,
+    leave_out: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Do not use this column.")
+    ] = None,
+    fractions: Annotated[
+        bool | None,
+        Option(
+            "--fractions/--amounts",
+            help="Divide each run by its total, or not. Guessed by default.",
+        ),
+    ] = None,
+    minimise: Annotated[bool, Option("--minimise", help="Less of the outcome is better.")] = False,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="Which one of a workbook.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Write a problem file for a sheet of past runs. It never overwrites a file."""
+    from infoblend._files.starting_problem import Answers, write_starting_problem
+
+    answers = Answers(outcome, sheet, use or (), leave_out or (), fractions, minimise)
+    show(write_starting_problem(table, out, answers), as_json=as_json)
+
 
 def suggest(
     file: o.File,
@@ -16,7 +51,7 @@ def suggest(
         str | None,
         Option(
             help="ascent (default), sdp1, one-point, sdp2, qcqp, eig, unit, rand, thompson or "
-            "fixed-decision."
+            "fixed-decision; or module:function for your own."
         ),
     ] = None,
     seed: o.Seed = 0,
@@ -39,13 +74,24 @@ def suggest(
         int | None, Option(metavar="K", help="K blends to measure side by side.")
     ] = None,
     design: Annotated[str | None, Option(help="For a batch: decision (default) or trace.")] = None,
+    add: Annotated[
+        bool, Option("--add", help="In a campaign, keep the waiting runs and plan around them.")
+    ] = False,
+    total: Annotated[float | None, Option(help="Give amounts that add up to this.")] = None,
+    step: Annotated[
+        float | None, Option(help="Round the amounts to multiples of this, within the rules.")
+    ] = None,
+    worksheet: Annotated[
+        Path | None,
+        Option(metavar="PATH", help="In a campaign, write the runs to a CSV or xlsx file."),
+    ] = None,
     backend: o.Backend = None,
     config: o.Config = None,
     time_limit: o.TimeLimit = None,
     tolerance: o.Tolerance = None,
     as_json: o.Json = False,
 ) -> None:
-    """The blend to measure next. A campaign remembers it."""
+    """The blend to measure next. In a campaign it becomes a numbered run."""
     if batch is None and design is not None:
         raise InputError("--design goes with --batch.")
     if batch is not None and (
@@ -58,17 +104,25 @@ def suggest(
     with working() as progress:
         from infoblend._files.loading import load_any
 
-        problem, observations = load_any(file)
-        campaign = None if observations is None else infoblend.Campaign(file)
+        problem, is_campaign = load_any(file)
+        campaign = infoblend.Campaign(file) if is_campaign else None
+        if campaign is None and (add or worksheet):
+            raise InputError(
+                "--add and --worksheet need numbered runs. Make a campaign with: "
+                f"infoblend start {file} campaign.json"
+            )
         settings = o.settings_from(config, time_limit=time_limit, tolerance=tolerance)
         given: dict[str, Any] = {
             "seed": seed,
             "cost": cost,
+            "total": total,
+            "increment": step,
             "backend": backend,
             "settings": settings,
             "progress": progress,
         }
         given |= {} if samples is None else {"samples": samples}
+        given |= {"add": add, "worksheet": worksheet} if campaign else {}
         result: object
         if batch is not None:
             given["design"] = design or "decision"
@@ -111,9 +165,7 @@ def decide(
 
 def evaluate(
     file: o.File,
-    measure: Annotated[
-        str, Option(metavar="U", help="0.6,0.8,0 or a=0.6,b=0.8, a file or a menu item.")
-    ],
+    measure: _Measure,
     points: o.Points = 21,
     width: Annotated[
         float | None,
@@ -140,6 +192,11 @@ def evaluate(
     show(result, as_json=as_json)
 
 
+def predict(file: o.File, measure: _Measure, as_json: o.Json = False) -> None:
+    """What a blend or a recipe would give."""
+    show(infoblend.predict(infoblend.load(file), o.blend_from(measure)), as_json=as_json)
+
+
 def example(
     name: Annotated[
         str | None,
@@ -161,4 +218,4 @@ def example(
     show(text.rstrip("\n"), tomllib.loads(text) if as_json else None, as_json=as_json)
 
 
-COMMANDS = (suggest, decide, evaluate, example)
+COMMANDS = (init, suggest, decide, evaluate, predict, example)

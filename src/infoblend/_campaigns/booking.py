@@ -1,0 +1,220 @@
+"""One change to a campaign: which run each result belongs to, and the events that say so."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infoblend._campaigns.runs import Observation, Recorded, named, observations_of
+from infoblend._common.arrays import Array, frozen, largest
+from infoblend._common.checks import real, whole
+from infoblend._common.errors import InputError, wrong_kind
+from infoblend._files.campaign_file import Opened
+from infoblend._files.ledger import Action, Entry, Event
+from infoblend._files.text import naming
+from infoblend._files.worksheets import Row, read_worksheet
+from infoblend._model.measurements import TYPED_TOLERANCE, WEIGHED_TOLERANCE
+from infoblend._model.problem import blend_of, ingredients_of, noise_of, recipe_of
+from infoblend._policies.weighing import blend_weighed
+
+# Amounts that differ from the plan by more than this share of the largest are not a slip of the
+# hand: the row is mistyped, or belongs to another run or campaign.
+_MISWEIGHED = 0.1
+
+
+class Booking:
+    """Adds events to an open campaign. Nothing is kept unless the caller saves it."""
+
+    def __init__(self, opened: Opened) -> None:
+        self.opened, self.ledger, self.problem = opened, opened.ledger, opened.prior
+        self.notes: list[str] = []
+        self._booked: list[Entry] = []
+        self._time = datetime.now(UTC).isoformat(timespec="seconds")
+
+    def add(self, action: Action, run: int | None = None, **details: Any) -> None:
+        self.ledger.add(Event(action=action, run=run, time=self._time, **details))
+
+    def run(self, number: Any) -> Entry:
+        return self.ledger.run(whole(number, "run", 1, 10**9))
+
+    def plan(self, blends: Array, amounts: Array | None, *, add: bool) -> tuple[int, ...]:
+        if not add and (waiting := self.ledger.waiting):
+            for run in waiting:
+                self.add("set aside", run.number)
+            self.notes.append(
+                f"Set aside {named(waiting)}, which had no result yet. Give one with observe "
+                "--run N. To keep runs waiting, use suggest --add."
+            )
+        first = self.ledger.next_number
+        for i, blend in enumerate(blends):
+            weighed = None if amounts is None else amounts[i].tolist()
+            self.add("suggest", first + i, u=blend.tolist(), amounts=weighed)
+        return tuple(range(first, self.ledger.next_number))
+
+    def observe(self, value: Any, u: Any, noise_variance: Any, number: Any) -> None:
+        value, ledger = real(value, "value"), self.ledger
+        run = None if number is None else self.run(number)
+        blend = None if u is None else self._blend(u, run)
+        if run is None and blend is None:
+            run = self._next_waiting()
+        elif run is None and blend is not None:
+            run = self._answered(blend)
+            if run is None and ledger.waiting:
+                self.notes.append(
+                    "This is not a suggested blend, so the suggestions still await their results."
+                )
+        self._result("observe", run, value, blend, self._noise(noise_variance))
+
+    def amend(self, number: Any, value: Any, u: Any, noise_variance: Any) -> None:
+        run = self.run(number)
+        if value is None and u is None and noise_variance is None:
+            raise InputError("say what to amend: the value, the blend or the noise variance.")
+        was = f"{run.state}, with the result {run.values[-1]:.8g}" if run.values else run.state
+        self.notes.append(f"Run {run.number} was {was}. The file keeps that.")
+        noise = self._noise(run.noise_variance if noise_variance is None else noise_variance)
+        value = None if value is None else real(value, "value")
+        self._result("amend", run, value, None if u is None else self._blend(u, run), noise)
+
+    def observe_worksheet(self, path: Path) -> None:
+        with naming(path):
+            rows = read_worksheet(path, ingredients_of(self.problem)).rows
+            fates: dict[str, list[Entry]] = {}
+            for row in rows:
+                with naming(f"row {row.line}"):
+                    run = self.ledger.run(row.run)
+                    fates.setdefault(self._observe_row(row, run), []).append(run)
+        self.notes += [f"{fate}: {named(runs)}." for fate, runs in fates.items() if fate]
+
+    def recorded(self) -> Recorded:
+        """What was booked, with how surprising it was."""
+        replay = self.opened.replay()
+        places = {run: k for k, run in enumerate(replay.runs)}
+        seen = observations_of(replay, (places[run] for run in self._booked))
+        doubts = replay.problem.notes[len(self.problem.notes) :]
+        notes = [*(note for one in seen for note in one.notes), *doubts, *self.notes]
+        return Recorded(
+            variables=self.problem.variables,
+            notes=tuple(dict.fromkeys(notes)),
+            blends=frozen([one.u for one in seen]).reshape(len(seen), self.problem.size),
+            observations=tuple(seen),
+        )
+
+    def observation(self) -> Observation:
+        recorded = self.recorded()
+        return replace(recorded.observations[0], notes=recorded.notes)
+
+    def _observe_row(self, row: Row, run: Entry) -> str:
+        """Book the row's result if it is new, and say what the user should know of it."""
+        if row.value is None:
+            return "No result yet" * (run.state in ("waiting", "set aside"))
+        if run.state == "dropped":
+            return "Dropped before, and left so"
+        planned = np.array(run.amounts or run.u)
+        amounts = planned.copy()
+        if row.amounts is not None:
+            amounts[: len(row.amounts)] = row.amounts
+        distance = _distance(amounts, planned)
+        if run.state == "done":
+            if row.value not in run.values:
+                raise InputError(
+                    f"run {run.number} has the result {run.values[-1]:.10g} already, not "
+                    f"{row.value:.10g}. Use amend to change it."
+                )
+            other = ", with other amounts, which amend can change" * (distance > TYPED_TOLERANCE)
+            return f"Recorded before{other}"
+        if distance > _MISWEIGHED:
+            raise InputError(
+                f"these are not the amounts of run {run.number}. Correct them; or, if they are "
+                f"what was made, use observe --run {run.number} --measure."
+            )
+        if distance <= TYPED_TOLERANCE:
+            self._result("observe", run, row.value, None, self._noise(None))
+            return ""
+        blend = blend_weighed(self.problem, amounts, run.u, run.amounts)
+        self._result("observe", run, row.value, blend, self._noise(None), amounts.tolist())
+        return "Recorded as weighed, not as planned"
+
+    def _result(
+        self,
+        action: Action,
+        run: Entry | None,
+        value: float | None,
+        blend: Array | None,
+        noise: float,
+        amounts: list[float] | None = None,
+    ) -> None:
+        number = self.ledger.next_number if run is None else run.number
+        u = None if blend is None else blend.tolist()
+        self.add(action, number, u=u, amounts=amounts, value=value, noise_variance=noise)
+        self._booked.append(self.ledger.run(number))
+
+    def _next_waiting(self) -> Entry:
+        aside = self.ledger.set_aside
+        hint = f" For {named(aside)}, set aside, give the number (--run)." if aside else ""
+        if not self.ledger.waiting:
+            count = len(self._booked)
+            raise InputError(
+                f"there are more values than the {count} that were awaited. None was recorded."
+                if count
+                else "no suggested blend awaits a result. Run suggest first, or give the blend "
+                f"(--measure).{hint}"
+            )
+        run = self.ledger.waiting[0]
+        if aside and not self._booked:
+            self.notes.append(f"This went to run {run.number}, the first that waits.{hint}")
+        return run
+
+    def _answered(self, blend: Array) -> Entry | None:
+        """The open run that this blend is, if any. The lab's version of it may be rounded."""
+        for runs in (self.ledger.waiting, self.ledger.set_aside):
+            distances = [_distance(np.array(run.u), blend) for run in runs]
+            if distances and min(distances) <= WEIGHED_TOLERANCE:
+                return runs[int(np.argmin(distances))]
+        return None
+
+    def _blend(self, u: Any, run: Entry | None) -> Array:
+        """As typed, or in the units of the model if it is the amounts that a run was given."""
+        typed = blend_of(self.problem, u)
+        if not typed.any():
+            raise InputError("the blend is all zeros, so it measured nothing.")
+        for plan in [run] if run else [*self.ledger.waiting, *self.ledger.set_aside]:
+            near = _MISWEIGHED if run else WEIGHED_TOLERANCE
+            if (
+                plan.amounts not in (None, plan.u)
+                and _distance(typed, np.array(plan.amounts)) <= near
+            ):
+                self.notes.append(f"The amounts were read in the units of run {plan.number}.")
+                return blend_weighed(self.problem, typed, plan.u, plan.amounts)
+        blend, notes = recipe_of(self.problem, typed)
+        self.notes += notes
+        return blend
+
+    def _noise(self, given: Any) -> float:
+        if given is None:
+            return noise_of(self.problem)
+        return real(given, "noise_variance", positive=True)
+
+
+def side_by_side(lists: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
+    """An entry from each list at a time. A list that is None gives None, but for the first."""
+    columns: list[list[Any]] = []
+    for name, given in lists.items():
+        if given is None and columns:
+            given = [None] * len(columns[0])
+        if isinstance(given, str | Mapping) or not isinstance(given, Collection):
+            raise wrong_kind(name, "a list", given)
+        columns.append(
+            [row for _, row in given.iterrows()] if hasattr(given, "iterrows") else list(given)
+        )
+        if len(given) != len(columns[0]):
+            raise InputError(
+                f"give as many {name} as values ({len(columns[0])}), not {len(given)}."
+            )
+    return zip(*columns, strict=True)
+
+
+def _distance(blend: Array, other: Array) -> float:
+    return largest(blend - other) / (largest(other) or 1.0)

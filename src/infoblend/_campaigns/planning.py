@@ -1,0 +1,121 @@
+"""What surrounds a suggestion in a campaign: the runs that still wait, and a worksheet."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TypedDict, TypeVar
+
+import numpy as np
+
+from infoblend._campaigns.booking import Booking
+from infoblend._campaigns.runs import named
+from infoblend._common.checks import file_path
+from infoblend._common.clock import Progress
+from infoblend._common.errors import InputError
+from infoblend._decisions.deciding import decide
+from infoblend._files.campaign_file import Opened
+from infoblend._files.ledger import Entry
+from infoblend._files.text import naming
+from infoblend._files.worksheets import check_worksheet_path, read_worksheet, write_worksheet
+from infoblend._model.cautions import cautions
+from infoblend._model.measurements import item_name
+from infoblend._model.problem import Problem, ingredients_of
+from infoblend._policies.batches import as_if_measured
+from infoblend._policies.catalogue import PolicyName
+from infoblend._policies.own_policies import OwnPolicy
+from infoblend._policies.suggestion import Batch, Design, Suggestion
+from infoblend._solving.settings import Settings
+
+_Plan = TypeVar("_Plan", Suggestion, Batch)
+
+
+class _Options(TypedDict, total=False):
+    seed: int
+    cost: float | None
+    total: float | None
+    increment: float | None
+    time_limit: float | None
+    backend: str | None
+    settings: Settings | None
+    progress: Progress | None
+
+
+class SuggestOptions(_Options, total=False):
+    """The keyword arguments of `suggest`."""
+
+    policy: PolicyName | OwnPolicy
+    points: int
+    samples: int | None
+    relaxation_points: int
+    interleave: int | None
+    step: int
+    certify: bool
+    gap: float
+
+
+class BatchOptions(_Options, total=False):
+    """The keyword arguments of `suggest_batch`."""
+
+    design: Design
+    samples: int
+
+
+class Planning:
+    """`problem` is the one to suggest for, and `step` counts the runs that it takes as made."""
+
+    def __init__(self, opened: Opened, add: bool, worksheet: str | os.PathLike[str] | None) -> None:
+        self._present: Problem = opened.replay().problem
+        self.problem: Problem = self._present
+        self._kept: list[Entry] = opened.ledger.waiting if add else []
+        self.step = len(opened.ledger.done) + len(self._kept)
+        if self._kept:
+            self.problem = as_if_measured(self.problem, np.array([run.u for run in self._kept]))
+        self._worksheet = None if worksheet is None else file_path(worksheet, "worksheet")
+        if self._worksheet is not None:
+            with naming(self._worksheet):
+                _check_free(self._worksheet, opened)
+
+    def finished(self, plan: _Plan, booking: Booking, numbers: Sequence[int]) -> _Plan:
+        """Write the worksheet of runs that are now booked, and complete the answer."""
+        present = self._present
+        notes = [*plan.notes, *booking.notes]
+        if self._kept:  # the decision that is shown must not count on results still to come
+            decision = decide(present)
+            assumed = cautions(self.problem, plan.decision.x)
+            notes = [*decision.notes, *(note for note in notes if note not in assumed)]
+            plan = replace(plan, decision=decision)
+            notes.append(
+                f"Planned around {named(self._kept)}, still waiting. The improvement is what this "
+                "adds if they turn out as predicted."
+            )
+        if self._worksheet is not None:
+            runs = [booking.ledger.run(number) for number in numbers]
+            items = [item_name(present.measurements, np.array(run.u)) for run in runs]
+            with naming(
+                f"the campaign has {named(runs)} waiting, but no worksheet: {self._worksheet}"
+            ):
+                write_worksheet(self._worksheet, ingredients_of(present), runs, items)
+            notes.append(f"Wrote {self._worksheet}. Fill in its results, then use observe --from.")
+        return replace(plan, notes=tuple(dict.fromkeys(notes)))
+
+
+def _check_free(path: Path, opened: Opened) -> None:
+    """A file may be replaced only if the campaign already has all that it holds."""
+    names = ingredients_of(opened.prior)
+    check_worksheet_path(path, names)
+    if not os.path.lexists(path):
+        return
+    try:
+        sheet = read_worksheet(path, names)
+        runs = [(row.value, opened.ledger.run(row.run)) for row in sheet.rows]
+        spent = not sheet.annotated and all(
+            run.state == "dropped" if value is None else value in run.values for value, run in runs
+        )
+    except InputError:
+        spent = False
+    if not spent:
+        raise InputError(
+            "it exists, and holds something that the campaign does not. It was left as it is. "
+            "Choose another name."
+        )
