@@ -27,7 +27,7 @@ from infoblend._policies.own_policies import OwnPolicy
 from infoblend._policies.suggestion import Batch, Design, Suggestion
 from infoblend._solving.settings import Settings
 
-_Plan = TypeVar("_Plan", Suggestion, Batch)
+_Plan = TypeVar("_Plan", bound=Suggestion | Batch)
 
 
 class _Options(TypedDict, total=False):
