@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 import infoblend as ib
-from infoblend.modelling import read_program, solve, write_program
+from infoblend.modelling import Builder, dot, read_program, solve, sum_squares, write_program
+from support import needs
 
 SDPA = """"min x + y with [[x, 1], [1, y]] semidefinite and x ≥ 2
 2 = variables
@@ -86,3 +88,29 @@ def test_bad_files_are_refused(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(ib.InputError, match=message):
         read_program(tmp_path / name)
+
+
+@needs("pyscipopt")
+def test_scip_reads_back_a_quadratic_program(tmp_path):
+    from pyscipopt import Model
+
+    def optimum(program):
+        write_program(program, tmp_path / "q.lp")
+        model = Model()
+        model.hideOutput()
+        model.readProblem(str(tmp_path / "q.lp"))
+        model.setParam("limits/gap", 1e-5)
+        model.optimize()
+        return model.getObjVal()
+
+    model = Builder()
+    x = model.variable(3)
+    model.require(sum_squares(x[:2]) == 4e-2, x[2] >= dot(x[0], x[1]), x[0] <= 0)
+    assert optimum(model.minimise(x[2] + 7)) == pytest.approx(7 - 0.02, abs=1e-4)
+
+    problem = ib.Problem([1, 1.2], [[1, 0], [0, 2]], noise_variance=1, A_eq=[1, 1], b_eq=1)
+    angles = np.linspace(0, np.pi, 10_001)
+    first, second = np.cos(angles), np.sin(angles)
+    slope = np.abs(first - 2 * second) / np.sqrt(first**2 + 2 * second**2 + 1)
+    best = (np.sqrt(2 / np.pi) * slope.max() - 0.2) / 2  # at two points, ±√(2/π)
+    assert optimum(ib.formulate(problem, "qcqp", points=2)) == pytest.approx(best, rel=1e-3)

@@ -4,8 +4,10 @@ import gzip
 import os
 from pathlib import Path
 
-from infoblend._common.errors import InputError
+from infoblend._common.checks import file_path
+from infoblend._common.errors import InputError, wrong_kind
 from infoblend._files.cbf import format_cbf, parse_cbf
+from infoblend._files.lp_writer import format_lp
 from infoblend._files.sdpa import format_sdpa, parse_sdpa
 from infoblend._files.text import naming, read_text, suffix_of, write_atomically
 from infoblend._programs.presolve import finite_program
@@ -23,15 +25,54 @@ def _is_cbf(path: Path) -> bool:
 
 
 def read_program(path: str | os.PathLike[str]) -> Program:
-    """Read a `.cbf` file, or an SDPA sparse file (`.dat-s`, `.sdpa`), gzipped or not."""
-    with naming(file := Path(path)):
+    """Read a conic program that another tool wrote.
+
+    Args:
+        path: A CBF file (`.cbf`) or an SDPA sparse file (`.dat-s`, `.sdpa`), gzipped or not.
+
+    Returns:
+        The program, ready for `solve`.
+
+    Raises:
+        InputError: If the file is damaged, or has integer variables or other cones than ours.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from infoblend.modelling import read_program
+        >>> _ = Path("tiny.dat-s").write_text("1\\n1\\n2\\n1.0\\n0 1 1 2 1\\n1 1 1 1 1\\n1 1 2 2 1\\n")
+        >>> read_program("tiny.dat-s").kind
+        'sdp'
+    """
+    with naming(file := file_path(path)):
         return (parse_cbf if _is_cbf(file) else parse_sdpa)(read_text(file))
 
 
 def write_program(program: Program, path: str | os.PathLike[str]) -> None:
-    """Write a conic program in the format that the file's name says."""
-    with naming(file := Path(path)):
-        if program.quadratics:
-            raise InputError("SDPA and CBF hold conic programs only, and this one is quadratic.")
-        data = (format_cbf if _is_cbf(file) else format_sdpa)(finite_program(program)).encode()
+    """Write a program for another tool, in the format that the file's name says.
+
+    Args:
+        program: From a `Builder`, `infoblend.formulate` or `read_program`.
+        path: `.cbf` and `.dat-s` (SDPA) hold cones. `.lp` holds linear and quadratic constraints,
+            as SCIP reads them. Add `.gz` to compress.
+
+    Raises:
+        InputError: If the format cannot hold the program, or the file cannot be written.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> from infoblend.modelling import read_program, write_program
+        >>> write_program(ib.formulate(ib.example("drug", n=3), "robust"), "robust.cbf")
+        >>> read_program("robust.cbf").kind
+        'socp'
+    """
+    if not isinstance(program, Program):
+        raise wrong_kind("program", "a Program", program, "The program comes first, then the path.")
+    with naming(file := file_path(path)):
+        if suffix_of(file) == ".lp":
+            formatted = format_lp
+        elif program.quadratics:
+            raise InputError("SDPA and CBF hold conic programs only. End the name in .lp.")
+        else:
+            formatted = format_cbf if _is_cbf(file) else format_sdpa
+        data = formatted(finite_program(program)).encode()
         write_atomically(file, gzip.compress(data) if file.suffix.lower() == ".gz" else data)
