@@ -1,6 +1,7 @@
 """One change to a campaign: which run each result belongs to, and the events that say so."""
 
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,7 +13,7 @@ from infoblend._campaigns.runs import Observation, Recorded, named, observations
 from infoblend._common.arrays import Array, frozen, largest
 from infoblend._common.checks import real, whole
 from infoblend._common.errors import InputError, wrong_kind
-from infoblend._files.campaign_file import Opened
+from infoblend._files.campaign_file import Opened, locked, open_campaign, save_campaign
 from infoblend._files.ledger import Action, Entry, Event
 from infoblend._files.text import naming
 from infoblend._files.worksheets import Row, read_worksheet
@@ -26,7 +27,7 @@ _MISWEIGHED = 0.1
 
 
 class Booking:
-    """Adds events to an open campaign. Nothing is kept unless the caller saves it."""
+    """Adds events to an open campaign."""
 
     def __init__(self, opened: Opened) -> None:
         self.opened, self.ledger, self.problem = opened, opened.ledger, opened.prior
@@ -196,6 +197,17 @@ class Booking:
         if given is None:
             return noise_of(self.problem)
         return real(given, "noise_variance", positive=True)
+
+
+@contextmanager
+def booking_in(path: Path) -> Iterator[Booking]:
+    """Holds the lock, and saves what was booked unless there is an error."""
+    with locked(path):
+        opened = open_campaign(path)
+        count = len(opened.ledger.events)
+        yield Booking(opened)
+        if len(opened.ledger.events) > count:
+            save_campaign(path, opened)
 
 
 def side_by_side(lists: dict[str, Any]) -> Iterator[tuple[Any, ...]]:

@@ -1,16 +1,14 @@
 """Start a campaign, plan its runs, record and correct their results, and see where it stands."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
-from infoblend._campaigns.booking import Booking, side_by_side
-from infoblend._campaigns.planning import BatchOptions, Planning, SuggestOptions
+from infoblend._campaigns.booking import booking_in, side_by_side
 from infoblend._campaigns.revision import revision
 from infoblend._campaigns.runs import Observation, Recorded, Run, named, observations_of, run_of
 from infoblend._campaigns.status import CampaignStatus, status_of
@@ -19,13 +17,14 @@ from infoblend._common.checks import file_path
 from infoblend._common.errors import InputError, wrong_kind
 from infoblend._decisions.deciding import decide
 from infoblend._decisions.decision import Decision
-from infoblend._files.campaign_file import create_campaign, locked, open_campaign, save_campaign
+from infoblend._files.campaign_file import create_campaign, open_campaign
 from infoblend._files.text import naming
 from infoblend._model.problem import Problem, checked_problem
-from infoblend._policies.batches import suggest_batch
-from infoblend._policies.suggesting import suggest
-from infoblend._policies.suggestion import Batch, Suggestion
 from infoblend._solving.settings import Settings
+
+if TYPE_CHECKING:  # only planning needs the search, which is slow to import
+    from infoblend._campaigns.planning import BatchOptions, SuggestOptions
+    from infoblend._policies.suggestion import Batch, Suggestion
 
 
 class Campaign:
@@ -82,8 +81,8 @@ class Campaign:
         *,
         add: bool = False,
         worksheet: str | os.PathLike[str] | None = None,
-        **options: Unpack[SuggestOptions],
-    ) -> Suggestion:
+        **options: Unpack["SuggestOptions"],
+    ) -> "Suggestion":
         """Plan one run.
 
         Args:
@@ -94,13 +93,9 @@ class Campaign:
         Returns:
             The suggestion, with its `run`.
         """
-        plan = Planning(open_campaign(self.path), add, worksheet)
-        options.setdefault("step", plan.step)
-        found = suggest(plan.problem, **options)
-        amounts = None if found.amounts is None else found.amounts[None]
-        with self._booking() as booking:
-            (run,) = booking.plan(found.u[None], amounts, add=add)
-        return replace(plan.finished(found, booking, [run]), run=run)
+        from infoblend._campaigns.planning import Planning
+
+        return Planning(self.path, add, worksheet).one(options)
 
     def suggest_batch(
         self,
@@ -108,8 +103,8 @@ class Campaign:
         *,
         add: bool = False,
         worksheet: str | os.PathLike[str] | None = None,
-        **options: Unpack[BatchOptions],
-    ) -> Batch:
+        **options: Unpack["BatchOptions"],
+    ) -> "Batch":
         """Plan several runs, to be made side by side.
 
         Args:
@@ -121,11 +116,9 @@ class Campaign:
         Returns:
             The batch, with its `runs`.
         """
-        plan = Planning(open_campaign(self.path), add, worksheet)
-        found = suggest_batch(plan.problem, size, **options)
-        with self._booking() as booking:
-            runs = booking.plan(found.blends, found.amounts, add=add)
-        return replace(plan.finished(found, booking, runs), runs=runs)
+        from infoblend._campaigns.planning import Planning
+
+        return Planning(self.path, add, worksheet).several(size, options)
 
     def observe(
         self,
@@ -148,7 +141,7 @@ class Campaign:
         """
         if isinstance(u, Real) and not isinstance(value, Real):
             raise InputError("the arguments look swapped. It is Campaign.observe(value, u).")
-        with self._booking() as booking:
+        with booking_in(self.path) as booking:
             booking.observe(value, u, noise_variance, run)
             return booking.observation()
 
@@ -172,7 +165,7 @@ class Campaign:
             The observations.
         """
         lists = {"values": values, "blends": blends, "noises": noise_variances, "runs": runs}
-        with self._booking() as booking:
+        with booking_in(self.path) as booking:
             for result in side_by_side(lists):
                 booking.observe(*result)
             return booking.recorded()
@@ -187,7 +180,7 @@ class Campaign:
         Returns:
             The observations that were new.
         """
-        with self._booking() as booking:
+        with booking_in(self.path) as booking:
             booking.observe_worksheet(file_path(path))
             return booking.recorded()
 
@@ -210,7 +203,7 @@ class Campaign:
         Returns:
             The observation as corrected.
         """
-        with self._booking() as booking:
+        with booking_in(self.path) as booking:
             booking.amend(run, value, u, noise_variance)
             return booking.observation()
 
@@ -223,7 +216,7 @@ class Campaign:
         Returns:
             The run as it now stands.
         """
-        with self._booking() as booking:
+        with booking_in(self.path) as booking:
             entry = booking.run(run)
             booking.add("drop", entry.number)
             return run_of(entry, booking.problem)
@@ -234,7 +227,7 @@ class Campaign:
         Returns:
             The observation that was taken back.
         """
-        with self._booking() as booking:
+        with booking_in(self.path) as booking:
             if not (done := booking.ledger.done):
                 raise InputError("there is no observation to undo.")
             (last,) = observations_of(booking.opened.replay(), [len(done) - 1])
@@ -251,7 +244,7 @@ class Campaign:
         Returns:
             The decision under the new rules.
         """
-        with self._booking() as booking:
+        with booking_in(self.path) as booking:
             document, notes = revision(booking.problem, checked_problem(problem))
             booking.add("revise", problem=document)
             revised = booking.opened.revised().replay().problem
@@ -276,12 +269,3 @@ class Campaign:
             The status.
         """
         return status_of(open_campaign(self.path), backend, settings)
-
-    @contextmanager
-    def _booking(self) -> Iterator[Booking]:
-        with locked(self.path):
-            opened = open_campaign(self.path)
-            count = len(opened.ledger.events)
-            yield Booking(opened)
-            if len(opened.ledger.events) > count:
-                save_campaign(self.path, opened)

@@ -1,29 +1,29 @@
-"""What surrounds a suggestion in a campaign: the runs that still wait, and a worksheet."""
+"""Suggestions in a campaign: around the runs that still wait, and onto a worksheet."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypedDict, TypeVar
 
 import numpy as np
 
-from infoblend._campaigns.booking import Booking
+from infoblend._campaigns.booking import booking_in
 from infoblend._campaigns.runs import named
+from infoblend._common.arrays import Array
 from infoblend._common.checks import file_path
 from infoblend._common.clock import Progress
 from infoblend._common.errors import InputError
 from infoblend._decisions.deciding import decide
-from infoblend._files.campaign_file import Opened
-from infoblend._files.ledger import Entry
+from infoblend._files.campaign_file import Opened, open_campaign
 from infoblend._files.text import naming
 from infoblend._files.worksheets import check_worksheet_path, read_worksheet, write_worksheet
 from infoblend._model.cautions import cautions
 from infoblend._model.measurements import item_name
-from infoblend._model.problem import Problem, ingredients_of
-from infoblend._policies.batches import as_if_measured
+from infoblend._model.problem import ingredients_of
+from infoblend._policies.batches import as_if_measured, suggest_batch
 from infoblend._policies.catalogue import PolicyName
 from infoblend._policies.own_policies import OwnPolicy
+from infoblend._policies.suggesting import suggest
 from infoblend._policies.suggestion import Batch, Design, Suggestion
 from infoblend._solving.settings import Settings
 
@@ -62,27 +62,42 @@ class BatchOptions(_Options, total=False):
 
 
 class Planning:
-    """`problem` is the one to suggest for, and `step` counts the runs that it takes as made."""
+    """The search runs with the campaign unlocked. Its blends are then booked as runs."""
 
-    def __init__(self, opened: Opened, add: bool, worksheet: str | os.PathLike[str] | None) -> None:
-        self._present: Problem = opened.replay().problem
-        self.problem: Problem = self._present
-        self._kept: list[Entry] = opened.ledger.waiting if add else []
-        self.step = len(opened.ledger.done) + len(self._kept)
+    def __init__(self, path: Path, add: bool, worksheet: str | os.PathLike[str] | None) -> None:
+        self._path, self._add, opened = path, add, open_campaign(path)
+        self._problem = self._present = opened.replay().problem
+        self._kept = opened.ledger.waiting if add else []
+        self._step = len(opened.ledger.done) + len(self._kept)
         if self._kept:
-            self.problem = as_if_measured(self.problem, np.array([run.u for run in self._kept]))
+            self._problem = as_if_measured(self._present, np.array([run.u for run in self._kept]))
         self._worksheet = None if worksheet is None else file_path(worksheet, "worksheet")
         if self._worksheet is not None:
             with naming(self._worksheet):
                 _check_free(self._worksheet, opened)
 
-    def finished(self, plan: _Plan, booking: Booking, numbers: Sequence[int]) -> _Plan:
-        """Write the worksheet of runs that are now booked, and complete the answer."""
+    def one(self, options: SuggestOptions) -> Suggestion:
+        options.setdefault("step", self._step)
+        found = suggest(self._problem, **options)
+        amounts = None if found.amounts is None else found.amounts[None]
+        found, (run,) = self._booked(found, found.u[None], amounts)
+        return replace(found, run=run)
+
+    def several(self, size: int, options: BatchOptions) -> Batch:
+        found = suggest_batch(self._problem, size, **options)
+        found, runs = self._booked(found, found.blends, found.amounts)
+        return replace(found, runs=runs)
+
+    def _booked(
+        self, plan: _Plan, blends: Array, amounts: Array | None
+    ) -> tuple[_Plan, tuple[int, ...]]:
+        with booking_in(self._path) as booking:
+            numbers = booking.plan(blends, amounts, add=self._add)
         present = self._present
         notes = [*plan.notes, *booking.notes]
         if self._kept:  # the decision that is shown must not count on results still to come
             decision = decide(present)
-            assumed = cautions(self.problem, plan.decision.x)
+            assumed = cautions(self._problem, plan.decision.x)
             notes = [*decision.notes, *(note for note in notes if note not in assumed)]
             plan = replace(plan, decision=decision)
             notes.append(
@@ -97,7 +112,7 @@ class Planning:
             ):
                 write_worksheet(self._worksheet, ingredients_of(present), runs, items)
             notes.append(f"Wrote {self._worksheet}. Fill in its results, then use observe --from.")
-        return replace(plan, notes=tuple(dict.fromkeys(notes)))
+        return replace(plan, notes=tuple(dict.fromkeys(notes))), numbers
 
 
 def _check_free(path: Path, opened: Opened) -> None:
