@@ -161,3 +161,16 @@ def test_an_intercept_is_1_in_every_blend_and_decision(stated, max_parts):
 def test_a_set_that_cannot_be_is_refused(stated, max_parts, message):
     with pytest.raises(ib.InputError, match=message):
         random_problem(0, 3, measurements=stated, max_parts=max_parts)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_singular_covariance_and_a_flat_set_do_not_spoil_the_step(seed):
+    rng = np.random.default_rng(seed)
+    loadings, gradients = rng.standard_normal(4), rng.standard_normal((10, 4))
+    problem = ib.Problem(np.ones(4), np.outer(loadings, loadings), measurements=SETS["flat"][0])
+    steps = Step(belief_of(problem).covariance, 1e-3, problem.measurements)(gradients)
+    reached, on_grid = (
+        blends @ gradients.T / np.sqrt((blends @ loadings) ** 2 + 1e-3)[:, None]
+        for blends in (steps, SETS["flat"][2])
+    )
+    assert (np.maximum(np.diag(reached), 0) >= on_grid.max(axis=0) - 1e-7).all()

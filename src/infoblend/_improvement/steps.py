@@ -83,7 +83,7 @@ class Step:
         if not settled.all():
             whiten = np.linalg.inv(np.linalg.cholesky(metric))
             normals = whiten @ np.vstack([np.eye(len(metric)), limits]).T
-            found[~settled] = project_on_cone(normals, gradients[~settled] @ whiten.T) @ whiten
+            found[~settled] = project_on_cone(normals, gradients[~settled] @ whiten.T)[0] @ whiten
         return found
 
     def _by_gradient_steps(self, gradients: Array) -> Array:

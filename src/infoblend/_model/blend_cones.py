@@ -11,10 +11,12 @@ import numpy as np
 
 from infoblend._common.arrays import Array, unit_rows
 
-_RIDGE = 1e-11  # makes a singular metric definite, and acts like that share of extra noise
+_RIDGE = 1e-10  # makes a singular metric definite, and acts like that share of extra noise
 _RANK = 1e-11  # a singular value of unit rows below this is rounding error
-_VANISHED = 1e-7  # a projection this much shorter than its target is the cone's tip
+_VANISHED = 1e-10  # a projection this much shorter than its target is the cone's tip
+_SETTLED = 1e-12  # the angle by which a point may miss a tight half-space
 _REACH_PASSES = 4
+_SETTLING_PASSES = 2
 _TRACE = 1e-9  # an entry below this share of its unit is rounding error
 
 
@@ -43,13 +45,12 @@ class Projection:
     def __init__(self, cone: Cone, covariance: Array, noise: float) -> None:
         metric = cone.metric(covariance, noise)
         scale = np.diag(metric) ** -0.5
-        basis = scale[:, None] * null_space(cone.equalities * scale)
-        self._units = cone.units
-        self._embed = basis @ np.linalg.inv(np.linalg.cholesky(basis.T @ metric @ basis)).T
-        # A row that the equalities already settle is left with nothing but rounding error.
-        rows = unit_rows(cone.halfspaces * scale)
-        live = np.linalg.norm(rows / scale @ basis, axis=1) > _RANK
-        self._normals = np.ascontiguousarray(unit_rows(cone.halfspaces[live] @ self._embed).T)
+        basis, self._rows = _spanned(cone.equalities * scale, unit_rows(cone.halfspaces * scale))
+        basis = scale[:, None] * basis
+        self._units, self._basis = cone.units, basis
+        self._unwhiten = np.linalg.inv(np.linalg.cholesky(basis.T @ metric @ basis)).T
+        self._embed = basis @ self._unwhiten
+        self._normals = np.ascontiguousarray(unit_rows(self._rows @ self._unwhiten).T)
 
     def reach(self, targets: Array) -> Array:
         """An upper limit on each value of `best`: adding any normals to a point leaves one."""
@@ -65,27 +66,53 @@ class Projection:
 
         Where no blend makes it positive, the value is 0 and the blend means nothing.
         """
-        points = targets @ self._embed
-        before = np.linalg.norm(points, axis=1)
-        points = project_on_cone(self._normals, points)
-        values, lifted = np.linalg.norm(points, axis=1), points @ self._embed.T
+        whitened = targets @ self._embed
+        points, tight = project_on_cone(self._normals, whitened)
+        values = np.linalg.norm(points, axis=1)
+        found = values > _VANISHED * np.linalg.norm(whitened, axis=1)
+        lifted = self._settled(points @ self._unwhiten.T * found[:, None], tight) @ self._basis.T
         lengths = np.linalg.norm(lifted[:, :-1], axis=1) if self._units is None else lifted[:, -1]
-        found = (values > _VANISHED * before) & (lengths > 0)
+        found &= lengths > 0
         blends = lifted[:, :-1] / np.where(found, lengths, np.inf)[:, None]
         blends[np.abs(blends) < _TRACE * (1.0 if self._units is None else self._units)] = 0.0
         return blends, values * found
 
+    def _settled(self, points: Array, tight: Array) -> Array:
+        """Points moved on to their tight half-spaces, which a singular Σ leaves them only near."""
+        for _ in range(_SETTLING_PASSES):
+            slacks = unit_rows(points) @ self._rows.T
+            tight = tight | (slacks < -_SETTLED)
+            for row in np.flatnonzero((tight & (np.abs(slacks) > _SETTLED)).any(axis=1)):
+                along = null_space(self._rows[tight[row]])
+                points[row] = along @ (points[row] @ along)
+        return points
 
-def project_on_cone(normals: Array, points: Array) -> Array:
-    """The nearest y to each row that has y·normal ≥ 0 for every column, by Moreau's theorem."""
+
+def _spanned(equalities: Array, halfspaces: Array) -> tuple[Array, Array]:
+    """Orthonormal columns that span a cone, and its half-spaces in those coordinates."""
+    basis = null_space(equalities)
+    rows = halfspaces @ basis
+    # A row that the equalities already settle is left with nothing but rounding error.
+    rows = unit_rows(rows[np.linalg.norm(rows, axis=1) > _RANK])
+    # Two opposite rows are an equality. Left as they are, rounding could make them contradict.
+    first, second = np.nonzero(rows @ rows.T < _RANK - 1)
+    opposite = first[np.linalg.norm(rows[first] + rows[second], axis=1) <= _RANK]
+    if not len(opposite):
+        return basis, rows
+    within, rows = _spanned(rows[opposite], rows)
+    return basis @ within, rows
+
+
+def project_on_cone(normals: Array, points: Array) -> tuple[Array, Array]:
+    """The nearest y to each row that has y·normal ≥ 0 for every column, and which of them bind."""
     from scipy.optimize import nnls  # slow to import, and most problems never need it
 
-    points = points.copy()
+    multipliers = np.zeros((len(points), normals.shape[1]))
     for row in np.flatnonzero((points @ normals < 0).any(axis=1)):
         length = np.linalg.norm(points[row])
-        multipliers = nnls(normals, points[row] / -length, maxiter=30 * sum(normals.shape))[0]
-        points[row] += length * (normals @ multipliers)
-    return points
+        found = nnls(normals, points[row] / -length, maxiter=30 * sum(normals.shape))[0]
+        multipliers[row] = length * found
+    return points + multipliers @ normals.T, multipliers > 0
 
 
 def null_space(rows: Array) -> Array:

@@ -113,7 +113,7 @@ class Polyhedral(MeasurementSet):
         basis = null_space(self._equalities[:, :-1] * self.units)
         rows = unit_rows(self._halfspaces[:, :-1] * self.units) @ basis
         # A direction without end either leaves every row as it is, or raises their sum.
-        ray = project_on_cone(rows.T, rows.sum(axis=0)[None])
+        ray = project_on_cone(rows.T, rows.sum(axis=0)[None])[0]
         for direction in np.vstack([null_space(rows).T, ray]) @ basis.T:
             if largest(direction) > TOLERANCE:
                 name = self.polytope.variables[np.abs(direction).argmax()]
