@@ -1,5 +1,6 @@
 import json
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -143,3 +144,31 @@ def test_a_long_history_is_what_deciding_at_each_stage_gives(tmp_path, shape):
             expected = [decision.value, np.trace(problem.covariance), *decision.x]
             found = history.loc[count, ["value", "trace", *problem.variables]]
             assert list(found) == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_large_setting_does_not_make_different_blends_look_alike(cli):
+    limits = {"lower": [0, 0, 900], "upper": [1, 1, 1000], "rules": ["x1 + x2 = 1"]}
+    problem = ib.Problem([1, 1, 0.01], std=[1, 2, 0.001], noise_variance=1, **limits)
+    campaign = ib.Campaign.start(problem.replace(measurements="feasible"), "c.json")
+    first, second, heat = campaign.suggest().u
+    assert campaign.observe(11, [second, first, heat]).run == 2
+    assert campaign.observe(11, [first, second, heat - 1]).run == 1
+
+
+def test_commands_of_every_kind_at_once_lose_nothing(campaign):
+    campaign.observe(20)
+    changes = [
+        lambda: campaign.suggest(add=True, policy="rand").run,
+        lambda: campaign.suggest(add=True, policy="rand").run,
+        lambda: campaign.amend(1, 21).run,
+        lambda: campaign.drop(2).run,
+        lambda: campaign.observe(22, run=3).run,
+    ]
+    with ThreadPoolExecutor(len(changes)) as pool:
+        assert sorted(pool.map(lambda change: change(), changes)) == [1, 2, 3, 4, 5]
+    assert ledger(campaign) == [
+        ("done", 21),
+        ("dropped", None),
+        ("done", 22),
+        *[("waiting", None)] * 2,
+    ]

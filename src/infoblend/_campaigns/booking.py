@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from infoblend._campaigns.amounts import Amounts
 from infoblend._campaigns.runs import Observation, Recorded, named, observations_of
-from infoblend._common.arrays import Array, frozen, largest
+from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import real, whole
 from infoblend._common.errors import InputError, wrong_kind
 from infoblend._files.campaign_file import Opened, locked, open_campaign, save_campaign
@@ -19,7 +20,6 @@ from infoblend._files.text import naming
 from infoblend._files.worksheets import Row, read_worksheet
 from infoblend._model.measurements import TYPED_TOLERANCE, WEIGHED_TOLERANCE
 from infoblend._model.problem import blend_of, ingredients_of, noise_of, recipe_of
-from infoblend._policies.weighing import blend_weighed
 
 # Amounts that differ from the plan by more than this share of the largest are not a slip of the
 # hand: the row is mistyped, or belongs to another run or campaign.
@@ -32,6 +32,7 @@ class Booking:
     def __init__(self, opened: Opened) -> None:
         self.opened, self.ledger, self.problem = opened, opened.ledger, opened.prior
         self.notes: list[str] = []
+        self._amounts = Amounts(self.problem)
         self._booked: list[Entry] = []
         self._time = datetime.now(UTC).isoformat(timespec="seconds")
 
@@ -113,11 +114,10 @@ class Booking:
             return "No result yet" * (run.state in ("waiting", "set aside"))
         if run.state == "dropped":
             return "Dropped before, and left so"
-        planned = np.array(run.amounts or run.u)
-        amounts = planned.copy()
+        amounts = np.array(planned := run.amounts or run.u)
         if row.amounts is not None:
             amounts[: len(row.amounts)] = row.amounts
-        distance = _distance(amounts, planned)
+        distance = self._amounts.distance(amounts, planned)
         if run.state == "done":
             if row.value not in run.values:
                 raise InputError(
@@ -134,7 +134,7 @@ class Booking:
         if distance <= TYPED_TOLERANCE:
             self._result("observe", run, row.value, None, self._noise(None))
             return ""
-        blend = blend_weighed(self.problem, amounts, run.u, run.amounts)
+        blend = self._amounts.blend(amounts, run)
         self._result("observe", run, row.value, blend, self._noise(None), amounts.tolist())
         return "Recorded as weighed, not as planned"
 
@@ -171,7 +171,7 @@ class Booking:
     def _answered(self, blend: Array) -> Entry | None:
         """The open run that this blend is, if any. The lab's version of it may be rounded."""
         for runs in (self.ledger.waiting, self.ledger.set_aside):
-            distances = [_distance(np.array(run.u), blend) for run in runs]
+            distances = [self._amounts.distance(blend, run.u) for run in runs]
             if distances and min(distances) <= WEIGHED_TOLERANCE:
                 return runs[int(np.argmin(distances))]
         return None
@@ -181,14 +181,12 @@ class Booking:
         typed = blend_of(self.problem, u)
         if not typed.any():
             raise InputError("the blend is all zeros, so it measured nothing.")
+        near = _MISWEIGHED if run else WEIGHED_TOLERANCE
         for plan in [run] if run else [*self.ledger.waiting, *self.ledger.set_aside]:
-            near = _MISWEIGHED if run else WEIGHED_TOLERANCE
-            if (
-                plan.amounts not in (None, plan.u)
-                and _distance(typed, np.array(plan.amounts)) <= near
-            ):
+            scaled = plan.amounts if plan.amounts != plan.u else None
+            if scaled and self._amounts.distance(typed, scaled) <= near:
                 self.notes.append(f"The amounts were read in the units of run {plan.number}.")
-                return blend_weighed(self.problem, typed, plan.u, plan.amounts)
+                return self._amounts.blend(typed, plan)
         blend, notes = recipe_of(self.problem, typed)
         self.notes += notes
         return blend
@@ -226,7 +224,3 @@ def side_by_side(lists: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
                 f"give as many {name} as values ({len(columns[0])}), not {len(given)}."
             )
     return zip(*columns, strict=True)
-
-
-def _distance(blend: Array, other: Array) -> float:
-    return largest(blend - other) / (largest(other) or 1.0)

@@ -10,9 +10,9 @@ import numpy as np
 from infoblend._common.arrays import Array, frozen, row_dots, unit_rows
 from infoblend._common.errors import InfeasibleError, listing
 from infoblend._model.blend_cones import Projection, lifted
-from infoblend._model.blend_polytopes import SLIGHT_NOISE, most_parallel
+from infoblend._model.blend_polytopes import SLIGHT_NOISE, Polyhedral, most_parallel
 from infoblend._model.covariance import Covariance, StructuredCovariance
-from infoblend._model.measurements import TOLERANCE, MeasurementSet
+from infoblend._model.measurements import TOLERANCE, MeasurementSet, Mixtures, NonNegative, Sphere
 
 # Up to this many choices of parts, each is tried, so the step is exact. Beyond, each gradient has
 # its own shortlist of parts, and only the most promising few choices among those are solved.
@@ -21,13 +21,15 @@ _SHORTLIST_CHOICES = 60
 _SHORTLIST_SOLVES = 3
 _FIRST_GUESSES = 64
 
+# Each of these has `cone(parts)`: the cone over its blends that hold only those parts.
+Conic = Sphere | NonNegative | Mixtures | Polyhedral
 _Guide = Callable[[Array], Array]
 
 
 class FewParts(MeasurementSet):
     """The blends of `whole` with at most `max_parts` entries that are not zero."""
 
-    def __init__(self, whole: MeasurementSet, max_parts: int, variables: tuple[str, ...]) -> None:
+    def __init__(self, whole: Conic, max_parts: int, variables: tuple[str, ...]) -> None:
         self.whole, self.max_parts, self.size = whole, max_parts, len(variables)
         self.name = f"{whole.name} with max_parts"
         self.lower, self.upper, self.units = whole.lower, whole.upper, whole.units

@@ -12,7 +12,7 @@ from infoblend._common.errors import InputError, unknown, wrong_kind
 from infoblend._common.results import INTERCEPT
 from infoblend._model import inputs
 from infoblend._model.blend_polytopes import Polyhedral
-from infoblend._model.few_parts import FewParts
+from infoblend._model.few_parts import Conic, FewParts
 from infoblend._model.measurements import (
     Listed,
     MeasurementSet,
@@ -115,7 +115,7 @@ def checked_measurements(
     if intercept and not blends.unit_length:
         blends, names = _with_intercept(blends, names), (*names, INTERCEPT)
         limit = limit and limit + 1
-    limited = blends if limit is None else FewParts(blends, limit, names)
+    limited = FewParts(blends, limit, names) if limit and isinstance(blends, Conic) else blends
     return WithIntercept(limited) if intercept and blends.unit_length else limited
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from infoblend._common.arrays import Array, largest, row_dots, unit_rows
+from infoblend._common.arrays import Array, row_dots, unit_rows
 from infoblend._common.errors import InputError
 from infoblend._model import inputs
 from infoblend._model.blend_cones import Cone
@@ -43,15 +43,39 @@ class MeasurementSet(ABC):
 
     @abstractmethod
     def nearest(self, directions: Array) -> Array:
-        """A member close to each direction, which may have any length and either sign."""
+        """A member close to each direction.
+
+        Args:
+            directions: In rows, of any length and either sign.
+
+        Returns:
+            A blend for each.
+        """
 
     def contains(self, blends: Array, tolerance: float = TOLERANCE) -> Array:
-        """Whether each blend is a member, to within a share of its own size."""
+        """Whether each blend is a member.
+
+        Args:
+            blends: In rows.
+            tolerance: How far outside one may be, as a share of its own size.
+
+        Returns:
+            True or False for each.
+        """
         distance = np.abs(self.nearest(blends) - blends).max(axis=-1)
         return np.asarray(distance <= tolerance * np.abs(blends).max(axis=-1))
 
     def sample(self, rng: np.random.Generator, count: int, size: int) -> Array:
-        """`count` random members, for a problem with `size` variables."""
+        """Random members.
+
+        Args:
+            rng: The source of random numbers.
+            count: How many.
+            size: The problem's number of variables.
+
+        Returns:
+            The blends, in rows.
+        """
         return self.nearest(rng.standard_normal((count, size)))
 
     @property
@@ -68,11 +92,7 @@ class MeasurementSet(ABC):
         return self
 
     def projected(self, points: Array) -> Array:
-        """The member at the least distance from each point, for the sets where that is quick."""
-        raise NotImplementedError
-
-    def cone(self, parts: Array) -> Cone:
-        """The cone over the members that hold only these parts, for the sets that have one."""
+        """The member at the least distance from each of the points, where that is quick."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -186,7 +206,9 @@ class Listed(MeasurementSet):
     name = "menu"
 
     def __post_init__(self) -> None:
-        vars(self).update(lower=self.items.min(axis=0), upper=self.items.max(axis=0))
+        sizes = np.abs(self.items).max(axis=0)
+        units = np.where(sizes > 0, sizes, sizes.max())
+        vars(self).update(lower=self.items.min(axis=0), upper=self.items.max(axis=0), units=units)
 
     @cached_property
     def blends(self) -> Array:
@@ -223,10 +245,10 @@ class Listed(MeasurementSet):
 
     def item_of(self, blend: Array) -> int | None:
         """The item that this blend is, perhaps rounded. Of equal items, one that is not spent."""
-        distances = np.abs(self.items - blend).max(axis=1)
+        distances = (np.abs(self.items - blend) / self.units).max(axis=1)
         tied = np.flatnonzero(distances == distances.min()).tolist()
         item = next((i for i in tied if i not in self.spent), tied[0])
-        return int(item) if distances[item] <= WEIGHED_TOLERANCE * largest(blend) else None
+        return int(item) if distances[item] <= WEIGHED_TOLERANCE else None
 
 
 def item_name(blends: MeasurementSet, blend: Array) -> str | None:

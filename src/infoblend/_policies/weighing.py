@@ -18,6 +18,7 @@ from infoblend._model.problem import Problem, ingredients_of
 
 _ROUNDING = 1e-9
 _MOST_STEPS = 1e8  # in one amount; a solver could not tell more from a whole number
+_SETTING_COST = 1e4  # of moving a setting, so that it moves only if a rule ties it to the amounts
 _SECONDS = 20.0
 
 
@@ -103,18 +104,6 @@ class Scales:
         return np.arange(len(ingredients_of(self._problem))), 1.0
 
 
-def blend_weighed(
-    problem: Problem, amounts: Array, planned: list[float], planned_amounts: list[float] | None
-) -> Array:
-    """The blend that these amounts make, for a run that was planned as that blend and amounts."""
-    blends, blend = problem.measurements.without_max_parts(), amounts.copy()
-    batch = fixed_total(blends.polytope) if isinstance(blends, Polyhedral) else None
-    parts, total = batch or (np.arange(len(ingredients_of(problem))), None)
-    if planned_amounts not in (None, planned) or isinstance(blends, Mixtures) or total == 1:
-        blend[parts] *= np.array(planned)[parts].sum() / blend[parts].sum()
-    return blend
-
-
 def _nearest_whole(limits: Polytope, blend: Array, units: Array, parts: Array) -> Array | None:
     """The point of the polytope, in these units and whole in `parts`, that moves least in all."""
     from scipy.optimize import Bounds, LinearConstraint, milp
@@ -143,7 +132,7 @@ def _nearest_whole(limits: Polytope, blend: Array, units: Array, parts: Array) -
             padded = np.pad(matrix / scale[:, None], ((0, 0), (0, size)))
             constraints.append(LinearConstraint(padded, sides if equal else -np.inf, sides))
     found = milp(
-        np.concatenate([np.zeros(size), np.where(whole, 1.0, _MOST_STEPS**0.5)]),
+        np.concatenate([np.zeros(size), np.where(whole, 1.0, _SETTING_COST)]),
         constraints=constraints,
         integrality=np.pad(whole, (0, size)),
         bounds=Bounds(np.pad(lower, (0, size)), np.pad(upper, (0, size), constant_values=np.inf)),
