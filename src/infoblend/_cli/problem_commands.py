@@ -35,13 +35,18 @@ def init(
         ),
     ] = None,
     minimise: Annotated[bool, Option("--minimise", help="Less of the outcome is better.")] = False,
+    noise_variance: Annotated[
+        float | None, Option(help="Of one measurement. By default the regression estimates it.")
+    ] = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="Which one of a workbook.")] = None,
     as_json: o.Json = False,
 ) -> None:
     """Write a problem file for a sheet of past runs. It never overwrites a file."""
     from infoblend._files.starting_problem import Answers, write_starting_problem
 
-    answers = Answers(outcome, sheet, use or (), leave_out or (), fractions, minimise)
+    answers = Answers(
+        outcome, sheet, use or (), leave_out or (), fractions, minimise, noise_variance
+    )
     show(write_starting_problem(table, out, answers), as_json=as_json)
 
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Literal
 
 from infoblend._files.cells import is_number
@@ -11,11 +11,16 @@ from infoblend._files.tables import Table, is_missing, lacks_value
 from infoblend._model.inputs import is_counting, label_key, unit_of, without_unit
 
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_DATE = re.compile(
-    rf"(\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}}|\d{{4}}[-/]?(\d\d?|q\d)(?<=[-/q]\d)\d?|\d\d?/\d{{4}}"
-    rf"|\d\d?[-. ]*{_MONTH}([-, ]*\d+)?|{_MONTH}[- ]*\d+(, *\d+)?|(?=\d\d?:))"
-    r"[ t]*(\d\d?:\d\d[\d:.]* ?([ap]m|z|[+-][\d:]+)?)?"
+_DAY = "|".join(
+    [
+        r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}",  # 2026-03-02, 2.3.26
+        r"\d{4}[-/ ]q?\d\d?|\d\d?/\d{4}",  # 2026-03, 2026 Q1, 3/2026
+        rf"\d\d?[-. ]*{_MONTH}([-, ]*\d+)?",  # 2 Mar 2026
+        rf"{_MONTH}[- ]*\d+(, *\d+)?",  # March 2, 2026
+    ]
 )
+_TIME = r"\d\d?:\d\d[\d:.]* ?([ap]m|z|[+-][\d:]+)?"
+_DATE = re.compile(rf"({_DAY})([ t]+{_TIME})?|{_TIME}")
 _DIGITS_OF_A_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _WITH_A_UNIT = re.compile(r"[<>~]?[\d.,]+ ?([mkµ]?g|m?l|wt ?%|phr|°c?)")
 _AMOUNT_UNIT = re.compile(r"([mkµμu]?(g|l|mol)|grams?|lbs?|oz|phr|parts|(wt|vol)?\.? ?%)(/m3)?")
@@ -82,9 +87,9 @@ def _bookkeeping(heading: str, cells: list[str], *, named: bool) -> Role | None:
         return None  # amounts with a unit typed in, which reading them will point out
     whole = all(map(str.isdecimal, numbers))
     if (words and words <= _CALENDAR) or all(map(_DIGITS_OF_A_DATE.fullmatch, numbers)):
-        return Role("unused", "dates", doubtful=whole and max(map(len, numbers)) < 4)
+        return Role("unused", "dates", doubtful=not whole or max(map(len, numbers)) < len("2026"))
     if words and words <= _NUMBERING:
-        return Role("unused", "run numbers")
+        return Role("unused", "run numbers", doubtful=not whole)
     if whole and len(numbers) >= _ENOUGH_ROWS and not unit_of(heading):
         steps = [float(later) - float(earlier) for earlier, later in pairwise(numbers)]
         if is_counting(numbers) or (min(steps) > 0 and 2 * steps.count(1) > len(steps)):
@@ -95,14 +100,14 @@ def _bookkeeping(heading: str, cells: list[str], *, named: bool) -> Role | None:
 def _measured(table: Table, column: int, outcome: int | None, usual: str, first: int) -> Role:
     heading = table.heading(column)
     words, other_unit = _in(heading), unit_of(heading) != usual
-    if words and words <= {"total", "sum", "weight", "mass", "batch"} and words & {"total", "sum"}:
+    if words - {"weight", "mass", "batch"} in ({"total"}, {"sum"}):
         return Role("unused", "a total")
     if outcome is None:
         return Role("ingredient", "a variable")
     after = first < outcome < column
     gaps = [lacks_value(cell) for cell in table.cells(column)]
     unfinished = [lacks_value(cell) for cell in table.cells(outcome)]
-    waits = any(map(min, gaps, unfinished)) and all(map(int.__le__, gaps, unfinished))
+    waits = any(gaps) and all(compress(unfinished, gaps))  # it is empty only in unfinished runs
     if not other_unit and is_amount(heading):
         return Role("ingredient", "an ingredient", doubtful=after)
     if words & _SETTINGS and not words & _RESPONSES:
@@ -110,7 +115,7 @@ def _measured(table: Table, column: int, outcome: int | None, usual: str, first:
     signs = after + bool(words & _RESPONSES) + (other_unit and waits)
     if signs:
         return Role("unused", "another response", doubtful=signs + other_unit < 2)
-    if other_unit and is_amount(f"usual ({usual})"):
+    if other_unit and _AMOUNT_UNIT.fullmatch(usual):
         return Role("setting", "a setting of the process", doubtful=True)
     return Role("ingredient", "an ingredient")
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from infoblend._common.arrays import Array
+from infoblend._common.checks import real
 from infoblend._common.errors import InputError
 from infoblend._common.results import Result
 from infoblend._common.text import columns, printable
@@ -59,6 +60,7 @@ class Answers:
     leave_out: Sequence[str] = ()
     fractions: bool | None = None
     minimise: bool = False
+    noise_variance: float | None = None
 
 
 def write_starting_problem(source: Path, out: Path, answers: Answers) -> Started:
@@ -80,6 +82,7 @@ def write_starting_problem(source: Path, out: Path, answers: Answers) -> Started
             parts = []
         sheet = read_sheet(table, names, table.heading(outcome), None, parts)
         assert sheet.outcomes is not None
+        # Only to learn whether the data want an intercept, which no noise changes.
         prior = regression_prior(sheet.blends, sheet.outcomes, noise_variance=1.0)
     questions = [_question(table.heading(j), role) for j, role in roles.items() if role.doubtful]
     intercept = any(note.startswith(NEEDS_INTERCEPT) for note in prior.notes)
@@ -90,8 +93,8 @@ def write_starting_problem(source: Path, out: Path, answers: Answers) -> Started
         dict(zip(names, sheet.blends.values.T, strict=True)),
         parts,
         questions,
+        answers,
         intercept=intercept,
-        minimise=answers.minimise,
     )
     problem = problem_from(parsed_document(text, as_json=False), out.resolve().parent)
     with naming(out):
@@ -164,9 +167,9 @@ def _text(
     runs: dict[str, Array],
     parts: list[str],
     questions: list[str],
+    answers: Answers,
     *,
     intercept: bool,
-    minimise: bool,
 ) -> str:
     lower, upper = (
         {name: _outwards(values, way) for name, values in runs.items()} for way in (-1, 1)
@@ -179,7 +182,7 @@ def _text(
         *(f"# {printable(question)}" for question in questions),
         "format = 1",
         f"variables = {toml_value(list(runs))}",
-        f'sense = "{"min" if minimise else "max"}"  # "max" if more is better, "min" if less is',
+        f'sense = "{"min" if answers.minimise else "max"}"  # "min" if less is better',
         "",
         "[belief]  # a regression on the sheet gives the belief and the noise",
         *(f"{key} = {toml_value(value)}" for key, value in belief.items()),
@@ -201,6 +204,8 @@ def _text(
         'set = "feasible"  # any recipe; or "polytope", with its own lower, upper and rules',
         "# max_parts = 3  # at most this many in one blend",
     ]
+    if answers.noise_variance is not None:
+        lines.append(f"noise_variance = {real(answers.noise_variance, 'noise_variance')}")
     return "\n".join(lines) + "\n"
 
 

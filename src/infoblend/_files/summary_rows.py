@@ -23,7 +23,10 @@ _DECIMALS = re.compile(r"[.,](\d+)")
 def summary_rows(table: Table, columns: Sequence[int], fewest: int) -> list[bool]:
     """Which rows summarise others. Without a label, it takes at least `fewest` others to tell."""
     values, fewest = table.numbers_with_gaps(columns), max(fewest, _FEWEST_ROWS)
-    found = np.array([any(map(is_summary_label, row)) for row in table.rows])
+    labelled = [any(map(is_summary_label, row)) for row in table.rows]
+    found = np.array(
+        [said and not _is_labelled_as_a_run(table, i, columns) for i, said in enumerate(labelled)]
+    )
 
     def summarises(row: int, others: Array, *, extremes: bool = False) -> bool:
         if _is_labelled_as_a_run(table, row, columns):
