@@ -141,6 +141,8 @@ class Campaign:
         """
         if isinstance(u, Real) and not isinstance(value, Real):
             raise InputError("the arguments look swapped. It is Campaign.observe(value, u).")
+        if isinstance(value, list | tuple):
+            raise wrong_kind("value", "one number", value, "For several, use observe_many.")
         with booking_in(self.path) as booking:
             booking.observe(value, u, noise_variance, run)
             return booking.observation()

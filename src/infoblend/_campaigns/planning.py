@@ -10,7 +10,7 @@ import numpy as np
 from infoblend._campaigns.booking import booking_in
 from infoblend._campaigns.runs import named
 from infoblend._common.arrays import Array
-from infoblend._common.checks import file_path
+from infoblend._common.checks import file_path, known_keys
 from infoblend._common.clock import Progress
 from infoblend._common.errors import InputError
 from infoblend._decisions.deciding import decide
@@ -77,6 +77,7 @@ class Planning:
                 _check_free(self._worksheet, opened)
 
     def one(self, options: SuggestOptions) -> Suggestion:
+        known_keys(options, SuggestOptions.__annotations__)
         options.setdefault("step", self._step)
         found = suggest(self._problem, **options)
         amounts = None if found.amounts is None else found.amounts[None]
@@ -84,6 +85,7 @@ class Planning:
         return replace(found, run=run)
 
     def several(self, size: int, options: BatchOptions) -> Batch:
+        known_keys(options, BatchOptions.__annotations__)
         found = suggest_batch(self._problem, size, **options)
         found, runs = self._booked(found, found.blends, found.amounts)
         return replace(found, runs=runs)

@@ -3,10 +3,11 @@
 import math
 import numbers
 import os
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any, cast
 
-from infoblend._common.errors import InputError, wrong_kind
+from infoblend._common.errors import InputError, unknown, wrong_kind
 
 
 def real(value: Any, field: str, *, least: float = -math.inf, positive: bool = False) -> float:
@@ -35,6 +36,13 @@ def file_path(value: object, field: str = "path") -> Path:
     if not isinstance(value, str | os.PathLike):
         raise wrong_kind(field, "a file's name", value)
     return Path(value)
+
+
+def known_keys(given: Iterable[str], known: Collection[str]) -> None:
+    """For keyword arguments that are gathered, where Python would not name the nearest."""
+    for key in given:
+        if key not in known:
+            raise unknown("argument", key, known)
 
 
 def seed_value(value: Any) -> int:

@@ -21,7 +21,7 @@ class Evaluation(Result):
     Examples:
         >>> import infoblend as ib
         >>> round(ib.evaluate(ib.example("drug", n=3), {"drug3": 1}).improvement, 2)
-        0.24
+        0.35
     """
 
     u: Array

@@ -34,6 +34,7 @@ class Rows:
         return len(self.rhs)
 
     def followed_by(self, other: "Rows") -> "Rows":
+        """These rows, and then the other ones."""
         return Rows(
             sparse.vstack([self.matrix, other.matrix], format="csr"),
             np.concatenate([self.rhs, other.rhs]),

@@ -11,9 +11,8 @@ from typing import Any, NoReturn, Unpack, get_args
 import numpy as np
 
 from infoblend._common.arrays import Array, MatrixLike, Sparse, VectorLike, frozen
-from infoblend._common.checks import real
+from infoblend._common.checks import known_keys, real
 from infoblend._common.errors import InputError, RepairWarning, unknown, wrong_kind
-from infoblend._common.results import INTERCEPT
 from infoblend._model import inputs
 from infoblend._model.background import Background
 from infoblend._model.belief import Belief
@@ -24,6 +23,7 @@ from infoblend._model.belief_input import (
     stated_covariance,
     variable_names,
 )
+from infoblend._model.blend_input import checked_blend
 from infoblend._model.covariance_input import FactorCovariance, checked_covariance
 from infoblend._model.mdp import MarkovDecisionProcess
 from infoblend._model.measurement_input import (
@@ -31,7 +31,7 @@ from infoblend._model.measurement_input import (
     checked_measurements,
     stated_measurements,
 )
-from infoblend._model.measurements import Listed, MeasurementSet
+from infoblend._model.measurements import MeasurementSet
 from infoblend._model.polytope import Polytope
 from infoblend._model.polytope_input import (
     LIMIT_KEYS,
@@ -307,17 +307,19 @@ class Problem:
             >>> problem.replace(relative_std=0.2, confidence=0.9).standard_deviations
             array([2., 4.])
         """
-        for key in changes.keys() - Changes.__annotations__.keys():
-            raise unknown("argument", key, [*Changes.__annotations__, "alpha", "measurements"])
         own = {"alpha": alpha, "noise_variance": noise_variance, "measurements": measurements}
+        known_keys(changes, [*Changes.__annotations__, *own])
         given = {**changes, **{key: value for key, value in own.items() if value is not None}}
         if "correlation" in given and not given.keys() & set(SPREADS):
             given["std"] = self.standard_deviations
         changed = Problem(**merged(arguments_of(self), given))
+        # What is kept keeps what was learnt of it, such as its vertices or its spent items.
         kept: dict[str, Any] = {}
-        if not given.keys() & {*LIMIT_KEYS, "bounds", "mdp", "variables", "intercept", "mean"}:
-            kept["constraints"] = self.constraints  # and with it, what was learnt of its vertices
-            if not given.keys() & {"measurements", "max_parts"}:
+        if changed.variables == self.variables:
+            if not given.keys() & {*LIMIT_KEYS, "bounds", "mdp"}:
+                kept["constraints"] = self.constraints
+            follows = not kept and self.measurements.without_max_parts().name == "feasible"
+            if not (follows or given.keys() & {"measurements", "max_parts"}):
                 kept["measurements"] = self.measurements
         if "mean" not in given:
             kept["_background"] = dataclasses.replace(self._background, outcome=changed.outcome)
@@ -417,23 +419,7 @@ def arguments_of(problem: Problem, *, by_name: bool = False) -> dict[str, Any]:
 
 def blend_of(problem: Problem, given: Any) -> Array:
     """A user's blend as a vector: numbers, numbers by name, or the name of a menu item."""
-    menu, chosen = problem.measurements, ingredients_of(problem)
-    if isinstance(given, str) and isinstance(menu, Listed):
-        item = inputs.positions((given,), menu.names, "the menu", complete=False)[0]
-        return np.asarray(menu.items[item])
-    if isinstance(given, str):
-        raise InputError(
-            f"the blend {given!r} is not numbers, a menu's item or a file that exists."
-        )
-    source = inputs.labelled(given, problem.variables)
-    labels = [*(source.rows or ()), *(source.columns or ())]
-    count = inputs.numbers(source.values, "the blend").size
-    stated = INTERCEPT in map(inputs.label_key, labels) if labels else count > len(chosen)
-    names = problem.variables if stated else chosen
-    blend = inputs.vector(source, names, "the blend", default=0.0 if labels else None)
-    if problem.intercept and stated and blend[-1] != 1:
-        raise InputError(f"the intercept is 1 in every blend, not {blend[-1]:g}. Leave it out.")
-    return np.append(blend, [1.0] * (problem.size - len(blend)))
+    return checked_blend(given, problem.variables, problem.measurements, problem.intercept)
 
 
 def recipe_of(problem: Problem, given: Any) -> tuple[Array, tuple[str, ...]]:

@@ -29,10 +29,7 @@ def imported_policy(name: str) -> OwnPolicy:
 
 
 def own_blend(policy: OwnPolicy, problem: Problem, rng: np.random.Generator) -> Array:
-    given = policy(problem, rng)
-    if hasattr(given, "u"):
-        raise wrong_kind("what a policy returns", "a blend", given, "Return its u.")
-    blend = blend_of(problem, given)
+    blend = blend_of(problem, policy(problem, rng))
     if not problem.measurements.contains(blend[None])[0]:
         raise InputError(f"the policy's blend is not in the set {problem.measurements.name}.")
     return blend

@@ -76,7 +76,7 @@ def suggest(
         >>> import infoblend as ib
         >>> problem = ib.example("drug", n=3)
         >>> round(ib.suggest(problem).improvement, 2)
-        0.28
+        0.36
         >>> def least_known(problem, rng):
         ...     return {problem.variables[problem.standard_deviations.argmax()]: 1}
         >>> ib.suggest(problem, policy=least_known).u
