@@ -212,7 +212,13 @@ def affine(value: Any) -> Affine:
 
 def vanishing(vector: Affine) -> Array:
     """Which entries are zero whatever the variables."""
-    return np.asarray((abs(vector._coefficients).sum(axis=1) == 0) & (vector._constant == 0))
+    return np.asarray(entry_sizes(vector) == 0)
+
+
+def entry_sizes(expression: Affine) -> Array:
+    """For each entry, the sum of the sizes of its coefficients and its constant."""
+    coefficients = np.asarray(abs(expression._coefficients).sum(axis=1))
+    return np.asarray(coefficients.reshape(expression.shape) + np.abs(expression._constant))
 
 
 def concatenate(parts: Sequence[Any]) -> Affine:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from infoblend._common.arrays import Array, Sparse, largest
 from infoblend._common.errors import InputError
-from infoblend._programs.program import Kind, Program
+from infoblend._programs.program import Program
 from infoblend._programs.scaling import equilibrate, power_of_two, scaled_quadratic
 
 _RANK_TOLERANCE = 1e-11
@@ -42,6 +42,8 @@ class Presolved:
         """Take new numbers for the same structure, keeping the scaling. False if it differs."""
         old, new = self.original.matrix, program.matrix
         if program.cones != self.original.cones or program.quadratics or old.shape != new.shape:
+            return False
+        if program.scales is not self.original.scales:
             return False
         if old is not new and not (
             np.array_equal(old.indptr, new.indptr) and np.array_equal(old.indices, new.indices)
@@ -79,7 +81,7 @@ class Presolved:
         rows, columns, matrix = self._scaling.rows, self._scaling.columns, program.matrix
         cost = program.sign * program.objective * columns
         self.original = program
-        self._unit = float(power_of_two(np.array(_objective_unit(cost, program.kind))))
+        self._unit = float(power_of_two(np.array(_objective_unit(cost, program))))
         data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
         quadratics = [scaled_quadratic(constraint) for constraint in program.quadratics]
         self._quadratic_factors = [factor for _, factor in quadratics]
@@ -112,12 +114,13 @@ class Presolved:
         )
 
 
-def _objective_unit(cost: Array, kind: Kind) -> float:
+def _objective_unit(cost: Array, program: Program) -> float:
     """The largest cost, unless it is a penalty that would make all the others look like zero."""
     sizes = np.abs(cost[np.abs(cost) > 1e-15 * largest(cost)])
     if len(sizes) == 0:
         return 1.0
-    modest = np.sort(sizes)[len(sizes) // 4] if kind in ("lp", "socp") else np.inf
+    guess = program.scales is None and program.kind in ("lp", "socp")
+    modest = np.sort(sizes)[len(sizes) // 4] if guess else np.inf
     return float(min(sizes.max(), 1e3 * modest))
 
 

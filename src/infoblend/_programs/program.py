@@ -6,7 +6,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from infoblend._common.arrays import Array, Sparse
-from infoblend._programs.cones import Cones
+from infoblend._programs.cones import Cones, cone_maxima, spread_over_rows
+from infoblend._programs.parts import Activity, Part, activities
 
 Kind: TypeAlias = Literal["lp", "socp", "sdp", "qcqp"]
 KINDS: tuple[Kind, ...] = ("lp", "socp", "sdp", "qcqp")
@@ -43,6 +44,8 @@ class Program:
 
     `limits` (on each |xⱼ|) and `traces` (of each semidefinite block) are not constraints. They
     are facts about the points of interest, and let an inexact dual point prove a bound.
+    `scales` says how large each variable is expected to be; without it that is guessed.
+    `variables` and `constraints` name its columns and rows, if a builder made it.
     """
 
     objective: Array
@@ -56,6 +59,9 @@ class Program:
     traces: tuple[float, ...] | None = None
     start: Array | None = None
     dual_start: Array | None = None
+    scales: Array | None = None
+    variables: tuple[Part, ...] = ()
+    constraints: tuple[Part, ...] = ()
 
     @property
     def size(self) -> int:
@@ -80,6 +86,24 @@ class Program:
         blocks = self.cones.semidefinite
         largest = f", {len(blocks)} semidefinite blocks up to order {max(blocks)}" if blocks else ""
         return f"<{self.kind}: {self.size:,} variables, {self.cones.rows:,} rows{largest}>"
+
+
+def row_sizes(program: Program) -> Array:
+    """The largest coefficient or constant in each row's cone."""
+    peaks = np.abs(program.constant)
+    matrix = program.matrix
+    np.maximum.at(
+        peaks, np.repeat(np.arange(len(peaks)), np.diff(matrix.indptr)), np.abs(matrix.data)
+    )
+    return spread_over_rows(program.cones, cone_maxima(program.cones, peaks))
+
+
+def activities_at(program: Program, x: Array, dual: Array) -> dict[str, Activity]:
+    """What each family of named constraints does at a solution."""
+    quadratics = [constraint.value(x) for constraint in program.quadratics]
+    values = np.append(program.matrix @ x + program.constant, quadratics)
+    sizes = np.append(np.nan_to_num(row_sizes(program), posinf=0.0), np.ones(len(quadratics)))
+    return activities(program.constraints, values, dual, sizes)
 
 
 def split_bounds(program: Program) -> tuple[Array, Array, Array]:

@@ -9,9 +9,11 @@ from infoblend._common.arrays import Array, Sparse, largest
 from infoblend._programs.cones import cone_maxima, spread_over_rows, violations
 from infoblend._programs.program import Program, QuadraticConstraint
 
-_PASSES = 12
-_SPREAD = 1e3
-_WIDE = 1e6
+_PASSES = 12  # of Ruiz's method, which halves the logarithm of the imbalance each time
+_SPREAD = 1e3  # constants within this factor of the unit keep their size
+_WIDE = 1e6  # entries this far apart suggest mixed units
+_GEOMETRIC_PASSES = 30
+_SETTLED = 0.05  # a change in the logarithms that rounding to a power of two would hide
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +39,14 @@ def equilibrate(program: Program) -> Scaling:
             peaks[occupied] = np.maximum.reduceat(entries, matrix.indptr[occupied])
         return _or_one(spread_over_rows(cones, cone_maxima(cones, peaks)))
 
-    columns = np.ones(program.size)
-    if program.kind in ("lp", "socp") and largest(magnitudes) > _WIDE * magnitudes[
-        magnitudes > 0
-    ].min(initial=np.inf):
+    columns = np.ones(program.size) if program.scales is None else program.scales.copy()
+    guess = program.scales is None and not program.quadratics
+    mixed = largest(magnitudes) > _WIDE * magnitudes[magnitudes > 0].min(initial=np.inf)
+    if guess and mixed and program.kind != "sdp":
         # Ruiz's method has many fixed points, and from mixed units it can stop at a poor one.
         columns = geometric_scales(matrix[np.flatnonzero(counts[: cones.linear] > 1)])[1]
     rows = 1 / row_peaks(magnitudes * columns[matrix.indices])
-    for _ in range(0 if program.quadratics else _PASSES):
+    for _ in range(_PASSES if guess else 0):
         # The objective counts as a row, or one stretched variable could drown the rest of it.
         peaks = np.abs(program.objective) / (largest(program.objective) or 1.0)
         np.maximum.at(peaks, matrix.indices, magnitudes * informative * np.repeat(rows, counts))
@@ -57,7 +59,7 @@ def equilibrate(program: Program) -> Scaling:
     constants = np.where(counts > 0, rows * program.constant, 0.0)
     sizes = cone_maxima(cones, np.abs(rows * program.constant))
     forced = violations(cones, constants)
-    unit = 1.0 if program.quadratics else _typical(sizes, largest(forced))
+    unit = _typical(sizes, largest(forced)) if guess else 1.0
     # A row whose constant dwarfs the rest must not set the scale of the residuals.
     damping = spread_over_rows(cones, np.maximum(sizes / (unit * _SPREAD), 1.0))
     return Scaling(power_of_two(rows / unit / damping), power_of_two(columns * unit))
@@ -69,11 +71,13 @@ def geometric_scales(matrix: Sparse) -> tuple[Array, Array]:
     present = entries.data != 0
     logs = np.log(np.abs(entries.data[present]))
     shifts = [np.zeros(side) for side in matrix.shape]
-    for axis in (0, 1) * 30:
+    for turn, axis in enumerate((0, 1) * _GEOMETRIC_PASSES):
         index, side = entries.coords[axis][present], matrix.shape[axis]
         means = np.bincount(index, logs, side) / np.maximum(np.bincount(index, minlength=side), 1)
         shifts[axis] -= means
         logs -= means[index]
+        if turn and largest(means) < _SETTLED:
+            break
     return np.exp(shifts[0]), np.exp(shifts[1])
 
 

@@ -1,9 +1,11 @@
 """What a backend says, and what we can confirm."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from infoblend._common.arrays import Array
+from infoblend._programs.parts import Activity
 
 
 class Status(StrEnum):
@@ -72,6 +74,7 @@ class Solution:
     iterations: int | None = None
     claimed_bound: float | None = None
     notes: tuple[str, ...] = ()
+    constraints: Mapping[str, Activity] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         value = "" if self.objective is None else f", objective {self.objective:.10g}"
