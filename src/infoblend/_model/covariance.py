@@ -70,6 +70,14 @@ class Covariance(ABC):
         """Given w = Lx, the same product with the sparse root."""
         return w
 
+    def from_sparse_basis(self, w: Array) -> Array:
+        """The inverse of `in_sparse_basis`."""
+        return w
+
+    @cached_property
+    def deviations(self) -> Array:
+        return np.asarray(np.sqrt(self.diagonal()))
+
     def times(self, x: Array) -> Array:
         return self.root_transposed(self.root(x))
 
@@ -151,6 +159,9 @@ class DenseCovariance(Covariance):
     def in_sparse_basis(self, w: Array) -> Array:
         return np.asarray(w @ self._triangular[0])
 
+    def from_sparse_basis(self, w: Array) -> Array:
+        return np.asarray(w @ self._triangular[0].T)
+
 
 class StructuredCovariance(Covariance):
     """Σ = FFᵀ + diag(D) − GᵀG, where each measurement has added one row to G.
@@ -170,7 +181,7 @@ class StructuredCovariance(Covariance):
         self.root_rows = self._factors + self.size
         self.gains = np.zeros((0, self.size)) if gains is None else gains
         self._weights = np.zeros((0, self.root_rows)) if weights is None else weights
-        self._deviations = np.sqrt(specific)
+        self._specific_deviations = np.sqrt(specific)
 
     @cached_property
     def low_rank(self) -> tuple[Array, Array]:
@@ -179,14 +190,14 @@ class StructuredCovariance(Covariance):
         return np.hstack([self.loadings, self.gains.T]), signs
 
     def root(self, x: Array) -> Array:
-        rooted = np.concatenate([x @ self.loadings, x * self._deviations], axis=-1)
+        rooted = np.concatenate([x @ self.loadings, x * self._specific_deviations], axis=-1)
         if len(self.gains):
             rooted -= (x @ self.gains.T) @ self._weights
         return rooted
 
     def root_transposed(self, w: Array) -> Array:
         product = w[..., : self._factors] @ self.loadings.T
-        product += w[..., self._factors :] * self._deviations
+        product += w[..., self._factors :] * self._specific_deviations
         if len(self.gains):
             product -= (w @ self._weights.T) @ self.gains
         return np.asarray(product)
@@ -241,6 +252,7 @@ class StructuredCovariance(Covariance):
 
     def sparse_root(self) -> SparseRoot:
         base = sparse.vstack(
-            [sparse.csr_array(self.loadings.T), sparse.diags_array(self._deviations)], format="csr"
+            [sparse.csr_array(self.loadings.T), sparse.diags_array(self._specific_deviations)],
+            format="csr",
         )
         return SparseRoot(base, self._weights.T, self.gains)

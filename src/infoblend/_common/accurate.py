@@ -1,0 +1,39 @@
+"""Residuals whose terms cancel, computed as if in twice the working precision."""
+
+import numpy as np
+from scipy import sparse
+
+from infoblend._common.arrays import Array, Sparse
+
+ROUNDING = 16 * float(np.finfo(float).eps)  # of a plain sum, relative to the size of its terms
+_SPLITTER = 2.0**27 + 1  # cuts a double into two halves whose products are exact (Dekker)
+
+
+def residual(constant: Array, matrix: Sparse, x: Array) -> Array:
+    """constant − matrix·x for a CSR matrix, rounded once at the end."""
+    count = len(constant)
+    left, right = -matrix.data, x[matrix.indices]
+    products = left * right
+    (left_high, left_low), (right_high, right_low) = _halves(left), _halves(right)
+    lost = left_high * right_high - products + left_high * right_low + left_low * right_high
+    lost += left_low * right_low
+
+    # Each term is cut at one binary place for its row, so that the upper parts add up exactly.
+    rows = np.repeat(np.arange(count), np.diff(matrix.indptr))
+    terms, owners = np.append(products, constant), np.append(rows, np.arange(count))
+    pivots = np.ldexp(4.0, np.frexp(np.bincount(owners, np.abs(terms), count))[1])[owners]
+    upper = (pivots + terms) - pivots
+    rest = np.bincount(owners, terms - upper, count) + np.bincount(rows, lost, count)
+    return np.asarray(np.bincount(owners, upper, count) + rest)
+
+
+def dot(left: Array, right: Array) -> float:
+    """The inner product, rounded once at the end."""
+    row = sparse.csr_array((-left, np.arange(len(left)), [0, len(left)]), (1, len(left)))
+    return float(residual(np.zeros(1), row, right)[0])
+
+
+def _halves(values: Array) -> tuple[Array, Array]:
+    stretched = _SPLITTER * values
+    high = stretched - (stretched - values)
+    return high, values - high

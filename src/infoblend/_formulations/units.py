@@ -1,0 +1,83 @@
+"""Units in which a problem's coefficients are near 1, whatever units it was stated in.
+
+No bound or right-hand side enters them, so neither a shift nor an idle limit can.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from infoblend._common.arrays import Array, Sparse
+from infoblend._model.polytope import Polytope
+from infoblend._programs.scaling import geometric_scales, power_of_two
+
+_TIDY = 32  # units within this factor of each other are not worth converting
+
+
+@dataclass(frozen=True, eq=False)
+class Proportions:
+    """Moves of like effect, for x's entries and then the slacks, and what they do to each row.
+
+    `slope` is a small effect of such a move on the objective or on its standard deviation.
+    """
+
+    variables: Array
+    rows: Array
+    slope: float
+    uncertain: bool
+
+
+def proportions(
+    polytope: Polytope, matrix: Sparse, rewards: Array, deviations: Array
+) -> Proportions:
+    movable = polytope.lower < polytope.upper
+    rewards, deviations = np.abs(rewards) * movable, deviations * movable
+    entries = matrix.copy()
+    entries.data = np.abs(entries.data) * movable[entries.indices]
+    entries.eliminate_zeros()
+
+    # Each variable's effect on the objective ties together those that no row does.
+    effects = np.where(deviations > 0, deviations, rewards)
+    units = geometric_scales(entries)[1]
+    if _spread(units) > _TIDY or _spread(effects) > _TIDY:
+        units = units / _group_levels(entries, units * effects)
+    units = power_of_two(units) if _spread(units) > _TIDY else np.ones(len(units))
+
+    rows = np.zeros(entries.shape[0])
+    owners = np.repeat(np.arange(len(rows)), np.diff(entries.indptr))
+    np.maximum.at(rows, owners, entries.data * units[entries.indices])
+    rows = power_of_two(np.where(rows > 0, rows, 1.0))
+    slope = min(lower_quartile(units * deviations), lower_quartile(units * rewards))
+    return Proportions(
+        np.append(units, rows[len(polytope.equalities) :]),
+        rows,
+        slope if slope < np.inf else 1.0,
+        bool(deviations.any()),
+    )
+
+
+def lower_quartile(values: Array) -> float:
+    """Of the positive values; infinite if there are none. Unlike a mean, no huge one moves it."""
+    positive = values[values > 0]
+    place = (len(positive) - 1) // 4
+    return float(np.partition(positive, place)[place]) if len(positive) else np.inf
+
+
+def _spread(values: Array) -> float:
+    positive = values[values > 0]
+    return float(positive.max() / positive.min()) if len(positive) else 1.0
+
+
+def _group_levels(entries: Sparse, effects: Array) -> Array:
+    """For each variable, the geometric mean effect among those that rows join it to."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
+    graph = sparse.block_array([[None, entries.T], [entries, None]], format="csr")
+    groups = connected_components(graph, directed=False)[1][: len(effects)]
+    known = effects > 0
+    logs = np.log(np.where(known, effects, 1.0))
+    counts = np.bincount(groups, known)
+    overall = logs[known].mean() if known.any() else 0.0
+    means = np.bincount(groups, logs) / np.maximum(counts, 1)
+    return np.asarray(np.exp(np.where(counts > 0, means - overall, 0.0))[groups])
