@@ -1,0 +1,40 @@
+"""Who solved how many programs, and what the user should be told."""
+
+from collections import Counter
+
+from infoblend._programs.solution import Solution
+
+FAST_PATH = "active-set"
+_MOST_SOLVER_NOTES = 8  # a long search would repeat much the same thing
+
+
+class Log:
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self.fallbacks = self._remarks = 0
+        self._notes: dict[str, None] = {}
+
+    def note(self, *notes: str) -> None:
+        self._notes.update(dict.fromkeys(notes))
+
+    def remark(self, *notes: str) -> None:
+        """Notes about one solve among many."""
+        fresh = [note for note in notes if note not in self._notes]
+        if self._remarks < _MOST_SOLVER_NOTES:
+            self._remarks += len(fresh)
+            self.note(*fresh)
+
+    def record(self, solution: Solution) -> None:
+        self.counts[solution.backend] += 1
+        self.remark(*solution.notes)
+
+    @property
+    def backends(self) -> str:
+        return ", ".join(name for name, count in self.counts.most_common() if count)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        fell = (
+            f"The fast path could not confirm {self.fallbacks:,} programs; a backend solved them."
+        )
+        return (*self._notes, *[fell] * bool(self.fallbacks))

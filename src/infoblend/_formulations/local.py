@@ -1,0 +1,167 @@
+"""The robust program (3) in a frame, after any measurement, built once for a backend.
+
+Let v = L′x₀ + L′δ, with s₀ and w₀ the length and direction of L′x₀, and a = w₀ᵀL′δ. Then
+‖v‖ ≤ s₀ + a + η is the rotated cone ‖L′δ − a·w₀‖² ≤ η(2s₀ + 2a + η). Its two factors are scaled
+to like size, so a risk far larger than a move can change does not drown that change.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from infoblend._common.arrays import Array, largest, unit_rows
+from infoblend._formulations.frame import Frame
+from infoblend._model.risk import Risk
+from infoblend._programs.builder import Builder
+from infoblend._programs.expressions import Affine, Constraint, concatenate, norm
+from infoblend._programs.program import Program
+
+# A variable that loses this many times the usual slope will barely leave its bound.
+PENALTY = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Answers:
+    """Unchecked points of a frame, as rows, with what would prove them optimal.
+
+    `multipliers` price the rows. Each of `tangents` is a w with ‖w‖ ≤ 1, so that wᵀL′x ≤ ‖L′x‖.
+    """
+
+    points: Array
+    multipliers: Array
+    tangents: Array
+
+    def __getitem__(self, rows: Array | slice) -> "Answers":
+        return Answers(self.points[rows], self.multipliers[rows], self.tangents[rows])
+
+
+class LocalPrograms:
+    """Only numbers change from one program to the next. `radius` is the size of move expected."""
+
+    def __init__(self, frame: Frame, risk: Risk, radius: float) -> None:
+        self.frame, self.radius, self._model = frame, radius, Builder()
+        size, split = frame.size, frame.first_inequality
+        # A slack needs a variable only if it has a reward.
+        stated = (frame.lower < frame.upper) & (
+            (np.arange(len(frame.lower)) < size) | (frame.rewards != 0)
+        )
+        self._columns = columns = np.flatnonzero(stated)
+        self._equal = np.append(np.ones(split, bool), stated[size:])
+        self._z = z = self._model.variable(len(columns))
+        self._scales = [_expected_moves(frame, risk, radius)[columns]]
+        matrix = frame.constraints.matrix[:, columns]
+        lower, upper = frame.lower[columns], frame.upper[columns]
+        self._rows = (
+            matrix[self._equal] @ z == frame.rhs[self._equal],
+            matrix[~self._equal] @ z <= -frame.lower[size:][~stated[size:]],
+        )
+        below, above = np.isfinite(lower), np.isfinite(upper)
+        self._model.require(*self._rows, z[below] >= lower[below], z[above] <= upper[above])
+        self._cone = _RiskCone(self._model, z, columns, frame, risk, radius) if risk.alpha else None
+        template = self._model.maximise(z.sum())
+        scales = np.append(self._scales, self._cone.scales if self._cone else [])
+        self._template = replace(template, scales=scales)
+
+    def program(self, costs: Array, risk: Risk) -> Program:
+        """For one row of costs, with an entry for each of a point's, and that row's risk."""
+        objective = np.zeros(self._template.size)
+        objective[: len(self._columns)] = costs[self._columns]
+        program = replace(self._template, objective=objective)
+        return program if self._cone is None else self._cone.filled(program, risk)
+
+    def point(self, x: Array) -> Array:
+        """The point, or the ray, that a program's variables stand for."""
+        stated = np.zeros(len(self.frame.lower))
+        stated[self._columns] = x[: len(self._columns)]
+        point = self.frame.completed(stated[: self.frame.size])
+        point[self._columns] = stated[self._columns]
+        return point
+
+    def answer(self, x: Array, dual: Array, risk: Risk) -> Answers:
+        multipliers = np.zeros(len(self._equal))
+        equalities, inequalities = (dual[self._model.rows(rows)] for rows in self._rows)
+        multipliers[self._equal], multipliers[~self._equal] = -equalities, inequalities
+        tangent = np.zeros(0) if self._cone is None else self._cone.tangent(dual, risk)
+        return Answers(self.point(x)[None], multipliers[None], tangent[None])
+
+
+def _expected_moves(frame: Frame, risk: Risk, radius: float) -> Array:
+    """No more than a variable's range, and less for one that a penalty holds at its bound."""
+    moves = np.minimum(radius * frame.units, frame.upper - frame.lower)
+    deviations = frame.padded(risk.covariance.deviations)
+    allowed = PENALTY * (frame.slope + (1 + risk.alpha) * deviations * frame.units)
+    excess = np.abs(frame.rewards) * frame.units / np.where(allowed > 0, allowed, np.inf)
+    room = np.abs(np.where(frame.rewards > 0, frame.upper, frame.lower))
+    return np.asarray(np.minimum(moves, np.maximum(moves / np.maximum(excess, 1.0), room)))
+
+
+class _RiskCone:
+    """The rows for the risk. Ones hold the places of the numbers that depend on the blend."""
+
+    def __init__(
+        self, model: Builder, z: Affine, columns: Array, frame: Frame, risk: Risk, radius: float
+    ) -> None:
+        covariance, self._model, self._origin = risk.covariance, model, frame.origin
+        deviations = frame.padded(covariance.deviations)
+        uncertain = np.flatnonzero(deviations[columns])
+        self._uncertain, self._first = columns[uncertain], len(columns)
+        moves = np.minimum(radius * frame.units, frame.upper - frame.lower)
+        at_origin = float(np.linalg.norm(covariance.root(frame.origin)))
+        change = largest((deviations * moves)[columns]) or at_origin or 1.0
+        self._boost = boost = max(1.0, at_origin / change)
+
+        base, left, right = covariance.sparse_root()
+        self._kept = np.flatnonzero((abs(base).sum(axis=1) > 0) | left.any(axis=1))
+        gain, along, excess = model.variable(), model.variable(), model.variable()  # g, a, boost·η
+        image = base[self._kept][:, self._uncertain] @ z[uncertain]
+        if len(right):  # a variable for each stored update keeps the rows sparse
+            updates = model.variable(len(right))
+            model.require(updates == right[:, self._uncertain] @ z[uncertain])
+            image = image - left[self._kept] @ updates
+        self.scales = np.full(3 + len(right), change)
+        other = (2 * along + excess / boost) / boost  # and 2s₀/boost, which `filled` adds
+        cone = norm(concatenate([excess - other, 2 * image + gain + along])) <= excess + other
+        self._stated: tuple[Constraint, ...] = (
+            z[uncertain].sum() == gain,
+            z[uncertain].sum() == along,
+            cone,
+        )
+        model.require(*self._stated)
+        self._places: list[Array] = []
+
+    def filled(self, program: Program, risk: Risk) -> Program:
+        matrix, rows = program.matrix, [self._model.rows(stated) for stated in self._stated]
+        if not self._places:
+            in_image = np.arange(matrix.nnz) >= matrix.indptr[rows[2].start + 2]
+            self._places = [
+                *(matrix.indptr[row.start] + np.arange(len(self._uncertain)) for row in rows[:2]),
+                *(np.flatnonzero(in_image & (matrix.indices == self._first + k)) for k in (0, 1)),
+            ]
+        rooted, covariance = risk.root(self._origin[None]), risk.covariance
+        direction, data = unit_rows(rooted), matrix.data.copy()
+        gains = shrink = 0.0
+        if (effects := risk.effects) is not None:
+            gains = effects.gains[0, self._uncertain]
+            shrink = (
+                effects.weights[0] * covariance.in_sparse_basis(effects.directions[0])[self._kept]
+            )
+        data[self._places[0]] = gains
+        data[self._places[1]] = risk.root_transposed(direction)[0, self._uncertain]
+        data[self._places[2]] = -2 * shrink
+        data[self._places[3]] = -2 * covariance.in_sparse_basis(direction[0])[self._kept]
+        constant, objective = program.constant.copy(), program.objective.copy()
+        constant[rows[2]][:2] = np.array([2.0, -2.0]) * np.linalg.norm(rooted) / self._boost
+        objective[self._first + 1 : self._first + 3] = -risk.alpha, -risk.alpha / self._boost
+        filled = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+        return replace(program, objective=objective, matrix=filled, constant=constant)
+
+    def tangent(self, dual: Array, risk: Risk) -> Array:
+        """The w for which −α·wᵀL′δ is the cone's part of the Lagrangian."""
+        head, second, *rest = dual[self._model.rows(self._stated[2])]
+        direction = unit_rows(risk.root(self._origin[None]))[0]
+        across = np.zeros(len(risk.covariance.in_sparse_basis(direction)))
+        across[self._kept] = rest
+        across = risk.covariance.from_sparse_basis(across)
+        along = risk.alpha - 2 * (head - second) / self._boost + 2 * (across @ direction)
+        return np.asarray((along * direction - 2 * across) / risk.alpha)
