@@ -2,8 +2,9 @@
 
 Each row maximises cᵀx − α√(xᵀΣ′x) over the same polytope. On one face the optimum is x₀ + κx₁,
 where x₀ has the least variance, x₁ is the best direction for c, and κ²(α² − x₁ᵀΣ′x₁) = x₀ᵀΣ′x₀.
-The two methods differ in how they pass from face to face. Neither reports a row as solved until
-it has checked the optimality conditions. See docs/speed.md.
+The two methods differ in how they pass from face to face. See docs/speed.md.
+
+These thresholds only decide when a method stops. Its answer is then checked like any other.
 """
 
 from abc import ABC, abstractmethod
@@ -12,13 +13,17 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from infoblend._common.arrays import Array, largest, row_dots
-from infoblend._decisions.face_systems import Risk, largest_face, solve_faces
+from infoblend._common.arrays import Array, row_dots
+from infoblend._decisions.face_systems import Curvature, largest_face, solve_faces
 from infoblend._decisions.faces import Faces, StandardForm, padded
 
-TOLERANCE = 1e-9
-_SMOOTHING = 1e-10  # gives the risk a gradient where it is zero
-_PIVOT_SLACK = 1e-13  # keeps rounding error in a direction from blocking it
+_DUAL_TOLERANCE = 1e-10  # a reduced cost this far below its variable's own terms is zero
+_MULTIPLIER_ROUNDING = 3e-14  # of a face's linear solve, relative to its largest multiplier
+_SMOOTHING = 1e-10  # short moves; gives the risk a gradient where it is zero
+_ORIGIN_ROUNDING = 1e-14  # of L·origin, which the smoothing has to cover too
+_RATIO_SLACK = 1e-13  # keeps rounding error in a direction from blocking it
+_NO_MAXIMUM = 1e-12  # when α² − x₁ᵀΣ′x₁ is below this share of α², the face has only a ray
+_RAY_STEP = 0.1  # stands in for that share, to give the ray a finite length
 
 
 @dataclass(eq=False)
@@ -28,7 +33,7 @@ class _Rows:
     index: Array
     faces: Faces
     costs: Array
-    risk: Risk | None
+    curvature: Curvature | None
     rooted: Array  # L′x, updated step by step so that it stays consistent near zero
     pull: Array  # Σ′x
 
@@ -53,28 +58,40 @@ class _Method(ABC):
 
     _RIDGE: ClassVar[float] = 0.0
 
-    def __init__(self, form: StandardForm, faces: Faces, costs: Array, risk: Risk | None) -> None:
-        self._form, self._faces, self._size = form, faces, form.size
-        self._reach = max(largest(faces.z[:, : form.size]), _nearest_limit(form))
+    def __init__(
+        self,
+        form: StandardForm,
+        faces: Faces,
+        costs: Array,
+        slope: float,
+        curvature: Curvature | None,
+    ) -> None:
+        self._form, self._faces, self._size = form, faces, form.frame.size
+        self._length, self._slope = form.frame.length, slope
         count, width = faces.z.shape
         wide = np.zeros((count, width))
         wide[:, : costs.shape[1]] = costs
-        if risk is None:  # then each row's own scale is arbitrary
-            wide /= np.maximum(np.abs(costs).max(axis=1, keepdims=True), 1e-300)
-        self._stakes = np.abs(wide).max(axis=0)  # what one unit of each variable can be worth
+        self._terms = np.abs(wide).max(axis=0)  # of each variable's reduced cost
         rooted = pull = np.zeros((count, 0))
-        if risk is not None:
-            self._smoothing = risk.variance * (_SMOOTHING * self._reach) ** 2
-            self._stakes[: form.size] += risk.alpha * risk.deviations
-            rooted, pull = risk.root(faces.z[:, : form.size]), np.zeros((count, width))
-            pull[:, : form.size] = risk.root_transposed(rooted)
+        if curvature is not None:
+            risk, deviations = curvature.risk, curvature.risk.covariance.deviations
+            self._smoothing = curvature.variance * (_SMOOTHING * self._length) ** 2
+            self._smoothing += (_ORIGIN_ROUNDING * (np.abs(curvature.origin) @ deviations)) ** 2
+            self._terms[: self._size] += risk.alpha * deviations
+            rooted = risk.root_from(curvature.origin, faces.z[:, : self._size])
+            pull = np.zeros((count, width))
+            pull[:, : self._size] = risk.root_transposed(rooted)
         every = np.arange(count)
-        self._rows = _Rows(every, faces[every], wide, risk, rooted, pull)
+        self._rows = _Rows(every, faces[every], wide, curvature, rooted, pull)
 
-    def solve(self) -> Array:
-        """Which rows met the optimality conditions. The others keep their starting point."""
-        solved = np.zeros(len(self._rows.index), bool)
-        limit = largest_face(self._form, self._rows.risk)
+    def solve(self) -> tuple[Array, Array, Array]:
+        """Which rows ended at an optimum, with their multipliers and their tangents to the risk.
+
+        The others keep their starting point.
+        """
+        count, limit = len(self._rows.index), largest_face(self._form, self._rows.curvature)
+        finished, multipliers = np.zeros(count, bool), np.zeros((count, len(self._form.rhs)))
+        tangents = np.zeros(self._rows.rooted.shape)
         for iteration in range(self._most_iterations()):
             try:
                 step = self._face_step()
@@ -83,15 +100,17 @@ class _Method(ABC):
             optimal, hopeless = self._advance(step, iteration)
             rows = self._rows
             if optimal.any():
-                done = rows if optimal.all() else rows[optimal]
-                solved[done.index] = sound = self._sound(done)
-                self._faces[done.index[sound]] = done.faces if sound.all() else done.faces[sound]
+                done = rows.index[optimal]
+                finished[done], multipliers[done] = True, step.multipliers[optimal]
+                self._faces[done] = rows.faces[optimal]
+                if rows.curvature is not None:
+                    tangents[done] = rows.rooted[optimal] / self._deviations()[optimal, None]
             remaining = ~(optimal | hopeless) & (step.counts <= limit)
             if not remaining.any():
                 break
             if not remaining.all():
                 self._rows = rows[remaining]
-        return solved
+        return finished, multipliers, tangents
 
     @abstractmethod
     def _most_iterations(self) -> int: ...
@@ -102,31 +121,32 @@ class _Method(ABC):
 
     def _face_step(self) -> _FaceStep:
         form, rows = self._form, self._rows
-        faces, risk = rows.faces, rows.risk
+        faces, curvature = rows.faces, rows.curvature
         faces.free.sort(axis=1)
         counts = (faces.free != form.dummy).sum(axis=1)
         free = faces.free[:, : max(counts.max(), 1)]
         count, width = free.shape
         places = free + (np.arange(count) * faces.z.shape[1])[:, None]
-        sides = np.zeros((count, width + len(form.rhs), 1 if risk is None else 2))
+        sides = np.zeros((count, width + len(form.rhs), 1 if curvature is None else 2))
         sides[:, :width, 0] = costs = rows.costs.take(places)
-        if risk is None:
-            solution = solve_faces(form, risk, free, counts, sides, self._RIDGE)[:, :, 0]
-            excess = 2 * np.abs(solution[:, :width]) - TOLERANCE * self._stakes[free]
+        if curvature is None:
+            solution = solve_faces(form, None, free, counts, sides, self._RIDGE)[:, :, 0]
+            excess = 2 * np.abs(solution[:, :width]) - _DUAL_TOLERANCE * self._terms[free]
             ray = excess.max(axis=1) > self._noise(solution[:, width:])
             direction = solution[:, :width] * ray[:, None]
             return _FaceStep(free, places, counts, direction, ray, solution[:, width:])
 
+        alpha, variance = curvature.risk.alpha, curvature.variance
         sides[:, :width, 1] = rows.pull.take(places)
-        if self._RIDGE:  # only the bold method ever leaves Az = b
-            sides[:, width:, 1] = risk.variance * (faces.z @ form.columns - form.rhs)
-        solution = solve_faces(form, risk, free, counts, sides, self._RIDGE)
-        best, excess = (solution[:, :width, k] / risk.variance for k in (0, 1))
-        removable = row_dots(sides[:, :, 1], solution[:, :, 1]) / risk.variance
-        least = np.maximum(self._deviations(rows) ** 2 - removable, self._smoothing)
-        room = risk.alpha**2 - row_dots(costs, best)
-        ray = room <= 1e-12 * risk.alpha**2
-        kappa = np.sqrt(least / np.where(ray, 0.1 * risk.alpha**2, room))[:, None]
+        if self._RIDGE:  # only block pivoting ever leaves Az = b
+            sides[:, width:, 1] = variance * (faces.z @ form.columns - form.rhs)
+        solution = solve_faces(form, curvature, free, counts, sides, self._RIDGE)
+        best, excess = (solution[:, :width, k] / variance for k in (0, 1))
+        removable = row_dots(sides[:, :, 1], solution[:, :, 1]) / variance
+        least = np.maximum(self._deviations() ** 2 - removable, self._smoothing)
+        room = alpha**2 - row_dots(costs, best)
+        ray = room <= _NO_MAXIMUM * alpha**2
+        kappa = np.sqrt(least / np.where(ray, _RAY_STEP * alpha**2, room))[:, None]
         direction = kappa * best - (excess if self._RIDGE else excess * ~ray[:, None])
         multipliers = solution[:, width:, 0] - solution[:, width:, 1] / kappa
         return _FaceStep(free, places, counts, direction, ray, multipliers)
@@ -134,28 +154,26 @@ class _Method(ABC):
     def _shift(self, step: _FaceStep, change: Array) -> None:
         """Bring L′x and Σ′x up to date after the free variables have changed."""
         rows = self._rows
-        if rows.risk is not None:
-            full = np.zeros(rows.faces.z.shape)
+        if rows.curvature is not None:
+            full, risk = np.zeros(rows.faces.z.shape), rows.curvature.risk
             full.put(step.places, change)
-            rows.rooted += rows.risk.root(full[:, : self._size])
-            rows.pull[:, : self._size] = rows.risk.root_transposed(rows.rooted)
+            rows.rooted += risk.root(full[:, : self._size])
+            rows.pull[:, : self._size] = risk.root_transposed(rows.rooted)
 
     def _noise(self, multipliers: Array) -> Array:
         """For each row, a reduced cost too small to matter to its objective or to be computed."""
-        sizes = np.abs(self._rows.faces.z)
-        worth = sizes @ self._stakes / np.maximum(sizes.max(axis=1), self._reach)
-        rounding = 30 * np.abs(multipliers).max(axis=1, initial=0.0) + self._stakes.max()
-        return np.asarray(TOLERANCE * worth / 10 + 1e-15 * rounding)
+        rounding = _MULTIPLIER_ROUNDING * np.abs(multipliers).max(axis=1, initial=0.0)
+        return np.asarray(_DUAL_TOLERANCE * self._slope + rounding)
 
-    def _attractions(self, step: _FaceStep) -> tuple[Array, Array]:
+    def _price(self, step: _FaceStep) -> tuple[Array, Array]:
         """The gain from freeing each held variable, and whether the free ones gain nothing.
 
         Each is judged on its own scale, so that one huge cost cannot excuse the others.
         """
-        rows, own = self._rows, TOLERANCE * self._stakes
+        rows, own = self._rows, _DUAL_TOLERANCE * self._terms
         reduced = rows.costs - step.multipliers @ self._form.columns.T
-        if rows.risk is not None:
-            reduced -= (rows.risk.alpha / self._deviations(rows))[:, None] * rows.pull
+        if rows.curvature is not None:
+            reduced -= (rows.curvature.risk.alpha / self._deviations())[:, None] * rows.pull
         noise = self._noise(step.multipliers)
         stationary = (np.abs(reduced.take(step.places)) - own[step.free]).max(axis=1) <= noise
         reduced *= rows.faces.side
@@ -176,59 +194,48 @@ class _Method(ABC):
         faces.free[rows, slots] = variables
         faces.side[rows, variables] = 0.0
 
-    def _deviations(self, rows: _Rows) -> Array:
-        return np.asarray(np.sqrt(row_dots(rows.rooted, rows.rooted) + self._smoothing))
-
-    def _sound(self, rows: _Rows) -> Array:
-        """The conditions that the reduced costs do not cover, from the point itself."""
-        form = self._form
-        z = np.clip(rows.faces.z, form.lower, form.upper)
-        terms = np.abs(z) @ np.abs(form.columns) + np.abs(form.rhs) + 1e-3 * self._reach
-        sound = (np.abs(z @ form.columns - form.rhs) <= TOLERANCE * terms).all(axis=1)
-        if (risk := rows.risk) is not None:
-            fresh = risk.root(z[:, : self._size])
-            charged = row_dots(fresh, rows.rooted) / self._deviations(rows)
-            gap = risk.alpha * (np.sqrt(row_dots(fresh, fresh)) - charged)
-            worth = np.abs(z) @ self._stakes + risk.alpha * risk.variance**0.5 * self._reach
-            sound &= gap <= TOLERANCE * worth
-        return np.asarray(sound)
+    def _deviations(self) -> Array:
+        rooted = self._rows.rooted
+        return np.asarray(np.sqrt(row_dots(rooted, rooted) + self._smoothing))
 
 
-class Careful(_Method):
+class PrimalActiveSet(_Method):
     """Stays feasible and never goes downhill, changing one variable at a time."""
 
     def _most_iterations(self) -> int:
-        return self._patience() + 8 * min(self._form.dummy, 400)
+        return self._cycling_after() + 8 * min(self._form.dummy, 400)
 
-    def _patience(self) -> int:
+    def _cycling_after(self) -> int:
+        """The simplex method seldom needs more than three pivots a row."""
         return 30 + 3 * len(self._form.rhs)
 
     def _advance(self, step: _FaceStep, iteration: int) -> tuple[Array, Array]:
-        blocked = self._move(step)
-        attractions, stationary = self._attractions(step)
-        entering = attractions.argmax(axis=1)
-        attractive = attractions[np.arange(len(entering)), entering] > 0
-        if iteration > self._patience() and iteration % 2:  # chance escapes a degenerate cycle
-            weights = np.random.default_rng(iteration).uniform(0.01, 1, attractions.shape[1])
-            entering = (attractions * weights).argmax(axis=1)
+        blocked = self._ratio_test(step)
+        gains, stationary = self._price(step)
+        entering = gains.argmax(axis=1)
+        improvable = gains[np.arange(len(entering)), entering] > 0
+        if iteration > self._cycling_after() and iteration % 2:  # chance escapes a cycle
+            weights = np.random.default_rng(iteration).uniform(0.01, 1, gains.shape[1])
+            entering = (gains * weights).argmax(axis=1)
         settled = ~(blocked | step.ray)
-        growing = np.flatnonzero(settled & attractive)
+        growing = np.flatnonzero(settled & improvable)
         self._release(growing, step.counts[growing], entering[growing])
-        return settled & stationary & ~attractive, step.ray & ~blocked
+        return settled & stationary & ~improvable, step.ray & ~blocked
 
-    def _move(self, step: _FaceStep) -> Array:
+    def _ratio_test(self, step: _FaceStep) -> Array:
         """Go as far as the bounds allow, and hold the variable that is in the way."""
         form, faces, each = self._form, self._rows.faces, np.arange(len(step.free))
         z, rising, speed = faces.z.take(step.places), step.direction > 0, np.abs(step.direction)
         bound = np.where(rising, form.upper[step.free], form.lower[step.free])
         room = np.maximum(np.where(rising, bound - z, z - bound), 0.0)
-        urgency = speed / (room + _PIVOT_SLACK * self._reach)
-        first = urgency.argmax(axis=1)
-        blocked = urgency[each, first] > ~step.ray
-        length = (~step.ray).astype(float)
+        reach = np.maximum(np.abs(z).max(axis=1, keepdims=True), self._length)
+        inverse_steps = speed / (room + _RATIO_SLACK * reach)
+        first = inverse_steps.argmax(axis=1)
+        blocked = inverse_steps[each, first] > ~step.ray
+        step_length = (~step.ray).astype(float)
         stopped, slot = each[blocked], first[blocked]
-        length[stopped] = room[stopped, slot] / speed[stopped, slot]
-        change = length[:, None] * step.direction
+        step_length[stopped] = room[stopped, slot] / speed[stopped, slot]
+        change = step_length[:, None] * step.direction
         z += change
         z[stopped, slot] = bound[stopped, slot]
         faces.z.put(step.places, z)
@@ -237,35 +244,37 @@ class Careful(_Method):
         return np.asarray(blocked)
 
 
-class Bold(_Method):
-    """Block pivoting: holds every variable that overshoots, and frees many at once.
+class BlockPivoting(_Method):
+    """Holds every variable that overshoots, and frees many at once.
 
-    It needs few steps however large the face, but can cycle, so `Careful` follows it.
+    It needs few steps however large the face, but can cycle, so `PrimalActiveSet` follows it.
     """
 
     _RIDGE = 1e-14  # holding many variables can leave a row with none
+    _EMPTY_ROW = 1e6  # which shows as a multiplier this far above every cost
+    _RAY_STEPS = 8  # after this many, a ray that meets no bound is left to the other method
 
     def _most_iterations(self) -> int:
-        return 12 + 3 * self._form.dummy.bit_length()
+        return 12 + 3 * self._form.dummy.bit_length()  # a face at most doubles in a step
 
     def _advance(self, step: _FaceStep, iteration: int) -> tuple[Array, Array]:
         form, rows = self._form, self._rows
         z = rows.faces.z.take(step.places)
         target = z + step.direction
         clipped = np.clip(target, form.lower[step.free], form.upper[step.free])
-        outside = np.abs(target - clipped) > _PIVOT_SLACK * self._reach
+        reach = np.maximum(np.abs(z).max(axis=1, keepdims=True), self._length)
+        outside = np.abs(target - clipped) > _RATIO_SLACK * reach
         rows.faces.z.put(step.places, clipped)
         self._shift(step, clipped - z)
-        attractions, stationary = self._attractions(step)
+        gains, stationary = self._price(step)
         settled = ~(outside.any(axis=1) | step.ray)
         overshooting, slots = np.nonzero(outside)
         self._hold(step, overshooting, slots, (target > clipped)[outside])
 
-        # A face at most doubles, by its most attractive variables.
-        growing = np.flatnonzero(settled & (attractions.max(axis=1) > 0))
+        growing = np.flatnonzero(settled & (gains.max(axis=1) > 0))
         if len(growing):
             most = min(step.counts[growing].max() + 2, form.dummy)
-            offers = attractions[growing]
+            offers = gains[growing]
             order = np.argpartition(-offers, most - 1, axis=1)[:, :most]
             ranked = np.argsort(-np.take_along_axis(offers, order, axis=1), axis=1)
             order = np.take_along_axis(order, ranked, axis=1)
@@ -273,13 +282,7 @@ class Bold(_Method):
             row, rank = np.nonzero(take & (np.arange(most) < step.counts[growing, None] + 2))
             self._release(growing[row], step.counts[growing[row]] + rank, order[row, rank])
             settled[growing] = False
-        # A row of A with no free variable shows as a multiplier of order 1/ridge.
-        lost = np.abs(step.multipliers).max(axis=1, initial=0.0) > 1e6 * self._stakes.max()
-        return settled & stationary, lost | (step.ray & ~outside.any(axis=1) & (iteration > 8))
-
-
-def _nearest_limit(form: StandardForm) -> float:
-    """A length scale that does not vanish when the start is at or near the origin."""
-    limits = np.abs(np.concatenate([form.rhs, form.lower, form.upper]))
-    limits = limits[np.isfinite(limits) & (limits > 0)]
-    return float(limits.min()) if len(limits) else 1.0
+        largest_multiplier = np.abs(step.multipliers).max(axis=1, initial=0.0)
+        lost = largest_multiplier > self._EMPTY_ROW * self._terms.max()
+        unblocked = step.ray & ~outside.any(axis=1) & (iteration > self._RAY_STEPS)
+        return settled & stationary, lost | unblocked

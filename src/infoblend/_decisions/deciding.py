@@ -1,18 +1,21 @@
 """The robust decision."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from infoblend._common.accurate import dot
 from infoblend._common.arrays import Array, frozen
 from infoblend._decisions.decision import Decision
-from infoblend._decisions.engine import FAST_PATH, Engine, Log, Optima
-from infoblend._formulations.robust import worst_case as worst_case_program
-from infoblend._model.problem import Problem, belief_of, rewards_of, sign_of
-from infoblend._programs.program import Kind
-from infoblend._programs.solution import Solution, Status
+from infoblend._decisions.log import FAST_PATH, Log
+from infoblend._decisions.prior import PriorOptimum, decision_kind, prior_optimum
+from infoblend._formulations.robust import floor_covariance
+from infoblend._model.cautions import cautions
+from infoblend._model.problem import Problem, checked_problem, sign_of
+from infoblend._programs.solution import Solution
 from infoblend._solving.settings import Settings, resolve
-from infoblend._solving.solver import Solver, no_answer
 
-
-def decision_kind(problem: Problem) -> Kind:
-    return "socp" if problem.alpha and problem.standard_deviations.any() else "lp"
+__all__ = ["as_decision", "decide", "decision_kind", "one_point_decision"]
 
 
 def decide(
@@ -22,52 +25,75 @@ def decide(
     backend: str | None = None,
     settings: Settings | None = None,
 ) -> Decision:
-    """The robust decision (3). With `worst_case`, also the coefficients of its dual (Lemma 3)."""
-    settings, log = resolve(settings, backend, [decision_kind(problem)]), Log()
-    engine = Engine(
-        problem.constraints, belief_of(problem).covariance, problem.alpha, settings, log
-    )
-    optimum = engine.solve(rewards_of(problem)[None])
-    coefficients = _worst_coefficients(problem, settings, log) if worst_case else None
-    return as_decision(problem, optimum, engine.last_solution, log.notes, coefficients)
+    """The decision with the best robust value: its mean, less `alpha` standard deviations.
+
+    Args:
+        problem: What to decide, and what is believed.
+        worst_case: Also find the least favourable coefficients within `alpha` standard
+            deviations of the mean. The decision is best for those.
+        backend: A solver to use for every program, such as `"clarabel"`.
+        settings: The choice of backends and their options.
+
+    Returns:
+        The decision and its value, checked for feasibility and optimality.
+
+    Raises:
+        InfeasibleError: No decision meets the constraints.
+        UnboundedError: The robust value has no limit.
+        SolverError: No answer passed the check.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> problem = ib.Problem([3, 1], [[4, 0], [0, 0]], alpha=2, A_eq=[1, 1], b_eq=1)
+        >>> decision = ib.decide(problem)
+        >>> decision.x, decision.value
+        (array([0., 1.]), 1.0)
+    """
+    problem, log = checked_problem(problem), Log()
+    prior = prior_optimum(problem, resolve(settings, backend, [decision_kind(problem)]), log)
+    decision = as_decision(problem, prior, prior.solution)
+    coefficients = _worst_coefficients(problem, prior) if worst_case else None
+    return replace(decision, notes=(*log.notes, *decision.notes), worst_case=coefficients)
 
 
-def as_decision(
-    problem: Problem,
-    optimum: Optima,
-    solution: Solution | None,
-    notes: tuple[str, ...] = (),
-    worst_case: Array | None = None,
-) -> Decision:
-    x = optimum.x[0] + 0.0  # no negative zeros
-    if problem.offset:
-        bare = sign_of(problem) * optimum.values[0]
-        notes += (
-            f"The value includes the objective's constant {problem.offset:g}; without it, "
-            f"it is {bare:.10g}.",
-        )
+def as_decision(problem: Problem, prior: PriorOptimum, solution: Solution | None) -> Decision:
+    x, sign, frame = prior.x[0] + 0.0, sign_of(problem), prior.engine.frame  # no negative zeros
+    deviation, split = float(prior.checked.deviations[0]), frame.first_inequality
+    # The frame's rewards and prices give the mean without multiplying any error in a row.
+    gained = frame.rewards @ prior.checked.points[0] + frame.prices[:split] @ frame.rhs[:split]
+    expected = dot(problem.mean, frame.origin) + sign * float(gained)
+    bare = expected - sign * prior.engine.alpha * deviation
+    notes = [
+        f"The value includes the objective's constant {problem.offset:g}; without it, "
+        f"it is {bare:.10g}."
+    ]
     return Decision(
         variables=problem.variables,
-        notes=notes,
+        notes=(*notes * bool(problem.offset), *cautions(problem, x)),
+        outcome=problem.outcome,
+        confidence=problem.confidence if problem.rule == "value" else None,
         x=frozen(x),
-        value=float(sign_of(problem) * optimum.values[0] + problem.offset),
-        expected_value=float(problem.mean @ x + problem.offset),
-        standard_deviation=float(optimum.deviations[0]),
+        value=bare + problem.offset,
+        expected_value=expected + problem.offset,
+        standard_deviation=deviation,
         alpha=problem.alpha,
         sense=problem.sense,
         backend=FAST_PATH if solution is None else solution.backend,
         residuals=None if solution is None else solution.residuals,
-        worst_case=worst_case,
         policy=None if problem.mdp is None else problem.mdp.policy(x),
     )
 
 
-def _worst_coefficients(problem: Problem, settings: Settings, log: Log) -> Array:
-    if decision_kind(problem) == "lp":
+def one_point_decision(problem: Problem, prior: PriorOptimum) -> Array:
+    """The point of the frame that is best if its own best measurement follows (Proposition 4)."""
+    engine = prior.engine.with_covariance(floor_covariance(problem))
+    return np.asarray(engine.solve(np.zeros((1, problem.size))).points[0])
+
+
+def _worst_coefficients(problem: Problem, prior: PriorOptimum) -> Array:
+    """The tangent that proved the decision optimal is the dual's solution (Lemma 3)."""
+    risk, tangent = prior.engine.risk, prior.tangent
+    if not risk.alpha:
         return problem.mean
-    dual = worst_case_program(problem)
-    solution = Solver(settings).solve(dual.program)
-    log.record(solution)
-    if solution.status != Status.OPTIMAL or solution.x is None:
-        raise no_answer(solution, "the worst-case coefficients")
-    return frozen(sign_of(problem) * dual.answer.at(solution.x))
+    shift = risk.covariance.root_transposed(tangent / max(1.0, float(np.linalg.norm(tangent))))
+    return frozen(problem.mean - sign_of(problem) * risk.alpha * shift)

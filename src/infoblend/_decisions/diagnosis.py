@@ -1,53 +1,60 @@
-"""Name what makes a polytope empty or unbounded."""
+"""Name what makes a polytope empty, or an objective unbounded."""
+
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
+from infoblend._common.accurate import residual
 from infoblend._common.arrays import Array, largest
-from infoblend._formulations.robust import membership
-from infoblend._model.polytope import Polytope
+from infoblend._common.errors import InfeasibleError, UnboundedError, listing
+from infoblend._formulations.frame import Frame
 from infoblend._programs.builder import Builder
-from infoblend._programs.presolve import Presolved, independent_rows
+from infoblend._programs.presolve import Presolved
 from infoblend._programs.rays import infeasibility_program
-from infoblend._programs.scaling import geometric_scales
-from infoblend._programs.solution import Status
+from infoblend._programs.residuals import proves_infeasible
 from infoblend._solving.settings import Settings
-from infoblend._solving.solver import Solver, no_answer
+from infoblend._solving.solver import Solver
+
+_NEGLIGIBLE = 1e-6  # relative to the largest, a weight that is only a solver's error
 
 
-def conflict(polytope: Polytope, settings: Settings) -> list[str]:
-    """Constraints that cannot hold together; none if the polytope has a point."""
-    model = Builder()
-    x = model.variable(polytope.size)
-    model.require(*membership(polytope, x))
-    scaled = Presolved(model.maximise(0 * x.sum())).scaled
-    weights = Solver(settings).solve(infeasibility_program(scaled))
-    if weights.status == Status.INFEASIBLE or weights.objective is None or weights.x is None:
-        return []
-    names = polytope.equalities.names + polytope.halfspaces.names
-    return [names[i] for i in np.flatnonzero(np.abs(weights.x) > 1e-6 * largest(weights.x))]
+class RayFoundError(UnboundedError):
+    """The objective grows without limit along `ray`, a direction of x, in program number `row`."""
+
+    def __init__(self, frame: Frame, ray: Array) -> None:
+        self.ray, self.row = ray[: frame.size], 0
+        self.direction = describe_ray(frame, self.ray)
+        super().__init__(f"the objective is unbounded: {self.direction}")
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return UnboundedError, (str(self),)
 
 
-def recession_direction(polytope: Polytope, settings: Settings) -> Array | None:
-    """A direction along which the polytope never ends, up to each variable's unit."""
-    rows = polytope.equalities.followed_by(polytope.halfspaces).matrix
-    left, right = map(sparse.diags_array, geometric_scales(rows))
-    rows = sparse.csr_array(left @ rows @ right)
-    unlimited = np.flatnonzero(np.isinf(polytope.lower) & np.isinf(polytope.upper))
-    # A whole line moves only variables with no bound, whose columns are then dependent.
-    for j in unlimited[~independent_rows(rows.T.tocsr()[unlimited])][:1]:
-        return np.eye(1, polytope.size, j).ravel()
-    model, count = Builder(), len(polytope.equalities)
-    ray = model.variable(polytope.size)
-    gain = -(rows[count:] @ ray)
-    model.require(rows[:count] @ ray == 0, gain >= 0, gain.sum() <= 1)
-    solution = Solver(settings).solve(model.maximise(gain.sum()))
-    if solution.status != Status.OPTIMAL or solution.objective is None:
-        raise no_answer(solution, "whether the polytope is bounded")
-    return solution.x if solution.objective > 0.5 else None  # the optimum is 0 or 1
+def describe_ray(frame: Frame, ray: Array) -> str:
+    names, rates = frame.polytope.variables, np.abs(ray) / frame.units[: frame.size]
+    first, *others = np.argsort(-rates, kind="stable")[: np.count_nonzero(rates)]
+    change, side = ("grow", "an upper") if ray[first] > 0 else ("fall", "a lower")
+    partners = listing(f"{names[j]!r} by {ray[j] / abs(ray[first]):+.4g}" for j in others)
+    company = f", each unit moving {partners}" if others else ""
+    return f"{names[first]!r} can {change} without limit{company}. Give it {side} bound."
 
 
-def runaway_variable(polytope: Polytope, ray: Array) -> str:
-    j = int(np.abs(ray).argmax())
-    change, side = ("grow", "an upper") if ray[j] > 0 else ("fall", "a lower")
-    return f"{polytope.variables[j]!r} can {change} without limit. Give it {side} bound."
+def refuse_if_empty(frame: Frame, radius: float, settings: Settings) -> None:
+    """Raise if some constraints are proved not to hold together, and name them."""
+    polytope, model = frame.polytope, Builder()
+    moves = model.variable(polytope.size)
+    equalities, halfspaces = polytope.equalities, polytope.halfspaces
+    model.require(
+        equalities.matrix @ moves == residual(equalities.rhs, equalities.matrix, frame.origin),
+        halfspaces.matrix @ moves <= residual(halfspaces.rhs, halfspaces.matrix, frame.origin),
+    )
+    program = replace(model.maximise(0 * moves.sum()), scales=radius * frame.units[: frame.size])
+    scaled = Presolved(program).scaled
+    weights = Solver(replace(settings, time_limit=None)).solve(infeasibility_program(scaled)).x
+    if weights is not None and proves_infeasible(scaled, weights):
+        names = equalities.names + halfspaces.names
+        guilty = np.flatnonzero(np.abs(weights) > _NEGLIGIBLE * largest(weights))
+        raise InfeasibleError(
+            "the constraints are infeasible: no decision meets them all. These "
+            f"conflict: {listing((names[i] for i in guilty), 12)}. Loosen one of them."
+        )

@@ -10,63 +10,82 @@ import numpy as np
 
 from infoblend._common.arrays import Array
 from infoblend._decisions.faces import StandardForm
-from infoblend._model.belief import Effects
-from infoblend._model.covariance import Covariance, StructuredCovariance
+from infoblend._formulations.frame import Frame
+from infoblend._model.covariance import StructuredCovariance
+from infoblend._model.risk import Risk
 
 _PROXIMAL = 1e-10  # turns a face with no curvature into a long step
-_LARGEST_DENSE_FACE = 500
-_WORTH_SPLITTING = 40_000
+_LARGEST_DENSE_FACE = 500  # free variables; a backend is quicker beyond
+_WORTH_SPLITTING = 40_000  # entries of padding that cost as much as another call to NumPy
+_CLASSES_PER_DOUBLING = 2.5  # of a face's order, so that padding adds at most a third
+_NO_VARIANCE = 1e-24  # relative to the largest, what rounding leaves of a zero
 
 
 @dataclass(frozen=True, eq=False)
-class Risk:
-    """α and the posterior covariance of each row: the prior after that row's blend."""
+class Curvature:
+    """The risk in a frame's proportions, with the frame's origin in them."""
 
-    alpha: float
-    covariance: Covariance
-    deviations: Array  # of the prior
+    risk: Risk
+    origin: Array
     variance: float  # a typical one
-    effects: Effects
 
-    def __getitem__(self, rows: Array | slice) -> "Risk":
-        return replace(self, effects=self.effects[rows])
+    @staticmethod
+    def of(risk: Risk, frame: Frame) -> "Curvature":
+        units, effects = frame.units[: frame.size], risk.effects
+        if (units != 1).any():
+            effects = effects and replace(effects, gains=effects.gains * units)
+            risk = Risk(risk.alpha, risk.covariance.in_units(units), effects)
+        variances = risk.covariance.deviations**2
+        real = variances[variances > _NO_VARIANCE * variances.max()]
+        middle = (len(real) - 1) // 2
+        typical = np.partition(real, middle)[middle] if len(real) else 1.0
+        return Curvature(risk, frame.origin / units, float(typical))
 
-    def root(self, x: Array) -> Array:
-        return self.effects.contract(self.covariance.root(x))
-
-    def root_transposed(self, w: Array) -> Array:
-        return self.covariance.root_transposed(self.effects.contract(w))
+    def __getitem__(self, rows: Array | slice) -> "Curvature":
+        return replace(self, risk=self.risk[rows])
 
 
-def largest_face(form: StandardForm, risk: Risk | None) -> int:
-    structured = risk is not None and isinstance(risk.covariance, StructuredCovariance)
+def largest_face(form: StandardForm, curvature: Curvature | None) -> int:
+    structured = curvature is not None and isinstance(
+        curvature.risk.covariance, StructuredCovariance
+    )
     return form.dummy if structured else _LARGEST_DENSE_FACE
 
 
 def solve_faces(
-    form: StandardForm, risk: Risk | None, free: Array, counts: Array, sides: Array, ridge: float
+    form: StandardForm,
+    curvature: Curvature | None,
+    free: Array,
+    counts: Array,
+    sides: Array,
+    ridge: float,
 ) -> Array:
     """Solve for every column of `sides`. Faces of like size go together, to save on padding."""
     count, width = free.shape
     gains = None
-    if risk is not None:
-        places = free % form.size + (np.arange(count) * form.size)[:, None]
-        gains = risk.effects.gains.take(places) * (free < form.size)
+    if curvature is not None:
+        effects, size = curvature.risk.effects, form.frame.size
+        places = free % size + (np.arange(count) * size)[:, None]
+        gains = (
+            np.zeros(free.shape) if effects is None else effects.gains.take(places) * (free < size)
+        )
     if (width**2 - counts**2).sum() < _WORTH_SPLITTING:
-        return _solve_group(form, risk, free, gains, sides, ridge)
+        return _solve_group(form, curvature, free, gains, sides, ridge)
     solution = np.zeros(sides.shape)
-    classes = np.ceil(2.5 * np.log2(counts + len(form.rhs) + 4))
+    classes = np.ceil(_CLASSES_PER_DOUBLING * np.log2(counts + len(form.rhs) + 4))
     for rows in (np.flatnonzero(classes == size) for size in np.unique(classes)):
         used = max(counts[rows].max(), 1)
         places = np.ix_(rows, np.r_[:used, width : sides.shape[1]])
         part = None if gains is None else gains[rows, :used]
-        solution[places] = _solve_group(form, risk, free[rows, :used], part, sides[places], ridge)
+        solution[places] = _solve_group(
+            form, curvature, free[rows, :used], part, sides[places], ridge
+        )
     return solution
 
 
 def _solve_group(
     form: StandardForm,
-    risk: Risk | None,
+    curvature: Curvature | None,
     free: Array,
     gains: Array | None,
     sides: Array,
@@ -74,21 +93,21 @@ def _solve_group(
 ) -> Array:
     (count, width), order = free.shape, sides.shape[1]
     columns = form.columns[free]
-    if risk is not None and gains is not None:
-        covariance = risk.covariance
+    if curvature is not None and gains is not None:
+        covariance = curvature.risk.covariance
         if isinstance(covariance, StructuredCovariance) and width > 2 * (
             len(covariance.low_rank[1]) + len(form.rhs) + 1
         ):
-            return _by_woodbury(covariance, risk.variance, free, gains, columns, sides, ridge)
+            return _by_woodbury(covariance, curvature.variance, free, gains, columns, sides, ridge)
     system = np.zeros((count, order, order))
     system[:, :width, width:] = columns
     system[:, width:, :width] = columns.transpose(0, 2, 1)
-    if risk is not None and gains is not None:
-        blocks = risk.covariance.blocks(np.minimum(free, form.size))
+    if curvature is not None and gains is not None:
+        blocks = covariance.blocks(np.minimum(free, covariance.size))
         blocks -= np.einsum("bi,bj->bij", gains, gains)
-        np.multiply(blocks, 1 / risk.variance, out=system[:, :width, :width])
+        np.multiply(blocks, 1 / curvature.variance, out=system[:, :width, :width])
     diagonal = system.reshape(count, -1)[:, :: order + 1]
-    diagonal[:, :width] += 1.0 if risk is None else _PROXIMAL
+    diagonal[:, :width] += 1.0 if curvature is None else _PROXIMAL
     diagonal[:, width:] = -ridge
     return np.asarray(np.linalg.solve(system, sides))
 

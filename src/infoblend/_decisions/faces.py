@@ -1,22 +1,24 @@
-"""The polytope as Az = b with bounds on z, and points on its faces."""
+"""A frame as dense arrays in its own proportions, and points on its faces."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from infoblend._common.arrays import Array, largest
-from infoblend._model.polytope import Polytope
-from infoblend._programs.scaling import power_of_two
+from infoblend._formulations.frame import Frame
 
-_CLOSE = 32  # units this near to 1 are not worth converting
+_FAR = 1e4  # short moves; starting at a bound beyond this would cost digits
+_FEASIBLE = 1e-11  # relative to the point, what phase one may leave in an artificial variable
 
 
 @dataclass(frozen=True, eq=False)
 class StandardForm:
-    """z holds x / units, then slacks and artificials, then one dummy that pads index lists."""
+    """Az = b with bounds on z: a frame's point over its units, then artificials, then a dummy.
 
-    size: int
-    units: Array
+    The dummy pads lists of indices.
+    """
+
+    frame: Frame
     columns: Array  # Aᵀ, so that one variable's column is one row here
     rhs: Array
     lower: Array
@@ -25,6 +27,17 @@ class StandardForm:
     @property
     def dummy(self) -> int:
         return len(self.lower) - 1
+
+    def in_frame(self, frame: Frame) -> "StandardForm":
+        """The same columns, seen from another point."""
+        width = len(frame.lower)
+        return replace(
+            self,
+            frame=frame,
+            rhs=frame.rhs / frame.row_units,
+            lower=np.append(frame.lower / frame.units, self.lower[width:]),
+            upper=np.append(frame.upper / frame.units, self.upper[width:]),
+        )
 
 
 @dataclass(eq=False)
@@ -56,63 +69,36 @@ def padded(free: Array, width: int, dummy: int) -> Array:
     return wider
 
 
-def _units(matrix: Array, rhs: Array, widths: Array) -> Array:
-    """How far each variable can go before a bound or a row is used up, as a power of two.
-
-    A row with no right-hand side is as large as its largest known term.
-    """
-    magnitudes, sizes = np.abs(matrix), np.abs(rhs)
-    units = np.where(widths > 0, widths, np.inf)
-    for _ in range(4):
-        with np.errstate(divide="ignore", over="ignore"):
-            reaches = np.where(sizes > 0, sizes, np.inf)[:, None] / magnitudes
-        units = np.minimum(units, reaches.min(axis=0, initial=np.inf))
-        known = np.where(np.isfinite(units), units, 0.0)
-        if known.all():
-            break
-        sizes = np.maximum(sizes, (magnitudes * known).max(axis=1))
-    units = power_of_two(
-        np.where(known > 0, known, np.median(known[known > 0]) if known.any() else 1)
-    )
-    return np.ones(len(units)) if 1 / _CLOSE <= units.min() <= units.max() <= _CLOSE else units
-
-
-def with_artificials(polytope: Polytope) -> tuple[StandardForm, Faces, Array]:
+def with_artificials(frame: Frame) -> tuple[StandardForm, Faces, Array]:
     """A form with an obvious feasible point, and the cost that drives its artificials to zero."""
-    rows = polytope.equalities.followed_by(polytope.inequalities)
-    units = _units(rows.matrix.toarray(), rows.rhs, polytope.upper - polytope.lower)
-    matrix = rows.matrix.toarray() * units
-    lower, upper = polytope.lower / units, polytope.upper / units
-    peaks = np.abs(matrix).max(axis=1, initial=0.0)
-    peaks[peaks == 0] = 1.0
-    matrix, rhs = matrix / peaks[:, None], rows.rhs / peaks
-    size, count, equalities = polytope.size, len(rhs), len(polytope.equalities)
+    size, equalities = frame.size, frame.first_inequality
+    matrix = frame.constraints.matrix.toarray() * frame.units / frame.row_units[:, None]
+    lower, upper = frame.lower / frame.units, frame.upper / frame.units
+    rhs, count = frame.rhs / frame.row_units, len(frame.rhs)
 
-    unbounded = np.isinf(lower) & np.isinf(upper)
     from_below = np.abs(lower) <= np.abs(upper)
-    x = np.where(unbounded, 0.0, np.where(from_below, lower, upper))
-    missing = rhs - matrix @ x
-    slack_fits = (np.arange(count) >= equalities) & (missing >= 0)
-    identity = np.eye(count)
-    artificials = (identity * np.where(missing < 0, -1.0, 1.0))[~slack_fits]
-    columns = np.vstack([matrix.T, identity[equalities:], artificials, np.zeros((1, count))])
-    extra = len(columns) - size - 1
+    z = np.where(from_below, lower, upper)
+    free = np.abs(z) > _FAR * frame.length
+    z[free] = 0.0
+    slacks = -matrix[equalities:, :size] @ z[:size]
+    free[size:], z[size:] = slacks >= lower[size:], np.maximum(slacks, lower[size:])
+    missing, unmet = rhs - matrix @ z, np.append(np.ones(equalities, bool), ~free[size:])
+    artificials = (np.eye(count) * np.where(missing < 0, -1.0, 1.0))[unmet]
+    extra = len(artificials)
     form = StandardForm(
-        size,
-        units,
-        columns,
+        frame,
+        np.vstack([matrix.T, artificials, np.zeros((1, count))]),
         rhs,
         np.concatenate([lower, np.zeros(extra), [-np.inf]]),
-        np.concatenate([upper, np.full(extra + 1, np.inf)]),
+        np.append(upper, np.full(extra + 1, np.inf)),
     )
 
-    slacks = np.where(slack_fits, missing, 0.0)[equalities:]
-    z = np.concatenate([x, slacks, np.abs(missing[~slack_fits]), [0.0]])
-    free = np.concatenate([unbounded, slack_fits[equalities:], np.ones(len(artificials) + 1, bool)])
-    held = np.concatenate([np.where(from_below, 1.0, -1.0), np.ones(extra + 1)])
+    z = np.concatenate([z, np.abs(missing[unmet]), [0.0]])
+    free = np.append(free, np.ones(extra + 1, bool))
+    held = np.append(np.where(from_below, 1.0, -1.0), np.ones(extra + 1))
     side = np.where(free | (form.lower == form.upper), 0.0, held)
     cost = np.zeros(len(z))
-    cost[len(z) - 1 - len(artificials) : -1] = -1.0
+    cost[len(lower) : -1] = -1.0
     return form, Faces(z[None], side[None], np.flatnonzero(free)[None]), cost
 
 
@@ -124,7 +110,7 @@ def without_artificials(
     An artificial that is still free stays, fixed at zero: it keeps dependent rows solvable.
     """
     artificial, z = cost != 0, face.z[0]
-    if largest(z[artificial]) > 1e-11 * largest(z[: form.size]):
+    if largest(z[artificial]) > _FEASIBLE * max(largest(z), form.frame.length):
         return None
     keep = ~artificial
     keep[face.free[0]] = True

@@ -1,0 +1,170 @@
+"""Robust programs through backends, solved again from each answer until one passes the check."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from infoblend._common.arrays import Array, largest
+from infoblend._common.errors import SolverError
+from infoblend._decisions.check import CHECK_MARGIN, Checked, check
+from infoblend._decisions.diagnosis import RayFoundError, refuse_if_empty
+from infoblend._decisions.log import Log
+from infoblend._decisions.recentring import Recentred, recentred, seen_from, violation
+from infoblend._formulations.frame import Frame
+from infoblend._formulations.local import Answers, LocalPrograms
+from infoblend._model.risk import Risk
+from infoblend._programs.program import Program
+from infoblend._programs.solution import STOPPED, Solution, Status
+from infoblend._solving.settings import LOOSEST, Settings, chain_for, tolerance_for
+from infoblend._solving.solver import Solver, summary
+
+_ROUNDS = 8
+_ZOOM = 1e4  # the most that the expected move changes from one round to the next
+_STALE = 100  # an expected move this far from the last one is replaced
+_TIGHTER = 100  # later rounds ask for this much more accuracy
+_RAY_NOISE = 1e-6  # entries of a ray this far below its largest are a solver's error
+
+
+class BackendRoute:
+    """One frame's programs. `tolerance` is the check's."""
+
+    def __init__(self, frame: Frame, settings: Settings, tolerance: float, log: Log) -> None:
+        self._frame, self._settings, self._tolerance, self._log = frame, settings, tolerance, log
+        self._radius = max(frame.length, violation(frame))
+        self._programs: LocalPrograms | None = None
+        self._solver: Solver | None = None
+        self.last_solution: Solution | None = None
+
+    def answers(self, costs: Array, risk: Risk) -> Iterator[Checked]:
+        """Ever more careful answers for one row of costs, each checked in this frame."""
+        frame = self._frame
+        if self._programs is None or self._programs.radius != self._radius:
+            self._programs, self._solver = LocalPrograms(frame, risk, self._radius), None
+        program = self._programs.program(costs, risk)
+        self._solver = self._solver or self._only(chain_for(self._settings, program)[0], program)
+        solution = self._recorded(self._solver.solve(program))
+        if (answer := self._answer(self._programs, solution, costs, risk)) is not None:
+            yield answer[1]
+        base = frame.with_rewards(costs)
+        base = replace(base, slope=frame.slope or largest(costs * frame.units))
+        for place in self._rounds(base, base, risk, (self._programs, solution)):
+            checked = check(frame, costs[None], risk, seen_from(base, place.frame, place.answer))
+            # The next programs are likely to move about as far as this one.
+            extent = float(checked.extents[0])
+            if (
+                checked.errors[0] <= self._tolerance
+                and not 1 / _STALE < extent / self._radius < _STALE
+            ):
+                self._radius = extent
+            yield checked
+
+    def recentrings(self, base: Frame, risk: Risk) -> Iterator[Recentred]:
+        """Frames of `base` at ever more careful answers for its own rewards."""
+        programs = LocalPrograms(self._frame, risk, self._radius)
+        program = programs.program(self._frame.rewards, risk)
+        solver = self._only(chain_for(self._settings, program)[0], program)
+        return self._rounds(
+            base, self._frame, risk, (programs, self._recorded(solver.solve(program)))
+        )
+
+    def failure(self, error: float) -> SolverError:
+        """For when the best answer had this error. Raises instead if the polytope is empty."""
+        refuse_if_empty(self._frame, self._radius, self._settings)
+        assert self.last_solution is not None
+        cure = "Try another backend, a looser tolerance or higher limits."
+        needed = error / CHECK_MARGIN
+        if self._tolerance < error and needed <= LOOSEST:
+            passing = 10.0 ** math.ceil(math.log10(needed))
+            cure = f"The best would pass with --tolerance {passing:.0e}. Or try another backend."
+        return SolverError(
+            f"no usable answer for the robust decision: {_complaint(self.last_solution)}. {cure}"
+        )
+
+    def _rounds(
+        self, base: Frame, start: Frame, risk: Risk, first: tuple[LocalPrograms, Solution]
+    ) -> Iterator[Recentred]:
+        programs, solution = first
+        chain = chain_for(self._settings, programs.program(start.rewards, risk))
+        for turn, name in enumerate(chain):
+            frame, radius, stalled = start, first[0].radius, 0
+            if turn:
+                self._log.remark(f"{_complaint(solution)}; fell back to {name}.")
+            for attempt in range(_ROUNDS):
+                if turn or attempt:
+                    programs = LocalPrograms(frame, risk, radius)
+                    program = programs.program(frame.rewards, risk)
+                    solution = self._recorded(self._only(name, program, attempt).solve(program))
+                if (found := self._answer(programs, solution, frame.rewards, risk)) is not None:
+                    answer, checked = found
+                    place = recentred(base, frame, risk, answer, radius)
+                    yield place
+                    frame, extent = place.frame, float(checked.extents[0])
+                    if checked.errors[0] > self._tolerance:
+                        self._log.remark(f"{name} ran again from an answer that failed our check.")
+                    radius = max(place.closer, violation(frame), extent / _ZOOM)
+                elif solution.claimed == Status.UNBOUNDED and solution.x is not None:
+                    radius = max(
+                        _ZOOM * radius, self._blocked_at(programs, solution.x, frame, risk)
+                    )
+                else:
+                    refuse_if_empty(frame, radius, self._settings)
+                    radius *= _ZOOM
+                stalled += solution.status in STOPPED
+                if stalled > (solution.status != Status.TIME_LIMIT):
+                    break
+
+    def _only(self, name: str, program: Program, attempt: int = 0) -> Solver:
+        tolerance = tolerance_for(self._settings, program.kind)
+        settings = replace(
+            self._settings,
+            backends={**self._settings.backends, program.kind: name},
+            tolerance=max(tolerance / _TIGHTER, 1e-14) if attempt % 2 else tolerance,
+        )
+        return Solver(settings, persistent=attempt == _ROUNDS - 1)
+
+    def _recorded(self, solution: Solution) -> Solution:
+        self.last_solution = solution
+        self._log.counts[solution.backend] += 1
+        return solution
+
+    def _answer(
+        self, programs: LocalPrograms, solution: Solution, costs: Array, risk: Risk
+    ) -> tuple[Answers, Checked] | None:
+        """The solver's point; or the frame's zero or x = 0, which solvers only come near."""
+        if solution.x is None or solution.dual is None or solution.objective is None:
+            return None
+        frame = programs.frame
+        rivals = programs.answer(solution.x, solution.dual, risk)[np.zeros(3, int)]
+        rivals.points[1:] = frame.completed(np.array([0 * frame.origin, -frame.origin]))
+        checked = check(frame, np.tile(costs, (3, 1)), risk[np.zeros(3, int)], rivals)
+        # A rival has to pass, and to be no worse than the solver's point beyond that one's error.
+        fit = (checked.errors <= self._tolerance) & (checked.values >= checked.floors[0])
+        best = max(np.flatnonzero(fit), default=0)
+        return rivals[best : best + 1], checked[best : best + 1]
+
+    def _blocked_at(self, programs: LocalPrograms, x: Array, frame: Frame, risk: Risk) -> float:
+        """How far a ray goes before a limit stops it. Raises if none does and it really gains."""
+        ray = programs.point(x)
+        rates = ray / frame.units / (largest(ray / frame.units) or 1.0)
+        rates[np.abs(rates) < _RAY_NOISE] = 0.0
+        moving = np.flatnonzero(rates)
+        room = np.where(rates > 0, frame.upper, frame.lower) / frame.units
+        distance = float((room[moving] / rates[moving]).min(initial=np.inf))
+        if distance < np.inf:
+            return distance
+        ray = rates * frame.units
+        drift = largest(frame.constraints.activities(ray) / frame.row_units)
+        spread = float(np.linalg.norm(risk.root(ray[None, : frame.size])))
+        if drift < 10 * _RAY_NOISE and frame.rewards @ ray > risk.alpha * spread:
+            # A ray along which the objective grows does not show that there is a point at all.
+            refuse_if_empty(frame, programs.radius, self._settings)
+            raise RayFoundError(frame, ray)
+        return 0.0
+
+
+def _complaint(solution: Solution) -> str:
+    if solution.status == Status.OPTIMAL:
+        return f"the answers of {solution.backend} failed our check of feasibility and optimality"
+    return summary(solution)

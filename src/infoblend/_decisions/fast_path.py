@@ -1,0 +1,72 @@
+"""The active-set methods, run on batches of a frame's programs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from infoblend._common.arrays import Array
+from infoblend._decisions.active_set import BlockPivoting, PrimalActiveSet
+from infoblend._decisions.face_systems import Curvature
+from infoblend._decisions.faces import Faces, StandardForm, with_artificials, without_artificials
+from infoblend._formulations.frame import Frame
+from infoblend._formulations.local import Answers
+from infoblend._model.risk import Risk
+
+MOST_ROWS = 100  # beyond this, dense face systems lose to a sparse solver
+_BATCH_ENTRIES = 150_000  # about what stays in a processor's cache
+_BLOCK_PIVOTING_FROM = 60  # variables
+
+
+@dataclass(frozen=True, eq=False)
+class FastPath:
+    """`start` is one feasible face, for programs that come with no better one."""
+
+    form: StandardForm
+    start: Faces
+
+    @staticmethod
+    def in_frame(frame: Frame) -> "FastPath | None":
+        """None if the frame has too many rows, or phase one finds no point."""
+        if len(frame.rhs) > MOST_ROWS:
+            return None
+        form, face, cost = with_artificials(frame)
+        with np.errstate(all="ignore"):
+            found = PrimalActiveSet(form, face, cost[None], 1.0, None).solve()[0][0]
+        feasible = without_artificials(form, face, cost) if found else None
+        return None if feasible is None else FastPath(*feasible)
+
+    def restore(self, face: Faces, answer: Answers) -> None:
+        """Take out the rounding that one answer's steps have left in its rows."""
+        form, free = self.form, face.free[0][face.free[0] < len(self.form.frame.lower)]
+        missed = form.rhs - face.z[0] @ form.columns
+        face.z[0, free] += np.linalg.lstsq(form.columns[free].T, missed)[0]
+        answer.points[0, free] = face.z[0, free] * form.frame.units[free]
+
+    def moved(self, frame: Frame, face: Faces, point: Array) -> "FastPath":
+        """Start from this face, which is at `point` of the new frame."""
+        z = face.z.copy()
+        z[0, : len(point)] = point / frame.units
+        return FastPath(self.form.in_frame(frame), replace(face, z=z))
+
+    def solve(self, faces: Faces, costs: Array, slope: float, risk: Risk) -> tuple[Answers, Array]:
+        """Move the faces to their optima. Also says which rows the methods saw through."""
+        form, frame, count = self.form, self.form.frame, len(costs)
+        curvature = Curvature.of(risk, frame) if risk.alpha else None
+        costs, finished = costs * frame.units, np.zeros(count, bool)
+        multipliers = np.zeros((count, len(form.rhs)))
+        tangents = np.zeros((count, risk.covariance.root_rows if risk.alpha else 0))
+        # Block pivoting pays where faces are curved and can be far larger than a vertex.
+        wide = frame.size > max(_BLOCK_PIVOTING_FROM, 3 * len(form.rhs))
+        curved = wide and risk.alpha > 0 and risk.covariance.root_rows >= frame.size
+        chunk = max(16, _BATCH_ENTRIES // len(form.lower))
+        for method in (BlockPivoting, PrimalActiveSet) if curved else (PrimalActiveSet,):
+            pending = np.flatnonzero(~finished)
+            for first in range(0, len(pending), chunk):
+                rows = pending[first : first + chunk]
+                part = faces[rows]
+                with np.errstate(all="ignore"):  # a row that overflows just fails its check
+                    solver = method(form, part, costs[rows], slope, curvature and curvature[rows])
+                    finished[rows], multipliers[rows], tangents[rows] = solver.solve()
+                faces[rows] = part
+        points = faces.z[:, : len(frame.lower)] * frame.units
+        return Answers(points, multipliers / frame.row_units, tangents), finished

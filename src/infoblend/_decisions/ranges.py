@@ -1,0 +1,73 @@
+"""How far each entry of a frame's points can go, from the safe side."""
+
+import numpy as np
+
+from infoblend._common.accurate import ROUNDING
+from infoblend._common.arrays import Array
+from infoblend._common.errors import SolverError
+from infoblend._decisions.engine import Engine
+from infoblend._formulations.frame import Frame, Ranges
+
+_PASSES = 4
+_DISTANT = 1e4  # short moves; such a limit would magnify a solver's error too much
+_MOST_SOLVED = 300  # entries whose ranges are worth two linear programs each
+
+
+def limits(engine: Engine) -> tuple[Array, Array]:
+    """Valid limits, and tight ones where few are distant. They may be infinite."""
+    frame = engine.frame
+    lowest, highest = implied_limits(frame)
+    distant = np.flatnonzero(highest - lowest > _DISTANT * frame.length * frame.units)
+    if 0 < len(distant) <= _MOST_SOLVED:
+        found = solved_ranges(engine, distant)
+        return found.lowest, found.highest
+    return lowest, highest
+
+
+def implied_limits(frame: Frame) -> tuple[Array, Array]:
+    """What each row allows an entry, given the others' limits (bound propagation)."""
+    matrix, limit = frame.constraints.matrix, np.array([-frame.lower, frame.upper])
+    count, columns = matrix.shape[0], matrix.indices
+    rows = np.repeat(np.arange(count), np.diff(matrix.indptr))
+    for sign in (1.0, -1.0) * _PASSES:
+        entries, rhs = sign * matrix.data, sign * frame.rhs
+        side = (entries > 0).astype(int)
+        least = -np.abs(entries) * limit[1 - side, columns]
+        endless = np.isinf(least)
+        least[endless] = 0.0
+        others = np.bincount(rows, least, count)[rows] - least
+        margin = ROUNDING * (np.abs(rhs) + np.bincount(rows, np.abs(least), count))[rows]
+        allowed = (rhs[rows] - others + margin) / np.abs(entries)
+        known = np.bincount(rows, endless, count)[rows] == endless
+        np.minimum.at(limit, (side[known], columns[known]), allowed[known])
+    return -limit[0], limit[1]
+
+
+def solved_ranges(engine: Engine, entries: Array | None = None) -> Ranges:
+    """The ranges of these entries, or of all, each from two checked linear programs.
+
+    Their dual points bound them over a box twice as wide as what was found. If the results lie
+    strictly inside that box then, by convexity, so does the whole polytope.
+    """
+    frame = engine.frame
+    lowest, highest = implied_limits(frame)
+    entries = np.arange(len(lowest)) if entries is None else entries
+    units = frame.units[entries]
+    objectives = (entries[:, None] == np.arange(len(lowest))) / units[:, None]
+    optima = engine.linear().solve(np.vstack([-objectives, objectives]), keep_rays=True)
+    reached = optima.values.reshape(2, -1) * units
+    spread = np.maximum(reached.sum(axis=0), 0.0)
+    implied = np.array([-lowest[entries], highest[entries]])
+    finite = np.where(np.isfinite(reached), reached, 0.0)
+    box = reached + np.where(np.isfinite(spread), spread, np.abs(finite)) + frame.length * units
+    lowest[entries], highest[entries] = np.minimum(implied, box) * [[-1], [1]]
+    proved = optima.ceilings(lowest, highest).reshape(2, -1) * units
+    if ((proved >= box) & (box < implied)).any():
+        raise SolverError(
+            "the polytope's ranges could not be proved, as the solver's answers are too rough. "
+            "Try another backend for linear programs."
+        )
+    lowest[entries], highest[entries] = np.minimum(implied, proved) * [[-1], [1]]
+    spreads = highest - lowest
+    spreads[entries] = spread
+    return Ranges(lowest, highest, spreads, optima.points[np.isfinite(optima.values)])
