@@ -2,6 +2,7 @@
 
 import importlib.util
 import itertools
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 import infoblend
 from infoblend._improvement.criterion import Criterion
+from referee import Referee
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -106,19 +108,29 @@ def criterion_of(problem, backend=None):
     return Criterion(problem, infoblend.Settings(chosen))
 
 
+@cache
+def referee_of(problem):
+    """From the problem's data alone."""
+    rows = problem.constraints
+    return Referee(
+        {
+            "mean": problem.mean,
+            "covariance": problem.covariance,
+            "alpha": problem.alpha,
+            "noise_variance": problem.noise_variance,
+            "sense": problem.sense,
+            "A_eq": rows.equalities.matrix.toarray(),
+            "b_eq": rows.equalities.rhs,
+            "A_ub": rows.inequalities.matrix.toarray(),
+            "b_ub": rows.inequalities.rhs,
+            "lower": rows.lower,
+            "upper": rows.upper,
+        }
+    )
+
+
 def vertices(problem):
-    """Every vertex, by trying each choice of tight constraints."""
-    polytope, n = problem.constraints, len(problem.variables)
-    equal, side = polytope.equalities.matrix.toarray(), polytope.equalities.rhs
-    rows, limits = polytope.halfspaces.matrix.toarray(), polytope.halfspaces.rhs
-    found = []
-    for tight in map(list, itertools.combinations(range(len(rows)), n - len(equal))):
-        system = np.vstack([equal, rows[tight]])
-        if np.linalg.matrix_rank(system) == n:
-            x = np.linalg.solve(system, np.append(side, limits[tight]))
-            if (rows @ x <= limits + 1e-9).all():
-                found.append(x)
-    return np.unique(np.round(found, 12), axis=0)
+    return referee_of(problem).vertices
 
 
 def gain_of(problem, u):
@@ -147,4 +159,5 @@ def grid_of_blends(problem, steps=24):
 
 
 def grid_optimum(problem, points, steps=24):
-    return criterion_of(problem).improvements(grid_of_blends(problem, steps), points).max()
+    """The referee's score of the best blend on a grid."""
+    return referee_of(problem).best_on(grid_of_blends(problem, steps), points)[0]

@@ -121,7 +121,7 @@ def test_no_variance_means_nothing_to_learn():
 def test_an_unbounded_polytope_has_a_decision_only_if_risk_stops_it(backend):
     problem = ib.Problem([1, 1], np.eye(2), noise_variance=1, alpha=2, upper={"x1": 1})
     assert ib.decide(problem, backend=backend).value == pytest.approx(0, abs=1e-6)
-    with pytest.raises(ib.UnboundedError, match="'x2' can grow without limit"):
+    with pytest.raises(ib.UnboundedError, match=r"any amount.*'x2' can grow without limit"):
         ib.suggest(problem, backend=backend)
     with pytest.raises(ib.UnboundedError, match="objective is unbounded: 'x2'"):
         ib.decide(problem.replace(alpha=0.5), backend=backend)

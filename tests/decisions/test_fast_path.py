@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,20 +7,31 @@ from hypothesis import strategies as st
 
 import infoblend as ib
 from infoblend._decisions import active_set
-from support import arguments, criterion_of, problems, random_problem, seeds, unit_vector
+from support import (
+    arguments,
+    criterion_of,
+    problems,
+    random_problem,
+    referee_of,
+    seeds,
+    unit_vector,
+)
 
 
 @settings(max_examples=4 * settings.default.max_examples)
 @given(problems(most=9, noises=(1e-6, 0.01, 1.0)), seeds)
-def test_it_agrees_with_a_backend_on_degenerate_and_singular_problems(problem, seed):
+def test_it_agrees_with_the_referee_on_degenerate_and_singular_problems(problem, seed):
     n = len(problem.variables)
     blends, outcomes = np.array([unit_vector(seed, n), np.eye(n)[0]]), np.array([-3, 0, 1.0])
-    fast, slow = (
-        criterion_of(problem, backend).optima(blends, outcomes)[0] for backend in (None, "clarabel")
-    )
-    assert fast.values == pytest.approx(slow.values, rel=1e-6, abs=1e-6)
-    rows = problem.constraints.halfspaces
-    assert (fast.x @ rows.matrix.T <= rows.rhs + 1e-7).all()
+    criterion, referee = criterion_of(problem), referee_of(problem)
+    found = criterion.optima(blends, outcomes)[0]
+    x = criterion.frame.decisions(found.points)
+    for row, (u, t) in enumerate(itertools.product(blends, outcomes)):
+        gain = referee.gain(u)
+        mean, after = referee.mean + t * gain, referee.covariance - np.outer(gain, gain)
+        value = mean @ x[row] - problem.alpha * max(x[row] @ after @ x[row], 0) ** 0.5
+        assert value == pytest.approx(referee.optimum(mean, after), rel=1e-6, abs=1e-6)
+    assert (x @ referee.halfspaces[:, :-1].T <= referee.halfspaces[:, -1] + 1e-7).all()
 
 
 @pytest.mark.parametrize("shape", ["simplex", "budget", "box", "mixed", "degenerate"])

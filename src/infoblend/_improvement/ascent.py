@@ -9,7 +9,6 @@ import numpy as np
 from infoblend._common.arrays import Array, unit_rows
 from infoblend._improvement.criterion import Criterion, Scored
 from infoblend._model.measurements import Listed, Sphere
-from infoblend._model.problem import rewards_of
 
 CONVERGED = 1e-7
 _EXPLORING_POINTS = 4
@@ -87,11 +86,11 @@ def best_of(criterion: Criterion, blends: Array, points: int) -> tuple[Array, fl
 def starting_blends(criterion: Criterion, rng: np.random.Generator, count: int) -> Array:
     """Blends that inform the present decision or tell it from its rivals, and random ones."""
     covariance, blends, step = criterion.covariance, criterion.blends, criterion.step
-    decision, size = criterion.prior.x, covariance.size
+    decision, size = criterion.prior.x[0], covariance.size
     share = max(count // 8, 2)
     shocks = covariance.root_transposed(rng.standard_normal((4 * share, covariance.root_rows)))
     shocks *= rng.choice([1.0, 2.0, 4.0], (len(shocks), 1))
-    rivals = criterion.decisions(rewards_of(criterion.problem) + shocks)
+    rivals = decision + criterion.engine.solve(shocks, keep_rays=True).points[:, :size]
     targets = covariance.times(np.vstack([decision, rivals[:share], rivals[share:] - decision]))
     uncertain = np.abs(rivals - decision).max(axis=0) * np.sqrt(covariance.diagonal())
     singles = np.argsort(-uncertain, kind="stable")[:share, None] == np.arange(size)

@@ -2,46 +2,101 @@
 
 The posterior value is convex in the outcome t. Each decision gives a line below it, and chords lie
 above it; both integrate exactly. New knots go where neighbouring lines cross, so at α = 0, where
-the value is piecewise linear, the two meet after finitely many steps.
+the value is piecewise linear, the two meet after finitely many steps. The lines rest on feasible
+points and the chords on dual ones, so each solver's error is in the bracket.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from infoblend._common.arrays import Array
+from infoblend._common.accurate import ROUNDING
+from infoblend._common.arrays import Array, row_dots
+from infoblend._common.errors import SolverError
+from infoblend._decisions.ranges import limits
 from infoblend._improvement.criterion import Criterion
 from infoblend._model.belief import measurement_effects
 from infoblend._model.quantizer import cell_moments, chord_weights
 
 _FIRST_KNOTS = np.array([-9, -4, -2, -1, -0.4, 0, 0.4, 1, 2, 4, 9.0])
 _MOST_KNOTS = 20_000
-_CLOSEST = 1e-9
+_CLOSEST = 1e-9  # knots nearer than this would give chords with no digits
+_WORTH_SPLITTING = 0.05  # of the largest gap between a chord and its lines
+
+
+class OutcomeLimits(NamedTuple):
+    """At each knot: the posterior value, bounds on it, and its slope in t."""
+
+    knots: Array
+    values: Array
+    floors: Array
+    ceilings: Array
+    slopes: Array
+
+
+def outcome_limits(
+    criterion: Criterion, blend: Array, knots: Array, ranges: tuple[Array, Array]
+) -> OutcomeLimits:
+    optima, gains = criterion.optima(blend[None], knots)
+    moves, spreads = optima.points[:, : len(blend)], criterion.covariance.deviations
+    deviation = (criterion.covariance.variance(blend) + criterion.noise) ** 0.5
+    # The gains are rounded sums, and each mean may have been rounded when it was read.
+    gain_errors = ROUNDING * spreads * (spreads @ np.abs(blend)) / deviation
+    blur = np.abs(knots) * (np.abs(moves) @ gain_errors)
+    blur += np.abs(moves) @ np.spacing(np.abs(criterion.problem.mean)) / 2
+    ceilings = optima.ceilings(*ranges) + blur
+    return OutcomeLimits(
+        knots, optima.values, optima.floors - blur, ceilings, row_dots(moves, gains)
+    )
+
+
+def steepest_slopes(criterion: Criterion, blend: Array, ranges: tuple[Array, Array]) -> Array:
+    """Bounds on how fast the value can rise with t, and with −t. They may be infinite."""
+    gain = measurement_effects(criterion.covariance, blend[None], criterion.noise).gains
+    return (
+        criterion.engine.linear().solve(np.vstack([gain, -gain]), keep_rays=True).ceilings(*ranges)
+    )
 
 
 def bracket(criterion: Criterion, blend: Array, width: float) -> tuple[float, float]:
     """Lower and upper bounds on K(blend), at most `width` apart unless a note says otherwise."""
-    gain = measurement_effects(criterion.covariance, blend[None], criterion.noise).gains
-    rising, falling = criterion.engine.linear().solve(np.vstack([gain, -gain])).values
-    knots, values, slopes = np.zeros((3, 0))
-    fresh, floor = _FIRST_KNOTS, 10 * criterion.resolution
+    prior, ranges = criterion.prior.checked, limits(criterion.engine)
+    rising, falling = steepest_slopes(criterion, blend, ranges)
+    if math.isinf(rising + falling):
+        return math.inf, math.inf
+    before = float(prior.floors[0]), float(prior.ceilings(*ranges)[0])
+    table, fresh = np.zeros((5, 0)), _FIRST_KNOTS
     while True:
-        optima, gains = criterion.optima(blend[None], fresh)
-        knots, order = np.unique(np.append(knots, fresh), return_index=True)
-        values = np.append(values, optima.values - criterion.prior.values[0])[order]
-        slopes = np.append(slopes, gains)[order]
+        found = outcome_limits(criterion, blend, fresh, ranges)
+        table = np.hstack([table, found])
+        table = table[:, np.unique(table[0], return_index=True)[1]]
+        knots, values, floors, ceilings, slopes = table
         crossings, gaps = _between(knots, values, slopes)
 
         mass, moment = cell_moments(np.concatenate([[-np.inf], crossings, [np.inf]]))
-        lower = max(float((values - slopes * knots) @ mass + slopes @ moment), 0.0)
+        lower = float((floors - before[1] - slopes * knots) @ mass + slopes @ moment)
+        lower = max(lower, 0.0)  # keeping the prior decision loses nothing
         weights, left, right = chord_weights(knots)
-        upper = max(float(weights @ values + left * falling + right * rising), lower)
+        upper = float(weights @ (ceilings - before[0]) + left * falling + right * rising)
+        if upper < lower - criterion.resolution:
+            raise SolverError(
+                f"the bracket's ends cross, at {lower:.9g} and {upper:.9g}, so it is not shown. "
+                "The problem may be too ill-conditioned; please report it."
+            )
+        lower, upper = sorted((lower, upper))
 
         inside = np.minimum(crossings - knots[:-1], knots[1:] - crossings) > _CLOSEST
-        fresh = crossings[inside & (gaps > 0.05 * gaps[inside].max(initial=0.0))]
-        if upper - lower <= max(width, floor):
+        fresh = crossings[inside & (gaps > _WORTH_SPLITTING * gaps[inside].max(initial=0.0))]
+        errors = weights @ (ceilings - floors) + before[1] - before[0] + criterion.resolution
+        narrowest = gaps[inside].sum() <= errors
+        if upper - lower <= width or (narrowest and width == 0):
             return lower, upper
-        if not len(fresh) or len(knots) > _MOST_KNOTS or criterion.clock.expired:
+        if narrowest or len(knots) > _MOST_KNOTS or criterion.clock.expired:
+            cause = "the solver's accuracy" if narrowest else "the limit on time or on outcomes"
             criterion.log.note(
-                f"The bracket stopped at width {upper - lower:.2g}, above the {width:g} asked for."
+                f"The bracket stopped at width {upper - lower:.2g}, above the {width:g} asked "
+                f"for, because of {cause}."
             )
             return lower, upper
         criterion.clock.report(f"bracket of width {upper - lower:.2g} from {len(knots)} outcomes")

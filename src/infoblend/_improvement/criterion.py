@@ -1,31 +1,35 @@
-"""The quantized expected improvement (20) and its subgradient, for many blends at once."""
+"""The quantized expected improvement (20) and its subgradient, for many blends at once.
+
+Values are those of the frame at the prior decision x₀. Each outcome's leaves out t·x₀ᵀΣd, whose
+mean is zero, so an improvement is never a small difference of large numbers.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from weakref import WeakSet
 
 import numpy as np
 
 from infoblend._common.arrays import Array, row_dots
 from infoblend._common.clock import Clock
-from infoblend._common.errors import UnboundedError
-from infoblend._decisions.diagnosis import recession_direction, runaway_variable
-from infoblend._decisions.engine import Engine, Log, Optima, confirms_optima
+from infoblend._common.errors import SolverError
+from infoblend._decisions.diagnosis import RayFoundError
+from infoblend._decisions.engine import Optima, check_tolerance
 from infoblend._decisions.faces import Faces
-from infoblend._formulations.robust import floor_covariance
+from infoblend._decisions.log import Log
+from infoblend._decisions.prior import prior_optimum
 from infoblend._improvement.steps import Step
+from infoblend._improvement.unbounded import tail_ray, unbounded_outcome
 from infoblend._model.belief import measurement_effects
-from infoblend._model.polytope import Polytope
-from infoblend._model.problem import Problem, belief_of, noise_of, rewards_of
+from infoblend._model.problem import Problem, belief_of, noise_of
 from infoblend._model.quantizer import quantizer
 from infoblend._solving.settings import Settings
 
-_PRECISE = 1e-7
-_SCORED_ENTRIES = 2_000_000
-
-_bounded: WeakSet[Polytope] = WeakSet()
+_PRECISE = 1e-7  # the loosest tolerance for solves that a bound rests on
+_SCORED_ENTRIES = 1_000_000  # in one batch, which keeps its memory near 100 MiB
+# What is left of a zero, as a share of a short move's worth: by pivoting, and by a backend.
+_PIVOTING_NOISE, _BACKEND_NOISE = 1e-11, 1e-8
 
 
 @dataclass(eq=False)
@@ -74,26 +78,27 @@ class Criterion:
     ) -> None:
         self.problem, self.settings, self.log = problem, settings, log or Log()
         self.clock = clock or Clock()
+        self.log.note(*problem.notes)
         self.covariance, self.noise = belief_of(problem).covariance, noise_of(problem)
         self.blends = problem.measurements
         self.step = Step(self.covariance, self.noise, self.blends)
         # A time limit ends the search, never one of the small solves that score a blend.
         unhurried = replace(settings, time_limit=None)
-        if precise:  # a bound rests on these solves, so a loose tolerance does not reach them
+        if precise:
             unhurried = replace(unhurried, tolerance=min(settings.tolerance or _PRECISE, _PRECISE))
-        self.engine = Engine(
-            problem.constraints, self.covariance, problem.alpha, unhurried, self.log
-        )
-        self.prior = self.engine.solve(rewards_of(problem)[None])
-        self.prior_solution = self.engine.last_solution
-        _require_bounded(problem.constraints, unhurried)
+        self.prior = prior_optimum(problem, unhurried, self.log)
+        self.prior_solution = self.prior.solution
+        self.engine, self.frame = self.prior.engine, self.prior.engine.frame
 
     @cached_property
     def resolution(self) -> float:
         """Improvements below this are rounding error."""
-        x = np.abs(self.prior.x[0])
-        size = x @ (np.abs(self.problem.mean) + np.sqrt(self.covariance.diagonal()))
-        return float((1e-11 if self.engine.is_fast else 1e-8) * size)
+        noise = _PIVOTING_NOISE if self.engine.is_fast else _BACKEND_NOISE
+        return noise * self._stake + float(self.prior.checked.overstatements[0])
+
+    @property
+    def _stake(self) -> float:
+        return self.frame.slope * self.frame.length
 
     @contextmanager
     def using(self, share: float) -> Iterator[None]:
@@ -104,42 +109,53 @@ class Criterion:
         finally:
             self.clock = whole
 
-    def decisions(self, rewards: Array) -> Array:
-        """The robust decision for each row of rewards, with the prior's risk."""
-        return self.engine.solve(rewards, warm=self.prior_faces(len(rewards))).x
-
     def optima(
         self, blends: Array, outcomes: Array, warm: Faces | None = None
     ) -> tuple[Optima, Array]:
-        """The decision after each blend and each standardised outcome, and its gain g = xᵀΣd."""
+        """The decision after each blend and each standardised outcome, and that blend's Σd."""
         effects = measurement_effects(self.covariance, blends, self.noise)
         effects = effects[np.repeat(np.arange(len(blends)), len(outcomes))]
-        costs = rewards_of(self.problem) + np.tile(outcomes, len(blends))[:, None] * effects.gains
-        optima = self.engine.solve(costs, effects, warm or self.prior_faces(len(costs)))
-        return optima, row_dots(optima.x, effects.gains)
+        shifts = np.tile(outcomes, len(blends))[:, None] * effects.gains
+        try:
+            return self.engine.solve(shifts, effects, warm), effects.gains
+        except RayFoundError as found:
+            blend, outcome = divmod(found.row, len(outcomes))
+            measured = blends[blend : blend + 1], outcomes[outcome : outcome + 1]
+            raise unbounded_outcome(self.problem, *measured, found) from None
 
     def score(self, blends: Array, points: int, near: Scored | None = None) -> Scored:
         """Score each blend, starting from the matching row of `near` if that is given."""
-        rule, count = quantizer(points), len(blends)
         warm = None
         if near is not None and near.faces is not None:
-            nearest = np.abs(rule.points[:, None] - quantizer(near.points).points).argmin(axis=1)
-            warm = near.faces[(np.arange(count)[:, None] * near.points + nearest).ravel()]
+            outcomes = quantizer(points).points
+            nearest = np.abs(outcomes[:, None] - quantizer(near.points).points).argmin(axis=1)
+            warm = near.faces[(np.arange(len(blends))[:, None] * near.points + nearest).ravel()]
+        return self.scored(blends, points, warm)[0]
+
+    def scored(self, blends: Array, points: int, warm: Faces | None) -> tuple[Scored, Optima]:
+        """The scores, and the decisions behind them."""
+        rule, count, origin = quantizer(points), len(blends), self.frame.origin
         optima, gains = self.optima(blends, rule.points, warm)
-        gains = gains.reshape(count, points)
-        deviations = optima.deviations.reshape(count, points)
-        slopes = rule.points + self.engine.alpha * gains / np.where(
-            deviations > 0, deviations, np.inf
-        )
-        average = (rule.probabilities * slopes)[:, None, :] @ optima.x.reshape(count, points, -1)
-        improvements = optima.values.reshape(count, points) @ rule.probabilities
-        return Scored(
-            points,
-            blends.copy(),
-            np.maximum(improvements - self.prior.values[0], 0.0),
-            self.covariance.times(average[:, 0]),
-            optima.faces,
-        )
+        moves = optima.points[:, : len(origin)]
+        deviations = np.where(optima.deviations > 0, optima.deviations, np.inf)
+        relief = self.engine.alpha * (row_dots(moves, gains) + gains @ origin) / deviations
+        relief = rule.probabilities * relief.reshape(count, points)
+        slopes = rule.probabilities * rule.points + relief
+        pull = (slopes[:, None, :] @ moves.reshape(count, points, -1))[:, 0]
+        pull += np.outer(relief.sum(axis=1), origin)
+        improvements = (
+            optima.values.reshape(count, points) - self.prior.value
+        ) @ rule.probabilities
+        gradients = self.covariance.times(pull)
+        return Scored(points, blends.copy(), improvements, gradients, optima.faces), optima
+
+    def note_tail(self, blends: Array) -> None:
+        """Say so if these blends' true expectation is infinite, though their outcomes are not."""
+        if (direction := tail_ray(self.engine, self.covariance.times(blends))) is not None:
+            self.log.note(
+                "The improvement ignores the Gaussian's far tail. A result extreme enough would "
+                f"make the objective unbounded, so the true expectation is infinite: {direction}"
+            )
 
     def affordable(self, points: int) -> int:
         """How many blends can be scored in the time left, at the pace so far. At least one."""
@@ -164,34 +180,15 @@ class Criterion:
                 break
             self.clock.report(f"scoring blend {first + 1:,} of {len(blends):,}")
             rows = slice(first, first + chunk)
-            found[rows] = self.score(blends[rows], points).improvements
-        return np.where(np.abs(found) <= self.resolution, 0.0, found)
+            found[rows] = self.reported(self.score(blends[rows], points).improvements)
+        return found
 
-    def prior_faces(self, count: int) -> Faces | None:
-        return None if self.prior.faces is None else self.prior.faces[np.zeros(count, int)]
-
-
-def _require_bounded(polytope: Polytope, settings: Settings) -> None:
-    if polytope in _bounded:
-        return
-    outward = np.isinf(polytope.upper) * 1.0 - np.isinf(polytope.lower)
-    one_sided = not (np.isinf(polytope.upper) & np.isinf(polytope.lower)).any()
-    shortcut = one_sided and "lp" not in settings.backends
-    if not (one_sided and not outward.any()) and not (
-        shortcut and confirms_optima(polytope, outward[None])
-    ):
-        ray = recession_direction(polytope, settings)
-        if ray is not None:
-            raise UnboundedError(
-                "the polytope is unbounded, so a measurement could be worth any amount: "
-                + runaway_variable(polytope, ray)
+    def reported(self, improvements: Array) -> Array:
+        """Rounding error shown as zero. No blend can do harm, so a real loss is a fault."""
+        allowed = self.resolution + 10 * check_tolerance(self.engine.settings) * self._stake
+        if improvements.min() < -allowed:
+            raise SolverError(
+                f"a blend was scored at {improvements.min():.3g}, though none can do harm. The "
+                "problem may be too ill-conditioned; please report it."
             )
-    _bounded.add(polytope)
-
-
-def one_point_decision(criterion: Criterion) -> Array:
-    problem, settings = criterion.problem, criterion.engine.settings
-    engine = Engine(
-        problem.constraints, floor_covariance(problem), problem.alpha, settings, criterion.log
-    )
-    return np.asarray(engine.solve(rewards_of(problem)[None]).x[0])
+        return np.where(improvements <= self.resolution, 0.0, improvements)

@@ -1,10 +1,8 @@
 """The score of a given blend."""
 
-from typing import Any
-
 import numpy as np
 
-from infoblend._common.arrays import frozen
+from infoblend._common.arrays import VectorLike, frozen
 from infoblend._common.checks import real
 from infoblend._common.clock import Clock, Progress
 from infoblend._decisions.deciding import decision_kind
@@ -12,13 +10,13 @@ from infoblend._improvement.bracket import bracket
 from infoblend._improvement.criterion import Criterion
 from infoblend._improvement.evaluation import Evaluation
 from infoblend._model.measurements import TYPED_TOLERANCE
-from infoblend._model.problem import Problem, blend_of
+from infoblend._model.problem import Problem, blend_of, checked_problem
 from infoblend._solving.settings import Settings, resolve
 
 
 def evaluate(
     problem: Problem,
-    u: Any,
+    u: VectorLike,
     *,
     points: int = 21,
     width: float | None = None,
@@ -26,15 +24,40 @@ def evaluate(
     settings: Settings | None = None,
     progress: Progress | None = None,
 ) -> Evaluation:
-    """The expected improvement (20) of the blend `u`, as given: it is not normalised.
+    """How much measuring the blend `u` is expected to improve the robust value.
 
-    With `width`, also bracket the true expectation to within that much. 0 asks for the narrowest.
+    Args:
+        problem: What to decide, what is believed, and the noise of a measurement.
+        u: The blend: numbers, numbers by name, or a menu's item. It is not normalised.
+        points: How many outcomes stand in for the measurement's result. More come nearer to the
+            true expectation, from below.
+        width: Also bracket the true expectation to within this much. 0 asks for the narrowest.
+        backend: A solver to use for every program, such as `"clarabel"`.
+        settings: The choice of backends and their options.
+        progress: Called with a line of text as the work goes on.
+
+    Returns:
+        The improvement, and with `width` its `lower` and `upper` bounds.
+
+    Raises:
+        UnboundedError: One of the outcomes makes the objective unbounded.
+        SolverError: No answer passed the check.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> problem = ib.Problem([0], [[3]], noise_variance=1, upper=1)
+        >>> result = ib.evaluate(problem, [1], width=0)
+        >>> round(result.improvement, 4), round(result.lower, 4), round(result.upper, 4)
+        (0.5956, 0.5984, 0.5984)
     """
+    problem = checked_problem(problem)
     blend, settings = blend_of(problem, u), resolve(settings, backend, [decision_kind(problem)])
+    width = None if width is None else real(width, "width", least=0.0)
     criterion = Criterion(
         problem, settings, Clock(settings.time_limit, progress), precise=width is not None
     )
     improvement = float(criterion.improvements(blend[None], points)[0])
+    criterion.note_tail(blend[None])
     if not criterion.blends.contains(blend[None], TYPED_TOLERANCE)[0]:
         criterion.log.note(
             f"This blend (length {np.linalg.norm(blend):.6g}, sum {blend.sum():.6g}) is not in the "
@@ -42,7 +65,7 @@ def evaluate(
         )
     lower = upper = None
     if width is not None:
-        lower, upper = bracket(criterion, blend, real(width, "width", least=0.0))
+        lower, upper = bracket(criterion, blend, width)
     return Evaluation(
         variables=problem.variables,
         notes=criterion.log.notes,

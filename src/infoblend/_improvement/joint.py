@@ -3,11 +3,11 @@
 import numpy as np
 
 from infoblend._common.arrays import Array
-from infoblend._decisions.engine import Engine
+from infoblend._decisions.diagnosis import RayFoundError
 from infoblend._improvement.criterion import Criterion
+from infoblend._improvement.unbounded import unbounded_outcome
 from infoblend._model.belief import measurement_effects
 from infoblend._model.covariance import Covariance
-from infoblend._model.problem import rewards_of
 
 
 def after_blends(covariance: Covariance, blends: Array, noise: float) -> tuple[Covariance, Array]:
@@ -21,21 +21,27 @@ def after_blends(covariance: Covariance, blends: Array, noise: float) -> tuple[C
 
 
 class Joint:
-    """The improvement that follows each row of standardised outcomes of the blends."""
+    """The improvement that follows each row of standardised outcomes of the blends.
+
+    It leaves out the change in the prior decision's mean, which is zero on average.
+    """
 
     def __init__(self, criterion: Criterion, blends: Array, draws: Array) -> None:
-        problem, self.draws, self.blends = criterion.problem, draws, blends
-        posterior, self.gains = after_blends(criterion.covariance, blends, criterion.noise)
-        engine = Engine(
-            problem.constraints, posterior, problem.alpha, criterion.engine.settings, criterion.log
-        )
-        self.optima = engine.solve(
-            rewards_of(problem) + draws @ self.gains, warm=criterion.prior_faces(len(draws))
-        )
-        self.values = self.optima.values - criterion.prior.values[0]
+        self._draws, self._origin = draws, criterion.frame.origin
+        posterior, self._gains = after_blends(criterion.covariance, blends, criterion.noise)
+        try:
+            self._optima = criterion.engine.with_covariance(posterior).solve(draws @ self._gains)
+        except RayFoundError as found:
+            raise unbounded_outcome(criterion.problem, blends, draws[found.row], found) from None
+        self.values = self._optima.values - criterion.prior.value
 
     def pull(self, alpha: float) -> Array:
         """m such that Σm is a subgradient in the last blend's d, with Σ from the other blends."""
-        deviations = np.where(self.optima.deviations > 0, self.optima.deviations, np.inf)
-        slopes = self.draws[:, -1] + alpha * (self.optima.x @ self.gains[-1]) / deviations
-        return np.asarray(slopes @ self.optima.x / len(slopes))
+        optima, moves = self._optima, self._optima.points[:, : len(self._origin)]
+        x = self._origin + moves
+        relief = (
+            alpha
+            * (x @ self._gains[-1])
+            / np.where(optima.deviations > 0, optima.deviations, np.inf)
+        )
+        return np.asarray((self._draws[:, -1] @ moves + relief @ x) / len(x))

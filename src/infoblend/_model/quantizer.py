@@ -31,6 +31,16 @@ class Outcomes:
     weights: Array
     slopes: Array
 
+    @property
+    def outcomes(self) -> Array:
+        """Each t, which is infinite for a tail."""
+        with np.errstate(divide="ignore"):
+            return np.asarray(self.slopes / self.weights)
+
+    @property
+    def knots(self) -> Array:
+        return np.asarray(self.outcomes[self.weights > 0])
+
 
 def density(t: Array) -> Array:
     return np.asarray(np.exp(-0.5 * t * t) / np.sqrt(2 * np.pi))

@@ -6,8 +6,9 @@ import numpy as np
 
 from infoblend._common.arrays import Array, unit_rows
 from infoblend._common.errors import InputError
+from infoblend._decisions.deciding import one_point_decision
 from infoblend._improvement.ascent import best_of, search
-from infoblend._improvement.criterion import Criterion, one_point_decision
+from infoblend._improvement.criterion import Criterion
 from infoblend._model.measurements import Sphere
 from infoblend._model.problem import belief_of, sign_of
 
@@ -79,11 +80,13 @@ def rand(request: Request) -> Array:
 
 def thompson(request: Request) -> Array:
     """Along the robust decision for one draw of the coefficients."""
-    problem = request.criterion.problem
-    decision = request.criterion.decisions(
-        sign_of(problem) * belief_of(problem).sample(request.rng, 1)
-    )
-    return request.permitted(decision[0], "The sampled decision's direction")
+    criterion, problem = request.criterion, request.criterion.problem
+    shock = sign_of(problem) * (belief_of(problem).sample(request.rng, 1) - problem.mean)
+    optimum = criterion.engine.solve(shock, keep_rays=True)
+    direction = optimum.points[0, : problem.size]  # a ray, if the draw is unbounded
+    if optimum.values[0] < np.inf:
+        direction = criterion.frame.decisions(optimum.points[0])
+    return request.permitted(direction, "The sampled decision's direction")
 
 
 def fixed_decision(request: Request) -> Array:
@@ -99,7 +102,8 @@ def one_point(request: Request) -> Array:
             f"Proposition 4 lets blends have any sign. This is the best blend in the set "
             f"{criterion.blends.name} for its decision, which need not be the one-point optimum."
         )
-    return _informing(criterion, one_point_decision(criterion)[None])
+    point = one_point_decision(criterion.problem, criterion.prior)
+    return _informing(criterion, criterion.frame.decisions(point[None]))
 
 
 def _informing(criterion: Criterion, decision: Array) -> Array:
