@@ -1,94 +1,136 @@
 """Coordinates in which a bounded polytope has an interior and lies in the unit cube."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import qr, solve_triangular
 
+from infoblend._common.accurate import ROUNDING
 from infoblend._common.arrays import Array, largest
-from infoblend._model.polytope import Polytope
+from infoblend._formulations.frame import Frame, Ranges
 
-# The ranges come from linear programs solved to a tolerance, so limits based on them get room.
+# Limits on a program's variables get this much room, for the rounding in working them out.
 MARGIN = 1.001
+# A range is not kept if it is this share of the moves that matter, or no larger than its error.
+_FLAT = 1e-8
+_DEPENDENT = 1e-13  # a pivot this small is what rounding leaves of a repeated equality
+_SLACK_PREFERENCE = 30.0  # the coordinates are x's own entries unless a slack is far better
+_NEVER_TIGHT = 1e-5  # of its range; a limit that stays this far off follows from the others
 
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """X = {embed·[1, z] : rows·[1, z] ≥ 0}, where each zⱼ and each row ranges over [0, 1].
+    """Each point of the polytope is within `blur` of embed·y, where y = [1, z] and rows·y ≥ 0.
 
-    The z are some of the original variables, rescaled, so bounds stay sparse rows.
+    Each zⱼ and each row lies in [0, 1]. The z are entries of the frame's points, rescaled, so
+    bounds stay sparse rows. `blur` covers rounding, and the directions too thin to keep.
     """
 
     embed: Array
     rows: Array
-    chosen: Array  # which variables the z stand for
-    lowest: Array
-    highest: Array
+    blur: Array
+    reward_blur: float  # the most that a point's reward can exceed its image's
     mass: float  # the largest sum of the z
+    chosen: Array  # which entries of a point give its coordinates, through `reading`
+    reading: Array
+    equations: Array  # equations·y = 0, if there are more coordinates than dimensions
 
     @property
     def dimension(self) -> int:
-        return len(self.chosen)
+        return int(self.embed.shape[1]) - 1
 
-    def coordinates(self, x: Array) -> Array:
-        low, high = self.lowest[self.chosen], self.highest[self.chosen]
-        return np.asarray((x[..., self.chosen] - low) / (high - low))
+    def coordinates(self, points: Array) -> Array:
+        """y for each point."""
+        return np.asarray(self.reading[0] + points[..., self.chosen] @ self.reading[1:])
 
     def longest(self, matrix: Array) -> float:
-        """A bound on ‖matrix·[1, z]‖ over the polytope."""
+        """A bound on ‖matrix·y‖ over the polytope."""
         lengths = np.linalg.norm(matrix, axis=0)
         return MARGIN * float(lengths[0] + min(self.mass * largest(lengths[1:]), lengths[1:].sum()))
 
 
-def chart(polytope: Polytope, maximisers: Callable[[Array], Array], accuracy: float) -> Chart:
-    """`maximisers` gives a best point of the polytope for each row of objectives.
+def chart(frame: Frame, ranges: Ranges, ceiling: Callable[[Array], float], extent: float) -> Chart:
+    """`ceiling` bounds a linear function of the frame's points. Moves of `extent` matter."""
+    lowest, highest = ranges.lowest, ranges.highest
+    widths = np.maximum(highest - lowest, 0.0)
+    flat = (ranges.spreads <= widths / 2) | (widths <= _FLAT * extent * frame.units)
+    matrix, moving = frame.constraints.matrix.toarray(), np.flatnonzero(~flat)
+    dependent, inverse = _pivots(matrix, moving, widths, frame.size)
+    chosen = np.setdiff1d(moving, dependent)
 
-    A constraint whose slack varies by less than their relative `accuracy` is an equality.
-    """
-    size = polytope.size
-    normals, limits = polytope.halfspaces.matrix.toarray(), polytope.halfspaces.rhs
-    general = normals[: len(polytope.inequalities)]
-    points = maximisers(np.vstack([np.eye(size), -np.eye(size), general, -general]))
-    lowest, highest = points.min(axis=0), points.max(axis=0)
-    centre, magnitude = points.mean(axis=0), np.abs(points).max(axis=0)
-    moving = highest - lowest > accuracy * np.maximum(magnitude, 1e-3 * largest(magnitude))
-    spans = np.where(moving, highest - lowest, 0.0)
+    # A flat entry stands at its better end, so that only its effect on the rest is charged.
+    embed = np.zeros((len(widths), 1 + len(chosen)))
+    embed[:, 0] = np.where(flat & (frame.rewards > 0), highest, lowest)
+    embed[chosen, 1 + np.arange(len(chosen))] = widths[chosen]
+    embed[dependent] = 0.0
+    target = np.outer(frame.rhs, np.eye(1, embed.shape[1]))
+    for _ in range(2):  # the second pass is iterative refinement
+        embed[dependent] += inverse @ (target - matrix @ embed)
+    embed[np.abs(embed) < ROUNDING * widths[:, None]] = 0.0
 
-    slacks = limits - points @ normals.T
-    least, most = slacks.min(axis=0), slacks.max(axis=0)
-    varies = (most - least > accuracy * (np.abs(normals) @ magnitude)) & (
-        np.abs(normals) @ spans > 0
+    sizes, thin = np.abs(embed).sum(axis=1), np.where(flat, widths, 0.0)
+    missed = np.abs(target - matrix @ embed).sum(axis=1) + np.abs(matrix) @ (ROUNDING * sizes)
+    blur = ROUNDING * sizes
+    blur[dependent] += 2 * (np.abs(inverse) @ missed + np.abs(inverse @ matrix) @ thin)
+
+    rows = []
+    for sign, limits, reached in ((1, frame.lower, lowest), (-1, frame.upper, highest)):
+        tight = moving[sign * (reached - limits)[moving] <= _NEVER_TIGHT * widths[moving]]
+        slacks = sign * embed[tight]
+        slacks[:, 0] += blur[tight] - sign * limits[tight]
+        rows.append(slacks / widths[tight, None])
+
+    weights = np.zeros(len(widths))
+    weights[chosen] = 1 / widths[chosen]
+    reading = np.diag(np.append(1.0, weights[chosen]))
+    reading[0, 1:] = -lowest[chosen] * weights[chosen]
+    mass = ceiling(weights) + reading[0, 1:].sum() if len(chosen) else 0.0
+    return Chart(
+        embed,
+        np.unique(np.vstack(rows), axis=0),
+        blur + thin,
+        float(np.abs(frame.rewards) @ blur),
+        float(min(mass, len(chosen))),
+        chosen,
+        reading,
+        np.zeros((0, embed.shape[1])),
     )
-    flat = np.vstack([polytope.equalities.matrix.toarray(), normals[~varies]])
-    chosen, directions = _null_basis(flat * spans, np.flatnonzero(moving), accuracy)
-    directions *= spans[:, None]
-    origin = centre - directions @ ((centre - lowest)[chosen] / spans[chosen])
-    origin[chosen] = lowest[chosen]
-    embed = np.column_stack([origin, directions])
-
-    # An inequality that is never tight follows from the others, and so do its products.
-    binding = varies & (least <= 1e-5 * most)
-    rows = -normals[binding] @ embed
-    rows[:, 0] += limits[binding]
-    rows /= most[binding, None]
-    rows[np.abs(rows) < 1e-14] = 0.0
-    weights = np.zeros(size)
-    weights[chosen] = 1 / spans[chosen]
-    mass = float(weights @ (maximisers(weights[None])[0] - lowest))
-    return Chart(embed, np.unique(rows, axis=0), chosen, lowest, highest, mass)
 
 
-def _null_basis(matrix: Array, moving: Array, accuracy: float) -> tuple[Array, Array]:
-    """Some moving variables, and the null vectors that are the identity on them."""
-    size = matrix.shape[1]
-    peaks = np.abs(matrix).max(axis=1, initial=0.0)
-    matrix = (matrix[peaks > 0] / peaks[peaks > 0, None])[:, moving]
-    rank, order, triangle = 0, np.arange(len(moving)), matrix
-    if matrix.size:
-        triangle, order = qr(matrix, mode="r", pivoting=True)
-        rank = int((np.abs(np.diag(triangle)) > 10 * accuracy).sum())
-    basis = np.zeros((size, len(moving) - rank))
-    basis[moving[order[rank:]]] = np.eye(len(moving) - rank)
-    basis[moving[order[:rank]]] = -np.linalg.solve(triangle[:rank, :rank], triangle[:rank, rank:])
-    return moving[order[rank:]], basis
+def in_slacks(chart: Chart) -> Chart:
+    """The same polytope as the paper states it: Av = b and v ≥ 0, with a v for each inequality."""
+    count, size = len(chart.rows), chart.dimension
+    lift = np.vstack([np.eye(1, size + 1), chart.rows])
+    # Rows that hold one coordinate each keep the equations sparse.
+    sparseness = 1 / np.count_nonzero(chart.rows[:, 1:], axis=1).clip(1)
+    order = qr(chart.rows[:, 1:].T * sparseness, mode="r", pivoting=True)[1] if size else []
+    basis = np.append(0, 1 + np.array(order[:size], int))
+    select = np.zeros((size + 1, count + 1))
+    select[:, basis] = np.linalg.inv(lift[basis])
+    equations = np.delete(lift @ select - np.eye(count + 1), basis, axis=0)
+    return replace(
+        chart,
+        embed=chart.embed @ select,
+        rows=np.eye(count + 1)[1:],
+        mass=float(count),
+        reading=chart.reading @ lift.T,
+        equations=equations,
+    )
+
+
+def _pivots(matrix: Array, moving: Array, widths: Array, size: int) -> tuple[Array, Array]:
+    """The moving entries that the rows determine, and the map from the rows' residuals to them.
+
+    Entries with long ranges are determined first, so a thin slab's slack becomes a coordinate.
+    """
+    weights = widths[moving] * np.where(moving >= size, _SLACK_PREFERENCE, 1.0)
+    scaled = matrix[:, moving] * weights
+    if not scaled.any():
+        return moving[:0], np.zeros((0, len(matrix)))
+    peaks = np.abs(scaled).max(axis=1)
+    peaks[peaks == 0] = np.inf
+    basis, triangle, order = qr(scaled / peaks[:, None], mode="economic", pivoting=True)
+    rank = int((np.abs(np.diag(triangle)) > _DEPENDENT).sum())
+    inverse = solve_triangular(triangle[:rank, :rank], basis[:, :rank].T / peaks)
+    return moving[order[:rank]], weights[order[:rank], None] * inverse

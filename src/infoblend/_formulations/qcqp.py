@@ -23,21 +23,18 @@ class Qcqp:
     _point: Callable[[Array, Array], list[Array]]
 
     def started(self, blend: Array, decisions: Array) -> Program:
-        """The program, starting at this blend and its decision for each outcome."""
+        """The program, starting at this blend and the frame's point for each outcome."""
         parts = self._point(blend, decisions)
         return replace(self.program, start=np.concatenate([np.ravel(part) for part in parts]))
 
 
 def _decisions(model: Builder, geometry: Geometry, count: int) -> Affine:
     """One y = [1, z] in the polytope for each outcome, as rows."""
-    z = model.variable(count, geometry.chart.dimension)
+    z = model.variable(count, geometry.chart.dimension, name="x")
     y = block([[np.ones((count, 1)), z]])
-    model.require(y @ geometry.chart.rows.T >= 0, z >= 1 - MARGIN, z <= MARGIN)
+    model.require(y @ geometry.chart.rows.T >= 0, name="polytope")
+    model.require(z >= 1 - MARGIN, z <= MARGIN, name="limits")
     return y
-
-
-def _lifted(geometry: Geometry, decisions: Array) -> Array:
-    return np.column_stack([np.ones(len(decisions)), geometry.chart.coordinates(decisions)])
 
 
 def general_qcqp(geometry: Geometry, rule: Outcomes) -> Qcqp:
@@ -46,27 +43,31 @@ def general_qcqp(geometry: Geometry, rule: Outcomes) -> Qcqp:
     """
     model, count, metric = Builder(), len(rule.weights), geometry.metric
     total, gain = geometry.total, metric.T @ geometry.reach
-    longest = geometry.chart.longest(total)
-    limits = MARGIN * np.minimum(np.linalg.norm(np.linalg.inv(metric), axis=1), geometry.f_limits)
-    y, f, g = _decisions(model, geometry, count), model.variable(len(metric)), model.variable(count)
-    model.require(sum_squares(metric @ f) == 1, geometry.cone @ f >= 0, f >= -limits, f <= limits)
-    model.require(g >= -longest, g <= longest)
-    model.require(*(dot(f, gain @ y[i]) == g[i] for i in range(count)))
+    longest, directions = geometry.chart.longest(total), geometry.directions
+    reach = np.linalg.norm(np.linalg.inv(metric), axis=1)
+    limits = MARGIN * np.minimum(reach, directions.limits)
+    y = _decisions(model, geometry, count)
+    f, g = model.variable(len(metric), name="d"), model.variable(count, name="gain")
+    model.require(sum_squares(metric @ f) == 1, name="unit-length")
+    model.require(directions.cone @ f >= 0, name="signs")
+    model.require(f >= -limits, f <= limits, g >= -longest, g <= longest, name="limits")
+    model.require(*(dot(f, gain @ y[i]) == g[i] for i in range(count)), name="gain")
     value = rule.weights @ y @ geometry.mean + rule.slopes @ g
     if geometry.alpha:
-        s = model.variable(count)
-        model.require(s >= 0, s <= longest)
+        s = model.variable(count, name="risk")
+        model.require(s >= 0, s <= longest, name="limits")
         for i in range(count):
-            model.require(sum_squares(s[i]) + sum_squares(g[i]) >= sum_squares(total @ y[i]))
+            before = sum_squares(total @ y[i])
+            model.require(sum_squares(s[i]) + sum_squares(g[i]) >= before, name="risk")
         value -= geometry.alpha * rule.weights @ s
 
     def point(blend: Array, decisions: Array) -> list[Array]:
-        lifted, direction = _lifted(geometry, decisions), geometry.direction_of(blend)
+        lifted, direction = geometry.chart.coordinates(decisions), directions.of(blend)
         gains, rooted = lifted @ gain.T @ direction, lifted @ total.T
         deviations = np.sqrt(np.maximum(row_dots(rooted, rooted) - gains**2, 0.0))
         return [lifted[:, 1:], direction, gains, deviations][: 4 if geometry.alpha else 3]
 
-    return Qcqp(model.maximise(geometry.unit * value), geometry.to_blend @ f, point)
+    return Qcqp(model.maximise(geometry.unit * value), geometry.directions.to_blend @ f, point)
 
 
 def risk_neutral_qcqp(geometry: Geometry, rule: Outcomes) -> Qcqp:
@@ -76,14 +77,15 @@ def risk_neutral_qcqp(geometry: Geometry, rule: Outcomes) -> Qcqp:
     """
     model, longest = Builder(), geometry.chart.longest(geometry.reach)
     y = _decisions(model, geometry, len(rule.weights))
-    w, length = model.variable(len(geometry.reach)), model.variable()
-    model.require(w == geometry.reach @ (rule.slopes @ y), sum_squares(length) <= sum_squares(w))
-    model.require(w >= -longest, w <= longest, length >= 0, length <= longest)
+    w, length = model.variable(len(geometry.reach), name="w"), model.variable(name="length")
+    model.require(w == geometry.reach @ (rule.slopes @ y), name="gain")
+    model.require(sum_squares(length) <= sum_squares(w), name="length")
+    model.require(w >= -longest, w <= longest, length >= 0, length <= longest, name="limits")
 
     def point(blend: Array, decisions: Array) -> list[Array]:
-        lifted = _lifted(geometry, decisions)
+        lifted = geometry.chart.coordinates(decisions)
         pull = geometry.reach @ (rule.slopes @ lifted)
         return [lifted[:, 1:], pull, np.array(np.linalg.norm(pull))]
 
     value = rule.weights @ y @ geometry.mean + length
-    return Qcqp(model.maximise(geometry.unit * value), geometry.to_blend @ w, point)
+    return Qcqp(model.maximise(geometry.unit * value), geometry.directions.to_blend @ w, point)

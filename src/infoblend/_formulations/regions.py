@@ -5,30 +5,50 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import null_space
 
-from infoblend._common.arrays import Array, triangular_root
+from infoblend._common.accurate import ROUNDING
+from infoblend._common.arrays import Array, largest, triangular_root
 from infoblend._formulations.geometry import Geometry
+
+_ON_THE_EDGE = 1e-12  # a direction this close to a cut is in the cells on both sides
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """The directions f = frame·[1, ξ] with ‖shape·ξ‖ = 1 and signs·[1, ξ], cuts·[1, ξ] ≥ 0."""
+    """The directions f = to_f·[1, ξ] with ‖shape·ξ‖ = 1 and signs·[1, ξ], cuts·[1, ξ] ≥ 0."""
 
-    frame: Array
+    to_f: Array
     shape: Array  # upper triangular
     signs: Array  # from the measurement set
     cuts: Array  # from branching
     floor: Array
-    across: Array | None = None  # in a slice, the vector w = across·[1, ξ] orthogonal to e
     axes: Array | None = None  # orthonormal rows; the wedge is taken along each
 
     def cut(self, halfspace: Array, axes: Array) -> "Region":
         return replace(self, cuts=np.vstack([self.cuts, halfspace]), axes=axes)
 
+    def locate(self, f: Array) -> Array | None:
+        """The ξ that stands for a direction, if this region answers for it."""
+        return f if (self.cuts @ np.append(1.0, f) >= -_ON_THE_EDGE).all() else None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Slice(Region):
+    """A corner of a polygon around the circle of angles to one axis, with any e⊥."""
+
+    across: Array  # the vector w = across·[1, ξ], which is orthogonal to e
+    serves: tuple[float, float]
+    polar: Array  # f to cos θ, and then to sin θ·ξ
+
+    def locate(self, f: Array) -> Array | None:
+        cosine, *rest = self.polar @ f
+        sine = float(np.linalg.norm(self.shape @ rest))
+        inside = self.serves[0] <= np.arctan2(sine, cosine) <= self.serves[1]
+        return np.array(rest) / sine if inside and sine > ROUNDING**0.5 else None
+
 
 def everywhere(geometry: Geometry) -> Region:
-    size = len(geometry.metric)
-    frame = np.eye(size + 1)[1:]
-    return Region(frame, geometry.metric, geometry.cone @ frame, frame[:0], geometry.floor)
+    to_f = np.eye(len(geometry.metric) + 1)[1:]
+    return Region(to_f, geometry.metric, geometry.directions.cone @ to_f, to_f[:0], geometry.floor)
 
 
 def widest_arc(geometry: Geometry) -> float:
@@ -38,43 +58,44 @@ def widest_arc(geometry: Geometry) -> float:
 
 def slice_at(
     geometry: Geometry, axis: Array, arc: tuple[float, float], serves: tuple[float, float]
-) -> Region:
+) -> Slice:
     """e = ρ(cos θ·axis + sin θ·e⊥), where the tangents at the two ends of the arc meet.
 
-    Every direction is a convex combination of two neighbouring slices with the same e⊥, so the
-    sign constraints keep each e⊥ that is allowed at some angle that this slice `serves`.
+    Every direction is a convex combination of zero and two neighbouring slices with the same e⊥,
+    so the sign constraints keep each e⊥ that is allowed at some angle that this slice `serves`.
+    An arc of no width at 0 or π gives a pole, where e⊥ plays no part but in those constraints.
     """
     angle, stretch = sum(arc) / 2, 1 / np.cos((arc[1] - arc[0]) / 2)
-    metric = geometry.metric
+    metric, cone = geometry.metric, geometry.directions.cone
     others = null_space(axis[None])
     along, around = np.linalg.solve(metric, axis), np.linalg.solve(metric, others)
     if not geometry.signed:  # keep all but one coordinate of f, so that the signs stay sparse
-        normal = axis @ metric
+        normal, identity = axis @ metric, np.eye(len(axis))
         pivot = int(np.abs(normal).argmax())
-        around = np.delete(
-            np.eye(len(axis)) - np.eye(len(axis))[:, [pivot]] * normal / normal[pivot], pivot, 1
-        )
+        around = np.delete(identity - identity[:, [pivot]] * normal / normal[pivot], pivot, 1)
         others = metric @ around
 
-    with np.errstate(divide="ignore", invalid="ignore"):
-        cotangents = np.array(
-            [
-                np.cos(end) / np.sin(end) if 0 < end < np.pi else (np.pi / 2 - end) * np.inf
-                for end in serves
-            ]
-        )
-        offsets = np.nan_to_num(np.outer(geometry.cone @ along, cotangents), posinf=np.inf).max(
-            axis=1
-        )
-    signs = np.column_stack([offsets, geometry.cone @ around])[np.isfinite(offsets)]
+    # At the angle θ, a row of the cone says cot θ·(row·along) + row·around·ξ ≥ 0.
+    rates = cone @ along
+    ends = np.where(rates > 0, serves[0], serves[1])
+    limited = (ends > 0) & (ends < np.pi)
+    signs = np.column_stack([rates[limited] / np.tan(ends[limited]), cone[limited] @ around])
 
     floor, reach = geometry.floor, geometry.reach
-    values, vectors = np.linalg.eigh(floor.T @ floor - (stretch**2 - 1) * reach.T @ reach)
-    return Region(
-        frame=stretch * np.column_stack([np.cos(angle) * along, np.sin(angle) * around]),
+    across = stretch * np.column_stack([np.sin(angle) * axis, -np.cos(angle) * others])
+    if arc[0] == arc[1]:
+        floor, across = np.vstack([floor, reach - np.outer(axis, axis @ reach)]), 0 * across
+    else:
+        values, vectors = np.linalg.eigh(floor.T @ floor - (stretch**2 - 1) * reach.T @ reach)
+        values -= ROUNDING * len(values) * largest(values)  # so that no risk is rounded up
+        floor = np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T
+    return Slice(
+        to_f=stretch * np.column_stack([np.cos(angle) * along, np.sin(angle) * around]),
         shape=triangular_root(others),
         signs=signs,
         cuts=signs[:0],
-        floor=triangular_root(np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T),
-        across=stretch * np.column_stack([np.sin(angle) * axis, -np.cos(angle) * others]),
+        floor=triangular_root(floor),
+        across=across,
+        serves=serves,
+        polar=np.linalg.inv(np.column_stack([along, around])),
     )

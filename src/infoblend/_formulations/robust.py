@@ -1,17 +1,15 @@
 """The robust decision (3), its dual (Lemma 3), and the one-point program (Proposition 4)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from infoblend._common.arrays import Array, largest
-from infoblend._model.belief import Effects
 from infoblend._model.covariance import Covariance, DenseCovariance
 from infoblend._model.polytope import Polytope
 from infoblend._model.problem import Problem, belief_of, noise_of, rewards_of
 from infoblend._programs.builder import Builder
-from infoblend._programs.expressions import Affine, Constraint, norm
+from infoblend._programs.expressions import Affine, norm
 from infoblend._programs.program import Program
 
 
@@ -23,10 +21,10 @@ class Formulated:
     answer: Affine
 
 
-def membership(polytope: Polytope, x: Affine) -> tuple[Constraint, Constraint]:
-    """x ∈ X, as the equalities and the half-spaces."""
+def require_membership(model: Builder, polytope: Polytope, x: Affine) -> None:
     equalities, halfspaces = polytope.equalities, polytope.halfspaces
-    return equalities.matrix @ x == equalities.rhs, halfspaces.matrix @ x <= halfspaces.rhs
+    model.require(equalities.matrix @ x == equalities.rhs, name="equalities")
+    model.require(halfspaces.matrix @ x <= halfspaces.rhs, name="inequalities")
 
 
 def risk_unit(covariance: Covariance) -> float:
@@ -39,30 +37,21 @@ def rooted(model: Builder, covariance: Covariance, x: Affine, unit: float) -> Af
     base, left, right = covariance.sparse_root()
     image: Affine = (base / unit) @ x
     if len(right):
-        along = model.variable(len(right))
-        model.require(along == (right / unit) @ x)
+        along = model.variable(len(right), name="updates")
+        model.require(along == (right / unit) @ x, name="updates")
         image = image - left @ along
     return image
 
 
-def robust(
-    polytope: Polytope,
-    mean: Array,
-    covariance: Covariance,
-    alpha: float,
-    reach: Array | None = None,
-) -> Formulated:
-    """maximise c̄ᵀx − αs subject to ‖Lx‖ ≤ s, x ∈ X. A linear program when α = 0.
-
-    `reach` bounds |x| on X, and makes the optimum certifiable.
-    """
+def robust(polytope: Polytope, mean: Array, covariance: Covariance, alpha: float) -> Formulated:
+    """maximise c̄ᵀx − αs subject to ‖Lx‖ ≤ s, x ∈ X. A linear program when α = 0."""
     model, unit = Builder(), risk_unit(covariance)
-    x = model.variable(polytope.size, limit=np.inf if reach is None else reach)
-    model.require(*membership(polytope, x))
+    x = model.variable(polytope.size, name="x")
+    require_membership(model, polytope, x)
     if alpha == 0:
         return Formulated(model.maximise(mean @ x), x)
-    s = model.variable(limit=np.inf if reach is None else reach.sum())
-    model.require(norm(rooted(model, covariance, x, unit)) <= s)
+    s = model.variable(name="risk")
+    model.require(norm(rooted(model, covariance, x, unit)) <= s, name="risk")
     return Formulated(model.maximise(mean @ x - alpha * unit * s), x)
 
 
@@ -80,15 +69,13 @@ def worst_case(problem: Problem) -> Formulated:
     equalities, halfspaces = problem.constraints.equalities, problem.constraints.halfspaces
     base, left, right = covariance.sparse_root()
     unit = max(largest(problem.mean), risk_unit(covariance))
-    y, z = model.variable(len(equalities)), model.variable(len(halfspaces))
-    w, along = model.variable(base.shape[0]), model.variable(len(right))
+    y, z = model.variable(len(equalities), name="y"), model.variable(len(halfspaces), name="z")
+    w, along = model.variable(base.shape[0], name="w"), model.variable(len(right), name="updates")
     c = rewards_of(problem) + problem.alpha * (base.T @ w - right.T @ along)
-    model.require(
-        equalities.matrix.T @ y + halfspaces.matrix.T @ z == c / unit,
-        along == left.T @ w,
-        z >= 0,
-        norm(w) <= 1,
-    )
+    model.require(equalities.matrix.T @ y + halfspaces.matrix.T @ z == c / unit, name="prices")
+    model.require(along == left.T @ w, name="updates")
+    model.require(z >= 0, name="signs")
+    model.require(norm(w) <= 1, name="ellipsoid")
     return Formulated(model.minimise(unit * (equalities.rhs @ y + halfspaces.rhs @ z)), c)
 
 
@@ -105,42 +92,3 @@ def one_point(problem: Problem) -> Formulated:
     return robust(
         problem.constraints, rewards_of(problem), floor_covariance(problem), problem.alpha
     )
-
-
-class PosteriorPrograms:
-    """(3) after any measurement, built once. Only numbers change from one to the next:
-
-    maximise cᵀx − αs subject to ‖Lx − βe·g‖ ≤ s, g = (Σd)ᵀx, x ∈ X.
-    """
-
-    def __init__(self, polytope: Polytope, covariance: Covariance, alpha: float) -> None:
-        model, self._unit = Builder(), risk_unit(covariance)
-        self._size, self._alpha, self._covariance = polytope.size, alpha, covariance
-        x = model.variable(self._size)
-        model.require(*membership(polytope, x))
-        if alpha == 0:
-            self._template = model.maximise(x.sum())
-            return
-        s, g = model.variable(), model.variable()
-        # The ones in these two constraints hold the places of Σd and βe.
-        gain = x.sum() == g
-        cone = norm(rooted(model, covariance, x, self._unit) + g) <= s
-        model.require(gain, cone)
-        self._template = model.maximise(x.sum() - alpha * self._unit * s)
-        matrix = self._template.matrix
-        self._gain_places = matrix.indptr[model.rows(gain).start] + np.arange(self._size)
-        in_cone = np.arange(matrix.nnz) >= matrix.indptr[model.rows(cone).start]
-        self._direction_places = np.flatnonzero(in_cone & (matrix.indices == self._size + 1))
-
-    def program(self, cost: Array, effect: Effects) -> Program:
-        """The program for one cost vector after one blend."""
-        template = self._template
-        objective = np.concatenate([cost, template.objective[self._size :]])
-        if self._alpha == 0:
-            return replace(template, objective=objective)
-        matrix, data = template.matrix, template.matrix.data.copy()
-        direction = self._covariance.in_sparse_basis(effect.directions[0])
-        data[self._gain_places] = effect.gains[0] / self._unit
-        data[self._direction_places] = -effect.weights[0] * direction
-        filled = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
-        return replace(template, objective=objective, matrix=filled)
