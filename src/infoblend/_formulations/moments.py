@@ -1,203 +1,251 @@
-"""The relaxation in moments: `compact`, and everything that strengthens it.
+"""What a family of constraints is written over: the moments of one outcome's block."""
 
-Each outcome i has one semidefinite matrix of the moments of [1, z, ξ], where z are the chart's
-coordinates of its decision, and ξ those of the direction, whose moments all outcomes share. Below,
-y = [1, z], h(y) ≥ 0 are the polytope's rows, κ(ξ) ≥ 0 the region's half-spaces, and E[·] is a
-linear function of the moments. Every family is a true statement about one real measurement, so
-any choice of them gives a bound. The proofs are in docs/bounds.md.
-"""
-
-from collections.abc import Set
-from dataclasses import dataclass, replace
+import copy
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import null_space
+from numpy.typing import ArrayLike
 
 from infoblend._common.arrays import Array
-from infoblend._formulations.chart import MARGIN
 from infoblend._formulations.geometry import Geometry
-from infoblend._formulations.regions import Region
-from infoblend._model.quantizer import Outcomes
+from infoblend._formulations.regions import Region, Slice
 from infoblend._programs.builder import Builder
-from infoblend._programs.expressions import Affine, affine, block, concatenate, norm, psd
-from infoblend._programs.program import Program
-from infoblend._programs.solution import Solution
-
-COMPACT = frozenset({"products", "nonnegative-y"})
-CUTS = COMPACT | {"risk-cuts", "sign-products"}
-EVERYTHING = CUTS | {"ball-cuts", "wedge"}
+from infoblend._programs.expressions import Affine, Constraint
 
 
 @dataclass(frozen=True, eq=False)
-class Lifted:
-    """A relaxation's program, whose objective is the improvement, and how to read its solution."""
+class RealPoint:
+    """One real measurement and one decision, at which a new variable is given its value.
 
-    program: Program
-    moments: Affine  # E[[1, ξ][1, ξ]ᵀ]
-    to_blend: Array  # d = to_blend·[1, ξ]
-    layout: list[int]
+    Attributes:
+        x: The decision.
+        d: The blend u, divided by the standard deviation of its result.
+        risk: The standard deviation of the decision's value after the measurement.
+        coordinates: What a form is applied to: its value here is `form @ coordinates`.
+    """
 
-    def started_from(self, parent: "Lifted", solution: Solution) -> "Lifted":
-        """Start where a program with fewer cuts ended. New rows come last in each constraint."""
-        if solution.x is None or solution.dual is None or len(solution.x) != self.program.size:
-            return self
-        if len(self.layout) != len(parent.layout) or (np.array(self.layout) < parent.layout).any():
-            return self
-        parts = np.split(solution.dual, np.cumsum(parent.layout)[:-1])
-        dual = [
-            np.pad(part, (0, size - len(part)))
-            for part, size in zip(parts, self.layout, strict=True)
-        ]
-        return replace(
-            self, program=replace(self.program, start=solution.x, dual_start=np.concatenate(dual))
+    x: Array
+    d: Array
+    risk: float
+    coordinates: Array
+
+
+Value: TypeAlias = Callable[[RealPoint], ArrayLike]
+
+
+class NoRealDirectionError(Exception):
+    """A family asked for d in a program whose directions are not all real blends."""
+
+
+class Lifter(Builder):
+    """A builder that also knows each variable's value at a real point of its block."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.values: list[tuple[int, Value]] = []
+        self.blocks = 0  # how many have been finished
+
+    def scratch(self) -> "Lifter":
+        """A builder whose next variables are numbered as this one's would be."""
+        other = Lifter()
+        other.variable(self._width)
+        return other
+
+    def lifted(self, block: int, name: str, *shape: int, limit: ArrayLike, value: Value) -> Affine:
+        self.values.append((block, lambda point: np.broadcast_to(value(point), shape)))
+        return self.variable(*shape, limit=limit, name=name)
+
+    def lifted_symmetric(
+        self, block: int, name: str, order: int, *, limit: ArrayLike, value: Value
+    ) -> Affine:
+        triangle = np.tril_indices(order)
+        self.values.append((block, lambda point: np.asarray(value(point))[triangle]))
+        return self.symmetric(order, limit=limit, name=name)
+
+
+class Forms:
+    """Affine functions of a decision and a direction, as rows over the coordinates [1, z, ξ]."""
+
+    def __init__(self, geometry: Geometry, region: Region) -> None:
+        self.geometry, self.region = geometry, region
+        self.split = 1 + geometry.chart.dimension
+        self.width = self.split + len(region.shape)
+
+    def of_decision(self, rows: Array) -> Array:
+        """From rows over [1, z]."""
+        return np.hstack([rows, np.zeros((len(rows), self.width - self.split))])
+
+    def of_direction(self, rows: Array) -> Array:
+        """From rows over [1, ξ]."""
+        return np.hstack([rows[:, :1], np.zeros((len(rows), self.split - 1)), rows[:, 1:]])
+
+
+class Moments:
+    """The moments of one outcome's decision x and of the direction d, for a family to constrain.
+
+    A family is a function from this to a list of constraints. They must hold for every feasible x
+    and every permitted blend when each E[·] is replaced by the thing itself. For a blend u, d is
+    u / √(uᵀΣu + σ²). Everything is in the problem's own variables and units.
+
+    A *form* is an affine function of x and d, held as a row of numbers. Forms can be stacked,
+    added and multiplied by matrices, and `expect` gives the moments of their products.
+
+    Attributes:
+        problem: The problem.
+        t: The outcome, in standard deviations; larger is better. It is infinite in a tail.
+        first: Whether this is the first block, where constraints on d alone belong.
+        risk: E[s], for the decision's standard deviation s after the measurement. None if the
+            block does not charge for risk.
+        floor_risk: E[‖floor‖], the part of that which no measurement can remove. None if the
+            block has no such variable.
+        one: The form of the constant 1.
+        limits: A bound on the size of each coordinate.
+        risk_limit: A bound on the standard deviation of any decision.
+        decision: The forms of x.
+        slacks: Forms that are non-negative on the polytope and describe it, each at most about 1.
+        signs: Forms that are non-negative for every permitted blend.
+        cuts: Forms that are non-negative in this cell of a branch and bound.
+        unit: Forms of d that make a vector of length 1.
+        floor: Forms of x whose length is the deviation that no measurement can remove.
+        removable: Forms v of x such that s² = ‖floor‖² + ‖v‖² − (eᵀv)², with e = `whitened`.
+        whitened: The forms of e, which has length 1 outside slices.
+        family: The name of the family that is being called.
+        axes: Orthonormal rows along which e mostly lies in this cell, or None.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> def at_most_one(m):
+        ...     "On the simplex, x times (1 − x) is never negative."
+        ...     return [m.expect(m.decision, m.one - m.decision) >= 0]
+        >>> problem = ib.Problem([1, 1], [[1, 0], [0, 2]], noise_variance=1, A_eq=[1, 1], b_eq=1)
+        >>> ib.bound(problem, families={"at-most-one": at_most_one}).own_families
+        ('at-most-one',)
+    """
+
+    def __init__(
+        self, model: Lifter, forms: Forms, block: int, t: float, joint: Affine, limits: Array
+    ) -> None:
+        geometry, region = forms.geometry, forms.region
+        self._model, self._forms, self._block, self._joint = model, forms, block, joint
+        self.problem, self.t, self.first = geometry.problem, t, not model.blocks
+        self.risk: Affine | None = None
+        self.floor_risk: Affine | None = None
+        self.one, self.limits = np.eye(1, forms.width)[0], limits
+        self.risk_limit = 2 * geometry.unit * (geometry.chart.longest(geometry.total) or 1.0)
+        self.decision = forms.of_decision(geometry.decision)
+        self.slacks = forms.of_decision(geometry.chart.rows)
+        self.signs, self.cuts = forms.of_direction(region.signs), forms.of_direction(region.cuts)
+        self.unit = forms.of_direction(np.pad(region.shape, ((0, 0), (1, 0))))
+        self.floor = geometry.unit * forms.of_decision(region.floor)
+        self.removable = geometry.unit * forms.of_decision(geometry.reach)
+        self.whitened = forms.of_direction(geometry.metric @ region.to_f)
+        self.axes, self.family = region.axes, ""
+        self._direction = None
+        if geometry.directions.real and not isinstance(region, Slice):
+            self._direction = forms.of_direction(geometry.directions.to_blend @ region.to_f)
+
+    @property
+    def direction(self) -> Array:
+        """The forms of d. A family that uses d is left out of slices, which are no blends."""
+        if self._direction is None:
+            raise NoRealDirectionError
+        return self._direction
+
+    @cached_property
+    def x(self) -> Affine:
+        """E[x]."""
+        return self.expect(self.decision)
+
+    @cached_property
+    def d(self) -> Affine:
+        """E[d]."""
+        return self.expect(self.direction)
+
+    @cached_property
+    def xx(self) -> Affine:
+        """E[xxᵀ]."""
+        return self.expect(self.decision, self.decision)
+
+    @cached_property
+    def xd(self) -> Affine:
+        """E[xdᵀ]."""
+        return self.expect(self.decision, self.direction)
+
+    @cached_property
+    def dd(self) -> Affine:
+        """E[ddᵀ]."""
+        return self.expect(self.direction, self.direction)
+
+    def expect(self, left: Array, right: Array | None = None) -> Affine:
+        """E[a] for each form a, or E[ab] for each a and b.
+
+        Args:
+            left: One form, or several as rows.
+            right: Likewise, or None for the constant 1.
+
+        Returns:
+            An expression with an axis for each argument that has rows.
+        """
+        left, right = (
+            np.asarray(left, float),
+            np.asarray(self.one if right is None else right, float),
         )
-
-
-def moment_relaxation(
-    geometry: Geometry, rule: Outcomes, region: Region, families: Set[str]
-) -> Lifted:
-    return _Relaxation(geometry, region, families).over(rule)
-
-
-def pairwise(rows: Array, moments: Affine) -> Affine:
-    """E[hₐh_b] for each pair a > b of rows."""
-    products: Affine = rows @ moments @ rows.T
-    return products[np.tril_indices(len(rows), -1)]
-
-
-def bordered(corner: Affine | float, first: Affine, second: Affine) -> Affine:
-    """The moment matrix [[corner, firstᵀ], [first, second]]."""
-    return block([[corner, first], [first.reshape(first.size, 1), second]])
-
-
-class _Relaxation:
-    def __init__(self, geometry: Geometry, region: Region, families: Set[str]) -> None:
-        self.geometry, self.region, self.families = geometry, region, families
-        self.model, self.chart = Builder(), geometry.chart
-        self.direction = geometry.metric @ region.frame  # e = direction·[1, ξ]
-        signs = region.signs if "sign-products" in families else region.signs[:0]
-        self.halfspaces = np.vstack([signs, region.cuts])
-        # With nothing to tell d from −d, outcome −t mirrors outcome t and E[ξ] = 0.
-        self.mirrored = not len(self.halfspaces) and region.across is None
-        inverse = np.linalg.inv(region.shape)
-        known = geometry.f_limits if region.across is None else np.full(len(inverse), np.inf)
-        self.limits = MARGIN * np.minimum(np.linalg.norm(inverse, axis=1), known)
-        longest = min(np.linalg.norm(inverse, 2), known.max())
-        self.trace = MARGIN * (1 + self.chart.mass + longest**2)
-        self.deviation_limit = 2 * self.chart.longest(geometry.total)
-        self.shared = self._direction_moments()
-
-    def over(self, rule: Outcomes) -> Lifted:
-        total = affine(0.0)
-        for weight, slope in zip(rule.weights, rule.slopes, strict=True):
-            if not (self.mirrored and slope < 0):
-                total += (2 if self.mirrored and slope > 0 else 1) * self._outcome(weight, slope)
-        if not rule.slopes.any():
-            self.model.require(psd(self.shared, trace=self.trace))
-        program = self.model.maximise(self.geometry.unit * total)
-        return Lifted(
-            program, self.shared, self.geometry.to_blend @ self.region.frame, self.model.layout()
+        rows, columns = (np.flatnonzero(np.atleast_2d(side).any(axis=0)) for side in (left, right))
+        moments: Affine = (
+            left[..., rows] @ self._joint[np.ix_(rows, columns)] @ right[..., columns].T
         )
+        return moments
 
-    def _direction_moments(self) -> Affine:
-        model, region, limits = self.model, self.region, self.limits
-        first = affine(0 * limits) if self.mirrored else model.variable(len(limits), limit=limits)
-        second = model.symmetric(len(limits), limit=np.outer(limits, limits))
-        shared = bordered(1.0, first, second)
-        model.require((second * (region.shape.T @ region.shape)).sum() == 1)
-        if len(self.halfspaces):
-            model.require(self.halfspaces @ shared[0] >= 0, pairwise(self.halfspaces, shared) >= 0)
-            self._ball_cuts(
-                (self.halfspaces if "ball-cuts" in self.families else region.cuts) @ shared
-            )
-        if "nonnegative-y" in self.families and "sign-products" not in self.families:
-            model.require(pairwise(region.signs, shared) >= 0)
-        return shared
+    def pairs(self, forms: Array) -> Affine:
+        """E[ab] for each pair of different forms among these rows."""
+        return self.expect(forms, forms)[np.tril_indices(len(forms), -1)]
 
-    def _outcome(self, weight: float, slope: float) -> Affine:
-        """weight·(mean·y − αs) + slope·E[eᵀBy]."""
-        model, geometry, rows = self.model, self.geometry, self.chart.rows
-        size = self.chart.dimension
-        z = model.variable(size, limit=MARGIN)
-        y = concatenate([1.0, z])
-        model.require(rows @ y >= 0)
-        value: Affine = weight * (geometry.mean @ y)
-        charged = geometry.alpha * weight
-        sees_direction = charged and (self.region.across is not None or "wedge" in self.families)
-        if slope == 0 and (self.mirrored or not sees_direction):
-            if charged:
-                value -= charged * self._above(self.region.floor @ y)
-            return value
-
-        own = bordered(1.0, z, model.symmetric(size, limit=MARGIN))  # E[yyᵀ]
-        cross = model.variable(size, len(self.limits), limit=MARGIN * self.limits)
-        mixed = block([[self.shared[0]], [z.reshape(size, 1), cross]])  # E[y[1, ξ]ᵀ]
-        joint = block([[own, mixed[:, 1:]], [mixed[:, 1:].T, self.shared[1:, 1:]]])
-        model.require(psd(joint, trace=self.trace))
-        if "products" in self.families:
-            model.require(pairwise(rows, own) >= 0)
-        if len(self.halfspaces):
-            model.require(self.halfspaces @ mixed.T @ rows.T >= 0)
-        if "ball-cuts" in self.families:
-            self._ball_cuts(rows @ mixed)
-        gain = self._paired(mixed, self.direction)
-        risk = self._deviation(own, mixed) if charged else 0.0
-        total: Affine = value + slope * gain - charged * risk
+    def inner(self, left: Array, right: Array) -> Affine:
+        """E[aᵀb] for two vectors of forms."""
+        weights = left.T @ right
+        places = np.nonzero(weights)
+        total: Affine = weights[places] @ self._joint[places]
         return total
 
-    def _ball_cuts(self, times_direction: Affine) -> None:
-        """‖e‖ ≤ 1 times each h ≥ 0, given the rows E[h·[1, ξ]]: ‖E[he]‖ ≤ E[h]."""
-        self.model.require(
-            norm(times_direction[:, 1:] @ self.region.shape.T) <= times_direction[:, 0]
+    def variable(self, *shape: int, limit: ArrayLike, value: Value, name: str = "w") -> Affine:
+        """A new variable, which stands for the mean of some function of x and d.
+
+        Args:
+            *shape: Nothing for a scalar.
+            limit: A bound on that function's size. The certificate rests on it.
+            value: The function itself, so that real measurements can check the family.
+            name: What `infoblend show` calls it.
+
+        Returns:
+            The variable.
+        """
+        return self._model.lifted(
+            self._block,
+            block_name(f"{self.family}/{name}", self.t),
+            *shape,
+            limit=limit,
+            value=value,
         )
 
-    def _deviation(self, own: Affine, mixed: Affine) -> Affine:
-        """s ≥ ‖(floor·y, the part of By that e misses)‖."""
-        region = self.region
-        parts = [
-            self._floor_deviation(own, mixed)
-            if "risk-cuts" in self.families
-            else region.floor @ own[0]
-        ]
-        if region.across is not None:
-            parts.append(self._paired(mixed, region.across))
-        elif "wedge" in self.families:
-            parts.append(self._wedge(mixed))
-        return (
-            parts[0]
-            if len(parts) == 1 and parts[0].shape == ()
-            else self._above(concatenate(parts))
-        )
 
-    def _floor_deviation(self, own: Affine, mixed: Affine) -> Affine:
-        """‖floor·y‖ ≤ s times each h ≥ 0 and κ ≥ 0, in new variables for E[sy] and E[sξ]."""
-        model, floor, rows = self.model, self.region.floor, self.chart.rows
-        times_y = model.variable(own.shape[0], limit=self.deviation_limit)
-        s = times_y[0]
-        model.require(norm(floor @ own[0]) <= s, norm(rows @ own @ floor.T) <= rows @ times_y)
-        if "wedge" in self.families and not self.mirrored:
-            cuts = self.region.cuts
-            times_xi = model.variable(len(self.limits), limit=self.deviation_limit * self.limits)
-            model.require(
-                norm(self.region.shape @ times_xi) <= s,
-                norm(cuts @ mixed.T @ floor.T) <= cuts @ concatenate([s, times_xi]),
-            )
-        return s
+def block_name(name: str, t: float) -> str:
+    return f"{name}[t={t:+.3g}]"
 
-    def _wedge(self, mixed: Affine) -> Affine:
-        """Entries of e ∧ By, whose length is ‖(I − eeᵀ)By‖, and which is linear in the moments."""
-        axes = self.region.axes
-        axes = np.eye(len(self.direction)) if axes is None else axes
-        basis = np.vstack([axes, null_space(axes).T])
-        reach, direction, count = basis @ self.geometry.reach, basis @ self.direction, len(axes)
-        skew: Affine = reach[:count] @ mixed @ direction.T - (direction[:count] @ mixed.T) @ reach.T
-        return skew[np.triu_indices(count, 1, len(basis))]
 
-    def _paired(self, mixed: Affine, vector: Array) -> Affine:
-        """E[vᵀBy] for v = vector·[1, ξ]."""
-        return (mixed * (self.geometry.reach.T @ vector)).sum()
+Family: TypeAlias = Callable[[Moments], Iterable[Constraint] | Constraint]
 
-    def _above(self, vector: Affine) -> Affine:
-        s = self.model.variable(limit=self.deviation_limit)
-        self.model.require(norm(vector) <= s)
-        return s
+
+def disturbed(m: Moments, share: float) -> Moments:
+    """A copy whose forms are off by about this share, and whose new variables go nowhere."""
+    rng, twin = np.random.default_rng(0), copy.copy(m)
+    state = vars(twin)
+    for name in ("x", "d", "xx", "xd", "dd"):
+        state.pop(name, None)
+    for name in ("decision", "slacks", "signs", "_direction"):
+        if state[name] is not None:
+            state[name] = state[name] * (1 + share * rng.uniform(-1, 1, state[name].shape))
+    state["_model"] = state["_model"].scratch()
+    return twin

@@ -1,0 +1,63 @@
+"""Call a user's family, and keep only the constraints that rounding has left intact.
+
+A constraint that the polytope's equalities imply cancels to mere rounding error, which a solver
+would scale up and obey. So the family is called again on slightly disturbed forms, and whatever
+changes much is left out. Leaving a constraint out is always safe.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from infoblend._common.errors import InputError
+from infoblend._formulations.moments import Family, Moments, NoRealDirectionError, disturbed
+from infoblend._programs.expressions import Affine, Constraint, entry_sizes
+
+_DISTURBANCE = 1e-12  # relative; ten thousand times rounding
+_INTACT = 1e-3  # a constraint that this changes by less is right to about seven digits
+
+
+def own_constraints(name: str, family: Family, m: Moments) -> list[Constraint]:
+    shadows = _called(name, family, disturbed(m, _DISTURBANCE))
+    constraints = _called(name, family, m)
+    if [_layout(one) for one in shadows] != [_layout(one) for one in constraints]:
+        raise InputError(f"the family {name!r} must return the same constraints on each call.")
+    kept = []
+    for constraint, shadow in zip(constraints, shadows, strict=True):
+        rows = constraint.expression
+        assert isinstance(rows, Affine)
+        size, change = entry_sizes(rows), entry_sizes(rows - shadow.expression)
+        if constraint.cone == "semidefinite":
+            kept += [constraint] * bool(change.max() < _INTACT * size.max())
+        elif constraint.cone == "second_order":
+            intact = change.max(axis=1) < _INTACT * size.max(axis=1)
+            kept.append(Constraint(constraint.cone, rows[intact]))
+        else:
+            intact = np.asarray(change < _INTACT * size)
+            kept.append(constraint if intact.all() else Constraint(constraint.cone, rows[intact]))
+    return kept
+
+
+def _called(name: str, family: Family, m: Moments) -> list[Constraint]:
+    try:
+        stated = family(m)
+        constraints = list(stated) if isinstance(stated, Iterable) else [stated]
+    except NoRealDirectionError:
+        raise
+    except Exception as error:
+        raise InputError(f"the family {name!r} failed: {type(error).__name__}: {error}") from error
+    for one in constraints:
+        if not (isinstance(one, Constraint) and isinstance(one.expression, Affine)):
+            kind = "a quadratic one" if isinstance(one, Constraint) else type(one).__name__
+            raise InputError(
+                f"the family {name!r} must return a list of linear, norm or psd constraints on "
+                f"the moments, such as [m.xx >= 0], not {kind}."
+            )
+        if not np.isfinite(entry_sizes(one.expression)).all():
+            raise InputError(f"the family {name!r} holds a number that is not finite.")
+    return constraints
+
+
+def _layout(constraint: Constraint) -> tuple[str, tuple[int, ...]]:
+    assert isinstance(constraint.expression, Affine)
+    return constraint.cone, constraint.expression.shape

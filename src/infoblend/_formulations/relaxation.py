@@ -1,0 +1,253 @@
+"""The relaxation in moments: `compact`, and everything that strengthens it.
+
+Each outcome has one semidefinite matrix of the moments of [1, z, ξ], where z are the chart's
+coordinates of its decision, and ξ those of the direction, whose moments all outcomes share. Every
+family is a true statement about one real measurement, so any choice of them gives a bound.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from infoblend._common.arrays import Array
+from infoblend._formulations.chart import MARGIN
+from infoblend._formulations.families import EVEN, FAMILIES, cell
+from infoblend._formulations.geometry import Geometry
+from infoblend._formulations.moments import (
+    Family,
+    Forms,
+    Lifter,
+    Moments,
+    NoRealDirectionError,
+    RealPoint,
+    Value,
+    block_name,
+)
+from infoblend._formulations.own_families import own_constraints
+from infoblend._formulations.regions import Region, Slice
+from infoblend._model.quantizer import Outcomes
+from infoblend._programs.expressions import (
+    Affine,
+    affine,
+    block,
+    concatenate,
+    norm,
+    psd,
+)
+from infoblend._programs.parts import Part
+from infoblend._programs.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Lifted:
+    """A relaxation's program, whose objective is the improvement, and how to read and enter it.
+
+    If it is `mirrored`, outcome −t is taken to be outcome t with the opposite direction.
+    """
+
+    program: Program
+    geometry: Geometry
+    region: Region
+    rule: Outcomes
+    moments: Affine  # E[[1, ξ][1, ξ]ᵀ]
+    values: list[tuple[int, Value]]
+    mirrored: bool
+    own: frozenset[str]  # the families that are not ours
+    left_out: frozenset[str]  # those of them that needed a real d
+
+    @property
+    def to_blend(self) -> Array:
+        """d = to_blend·[1, ξ]."""
+        return np.asarray(self.geometry.directions.to_blend @ self.region.to_f)
+
+    def block_of(self, part: Part) -> int:
+        """The outcome that a part belongs to."""
+        names = [block_name(part.family, t) for t in self.rule.outcomes]
+        return names.index(part.name)
+
+    def point(self, real: list[RealPoint]) -> Array:
+        """The program's variables, given a real point for each outcome."""
+        return np.concatenate([np.ravel(value(real[index])) for index, value in self.values])
+
+
+def moment_relaxation(
+    geometry: Geometry, rule: Outcomes, region: Region, families: Mapping[str, Family]
+) -> Lifted:
+    return Relaxation(geometry, region, families).over(rule)
+
+
+def bordered(corner: Affine | float, first: Affine, second: Affine) -> Affine:
+    """The moment matrix [[corner, firstᵀ], [first, second]]."""
+    return block([[corner, first], [first.reshape(first.size, 1), second]])
+
+
+class Relaxation:
+    def __init__(self, geometry: Geometry, region: Region, families: Mapping[str, Family]) -> None:
+        self.geometry, self.region, self.families = geometry, region, {**families, "cell": cell}
+        self.model, self.forms, self.chart = Lifter(), Forms(geometry, region), geometry.chart
+        self._left_out: set[str] = set()
+        self._own = {name for name, family in families.items() if family not in self._ours()}
+        self._sliced = isinstance(region, Slice)
+        inverse = np.linalg.inv(region.shape)
+        known = np.full(len(inverse), np.inf) if self._sliced else geometry.directions.limits
+        self.limits = MARGIN * np.minimum(np.linalg.norm(inverse, axis=1), known)
+        longest = min(np.linalg.norm(inverse, 2), known.max())
+        self.trace = MARGIN * (1 + self.chart.mass + longest**2)
+        self.deviation_limit = 2 * self.chart.longest(geometry.total)
+        self.mirrored = self._is_even()
+        self.shared = self._direction_moments()
+
+    def over(self, rule: Outcomes) -> Lifted:
+        total = affine(self.geometry.charge(rule))
+        for index, (t, weight, slope) in enumerate(
+            zip(rule.outcomes, rule.weights, rule.slopes, strict=True)
+        ):
+            if not (self.mirrored and slope < 0):
+                total += (2 if self.mirrored and slope > 0 else 1) * self._outcome(
+                    index, t, weight, slope
+                )
+        if not self.model.blocks:
+            self.model.require(psd(self.shared, trace=self.trace), name="moments")
+        program = self.model.maximise(self.geometry.unit * total)
+        return Lifted(
+            program,
+            self.geometry,
+            self.region,
+            rule,
+            self.shared,
+            self.model.values,
+            self.mirrored,
+            frozenset(self._own),
+            frozenset(self._left_out),
+        )
+
+    def _ours(self) -> Iterable[Family]:
+        return FAMILIES.values()
+
+    def _is_even(self) -> bool:
+        """With nothing to tell d from −d, outcome −t mirrors outcome t and E[ξ] = 0."""
+        even = all(family in (*EVEN, cell) for family in self.families.values())
+        return not (len(self.region.cuts) or self._sliced) and (self.geometry.signed or even)
+
+    def _needs_block(self, weight: float, slope: float) -> bool:
+        """The middle outcome meets the direction only through the risk, or a user's family."""
+        if slope or self._own:
+            return True
+        sees_direction = self._sliced or ("wedge" in self.families and not self.mirrored)
+        return bool(self.geometry.alpha * weight and sees_direction)
+
+    def _direction_moments(self) -> Affine:
+        model, limits, split, size = self.model, self.limits, self.forms.split, len(self.limits)
+        first = affine(np.zeros(size))
+        if not self.mirrored:
+            first = model.lifted(
+                0, "d", size, limit=limits, value=lambda at: at.coordinates[split:]
+            )
+        second = model.lifted_symmetric(
+            0,
+            "dd",
+            size,
+            limit=np.outer(limits, limits),
+            value=lambda at: np.outer(at.coordinates[split:], at.coordinates[split:]),
+        )
+        shape = self.region.shape
+        model.require((second * (shape.T @ shape)).sum() == 1, name="unit-length")
+        return bordered(1.0, first, second)
+
+    def _outcome(self, index: int, t: float, weight: float, slope: float) -> Affine:
+        """weight·(mean·y − αs) + slope·E[eᵀ·gain·y]."""
+        model, geometry, split = self.model, self.geometry, self.forms.split
+        z = model.lifted(
+            index,
+            block_name("x", t),
+            split - 1,
+            limit=MARGIN,
+            value=lambda at: at.coordinates[1:split],
+        )
+        y = concatenate([1.0, z])
+        model.require(
+            self.chart.rows @ y >= 0, self.chart.equations @ y == 0, name=block_name("polytope", t)
+        )
+        value: Affine = weight * (geometry.mean @ y)
+        charged = geometry.alpha * weight
+        if not self._needs_block(weight, slope):
+            if charged:
+                s = self._deviation(index, "risk", t, lambda at: at.risk)
+                model.require(norm(self.region.floor @ y) <= s, name=block_name("risk", t))
+                value -= charged * s
+            return value
+
+        m = self._moments(index, t, self._joint(index, t, z))
+        if charged:
+            value -= charged * self._risk(m, index)
+        for name, family in self.families.items():
+            self._state(name, family, m)
+        model.blocks += 1
+        total: Affine = value + slope * m.inner(m.whitened, self.forms.of_decision(geometry.gain))
+        return total
+
+    def _joint(self, index: int, t: float, z: Affine) -> Affine:
+        model, split, size = self.model, self.forms.split, z.size
+        own = model.lifted_symmetric(
+            index,
+            block_name("xx", t),
+            size,
+            limit=MARGIN,
+            value=lambda at: np.outer(at.coordinates[1:split], at.coordinates[1:split]),
+        )
+        cross = model.lifted(
+            index,
+            block_name("xd", t),
+            size,
+            len(self.limits),
+            limit=MARGIN * self.limits,
+            value=lambda at: np.outer(at.coordinates[1:split], at.coordinates[split:]),
+        )
+        mixed = block([[self.shared[0, 1:]], [cross]])
+        joint = block([[bordered(1.0, z, own), mixed], [mixed.T, self.shared[1:, 1:]]])
+        model.require(psd(joint, trace=self.trace), name=block_name("moments", t))
+        return joint
+
+    def _moments(self, index: int, t: float, joint: Affine) -> Moments:
+        return Moments(self.model, self.forms, index, t, joint, self._coordinate_limits())
+
+    def _coordinate_limits(self) -> Array:
+        return np.concatenate([[1.0], np.full(self.chart.dimension, MARGIN), self.limits])
+
+    def _risk(self, m: Moments, index: int) -> Affine:
+        """s ≥ ‖(s₀, in a slice the part of Bx along w)‖, where s₀ ≥ ‖floor·y‖."""
+        unit = self.geometry.unit
+        s = self._deviation(index, "risk", m.t, lambda at: at.risk)
+        floor = self._deviation(
+            index, "floor_risk", m.t, lambda at: np.linalg.norm(m.floor @ at.coordinates)
+        )
+        m.risk, m.floor_risk = unit * s, unit * floor
+        above = floor <= s
+        if isinstance(self.region, Slice):
+            missed = m.inner(self.forms.of_direction(self.region.across), m.removable / unit)
+            above = norm(concatenate([floor, missed])) <= s
+        self.model.require(
+            norm(m.expect(m.floor / unit)) <= floor, above, name=block_name("risk", m.t)
+        )
+        return s
+
+    def _deviation(self, index: int, name: str, t: float, value: Value) -> Affine:
+        """A variable for a standard deviation, in the geometry's unit."""
+        unit = self.geometry.unit
+        return self.model.lifted(
+            index,
+            block_name(name, t),
+            limit=self.deviation_limit,
+            value=lambda at: np.divide(value(at), unit),
+        )
+
+    def _state(self, name: str, family: Family, m: Moments) -> None:
+        m.family = name
+        try:
+            constraints = own_constraints(name, family, m) if name in self._own else family(m)
+        except NoRealDirectionError:
+            self._left_out.add(name)
+        else:
+            assert isinstance(constraints, list)
+            self.model.require(*constraints, name=block_name(name, m.t))
