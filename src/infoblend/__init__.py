@@ -57,6 +57,7 @@ if TYPE_CHECKING:
     from infoblend._policies.suggesting import suggest as suggest
     from infoblend._policies.suggestion import Batch as Batch
     from infoblend._policies.suggestion import Suggestion as Suggestion
+    from infoblend._programs.parts import FamilyUse as FamilyUse
     from infoblend._programs.solution import Residuals as Residuals
     from infoblend._solving.registry import BackendInfo as BackendInfo
     from infoblend._solving.registry import backends as backends

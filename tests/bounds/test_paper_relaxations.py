@@ -4,10 +4,19 @@ from hypothesis import given, settings
 
 import infoblend as ib
 from infoblend._bounds.lifting import Lifting
-from infoblend._formulations.paper_sdp import one_point_sdp, standard_polytope
+from infoblend._formulations.paper_sdp import one_point_sdp
 from infoblend._model.problem import rewards_of
 from infoblend.modelling import solve
-from support import CONIC, criterion_of, problems, random_problem, seeds, unit_vector, vertices
+from support import (
+    CONIC,
+    criterion_of,
+    problems,
+    random_problem,
+    referee_of,
+    seeds,
+    unit_vector,
+    vertices,
+)
 
 few = settings(max_examples=settings.default.max_examples // 2)
 
@@ -35,22 +44,22 @@ def test_lemma_6_the_sdp_has_a_rank_one_solution(problem):
 def test_lemma_7_blends_are_the_unit_sphere_in_the_metric(problem, seed):
     geometry, u = Lifting(criterion_of(problem)).geometry, unit_vector(seed, len(problem.variables))
     d = u / np.sqrt(u @ problem.covariance @ u + problem.noise_variance)
-    assert np.linalg.norm(geometry.metric @ geometry.from_blend @ d) == pytest.approx(1)
-    assert geometry.to_blend @ geometry.direction_of(u) == pytest.approx(d)
+    f = geometry.directions.of(u)
+    assert np.linalg.norm(geometry.metric @ f) == pytest.approx(1)
+    assert geometry.directions.to_blend @ f == pytest.approx(d)
 
 
 @given(problems(), seeds)
 def test_the_posterior_variance_is_the_floor_plus_the_wedge(problem, seed):
-    geometry, u = Lifting(criterion_of(problem)).geometry, unit_vector(seed, len(problem.variables))
-    e = geometry.direction_of(u)
-    after = problem.observe(
-        unit := geometry.to_blend @ e / np.linalg.norm(geometry.to_blend @ e), 0
-    ).covariance
-    assert np.linalg.norm(unit) == pytest.approx(1)
+    criterion = criterion_of(problem.replace(alpha=1))
+    geometry, frame = Lifting(criterion).geometry, criterion.frame
+    e = geometry.directions.of(unit_vector(seed, problem.size))
+    d = geometry.directions.to_blend @ e
+    after = problem.observe(d / np.linalg.norm(d), 0).covariance
     for x in vertices(problem):
-        y = np.append(1, geometry.chart.coordinates(x))
+        y = geometry.chart.coordinates(frame.completed(x - frame.origin))
         wedge = np.outer(e, geometry.reach @ y) - np.outer(geometry.reach @ y, e)
-        assert geometry.chart.embed @ y == pytest.approx(x, abs=1e-9)
+        assert geometry.decision @ y == pytest.approx(x, abs=1e-9)
         assert geometry.unit**2 * (
             ((geometry.floor @ y) ** 2).sum() + (wedge**2).sum() / 2
         ) == pytest.approx(x @ after @ x, abs=1e-8)
@@ -58,11 +67,9 @@ def test_the_posterior_variance_is_the_floor_plus_the_wedge(problem, seed):
 
 @given(problems(), seeds)
 def test_lemma_8_holds_on_the_whole_polytope(problem, seed):
-    standard = standard_polytope(problem, Lifting(criterion_of(problem)).chart)
-    rng = np.random.default_rng(seed)
-    corners = np.array([standard.lift @ np.append(1, x) for x in vertices(problem)])
+    rng, referee = np.random.default_rng(seed), referee_of(problem)
+    corners = referee.halfspaces[:, -1] - referee.vertices @ referee.halfspaces[:, :-1].T
     nu, v = rng.uniform(0.1, 1, corners.shape[1]), rng.dirichlet(np.ones(len(corners))) @ corners
-    assert standard.equations @ np.append(1, v) == pytest.approx(0, abs=1e-9)
     assert np.linalg.eigvalsh((corners @ nu).max() * np.diag(v / nu) - np.outer(v, v))[0] > -1e-9
 
 
@@ -108,7 +115,7 @@ def test_the_printed_program_has_the_papers_blocks():
     )
     assert (
         ib.formulate(problem, "printed", points=2).cones.semidefinite
-        == (9, 5, 5, 5, 5, 5, 4, 4, 4) * 2
+        == (9, 4, 5, 5, 5, 5, 5, 4, 4) * 2
     )
 
 

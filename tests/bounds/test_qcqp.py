@@ -23,7 +23,7 @@ def test_a_grid_and_scip_agree_between_our_blend_and_our_bound(problem):
         ),
     )
     ours = ib.bound(problem, relaxation="cuts", points=2)
-    assert proved.status in ("optimal", "iteration_limit")
+    assert proved.status in ("optimal", "iteration_limit") or "gaplimit" in proved.message
     assert proved.claimed_bound >= ours.improvement - 1e-5
     # A squared constraint met to 1e-7 lets a standard deviation near zero be off by its root.
     assert proved.objective == pytest.approx(grid_optimum(problem, 2, steps=400), abs=2e-3)

@@ -6,23 +6,26 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import infoblend as ib
-from infoblend._bounds import bounding, branching
+from infoblend._bounds import branching
 from infoblend._bounds.lifting import Lifting
-from infoblend._common.clock import Clock
-from infoblend._formulations.moments import EVERYTHING, moment_relaxation
+from infoblend._formulations.families import FAMILIES
 from infoblend._formulations.regions import everywhere
+from infoblend._formulations.relaxation import moment_relaxation
 from infoblend._model.quantizer import lower_rule
 from infoblend.modelling import certified_bound, solve
-from support import CONIC, criterion_of, grid_optimum, problems, random_arguments, seeds
+from support import (
+    CONIC,
+    criterion_of,
+    grid_of_blends,
+    grid_optimum,
+    problems,
+    random_arguments,
+    referee_of,
+    seeds,
+)
 
 SETS = ("sphere", "nonnegative", "mixture", ib.Mixture(0.125, 0.625))
 tiny = problems(most=3, sets=SETS, noises=(1e-4, 0.05, 1.0))
-
-
-@pytest.fixture(autouse=True)
-def unguarded(monkeypatch):
-    """`bound` refuses to show a number below its own best blend. These tests want to see it."""
-    monkeypatch.setattr(bounding, "_not_below", lambda criterion, limit, value: limit)
 
 
 @pytest.mark.parametrize("relaxation", ["cuts", "slices", "best"])
@@ -90,16 +93,15 @@ def test_a_time_limit_still_gives_a_bound(relaxation, seconds):
 def test_a_cell_is_bounded_above_every_blend_in_it(problem, seed):
     """Without help from the search, which could hide a cell that wrongly cut off its best."""
     criterion, rng = criterion_of(problem), np.random.default_rng(seed)
-    lifting, u = Lifting(criterion), criterion.blends.sample(rng, 1, len(problem.variables))
+    lifting, u = Lifting(criterion), criterion.blends.sample(rng, 1, len(problem.variables))[0]
     geometry = lifting.geometry
-    f, region = geometry.direction_of(u[0]), everywhere(geometry)
+    f, region = geometry.directions.of(u), everywhere(geometry)
     for normal in rng.standard_normal((4, len(f))):
-        region = region.cut(
-            np.append(0.02 - normal @ f, normal),
-            np.linalg.qr(rng.standard_normal((len(f), 1)))[0].T,
-        )
-    relaxed = lifting.solve(moment_relaxation(geometry, lower_rule(3), region, EVERYTHING), Clock())
-    assert criterion.improvements(u, 3)[0] <= relaxed.bound + 1e-8
+        axes = np.linalg.qr(rng.standard_normal((len(f), 1)))[0].T
+        region = region.cut(np.append(0.02 - normal @ f, normal), axes)
+    lifted = moment_relaxation(geometry, lower_rule(3), region, FAMILIES)
+    bound = certified_bound(lifted.program, solve(lifted.program).dual)
+    assert referee_of(problem).improvement(u, 3) <= bound + 1e-8
 
 
 @settings(max_examples=settings.default.max_examples // 2)
@@ -107,7 +109,10 @@ def test_a_cell_is_bounded_above_every_blend_in_it(problem, seed):
 def test_the_true_bound_is_above_the_true_optimum(problem, relaxation):
     result = ib.bound(problem, relaxation=relaxation, points=4, true=True, gap=1.0, time_limit=2)
     assert result.criterion == "true"
-    assert max(grid_optimum(problem, 101, steps=8), result.improvement) <= result.bound + 1e-8
+    referee = referee_of(problem)
+    best = referee.best_on(grid_of_blends(problem, 8), 9)[1]
+    assert referee.true_improvement(best, 21)[0] <= result.bound + 1e-8
+    assert result.improvement <= referee.true_improvement(result.u, 21)[1] + 1e-8
 
 
 @pytest.mark.parametrize("backend", CONIC)
@@ -143,11 +148,13 @@ def test_a_single_point_or_no_variance_has_a_closed_form(relaxation):
     assert ib.bound(certain, relaxation=relaxation).bound == pytest.approx(0, abs=1e-4)
 
 
-def test_the_guard_refuses_a_bound_below_a_blend(monkeypatch):
-    monkeypatch.undo()
-    monkeypatch.setattr("infoblend._bounds.lifting.certified_bound", lambda *_: 0.0)
-    with pytest.raises(ib.SolverError, match="below a blend"):
-        ib.bound(ib.example("mdp", n=4))
+@pytest.mark.parametrize("share", [0.0, 1 - 1e-7])
+def test_a_bound_below_a_blend_is_an_error_and_is_never_raised(monkeypatch, share):
+    problem = ib.example("mdp", n=4)
+    wrong = share * ib.suggest(problem, points=5).improvement
+    monkeypatch.setattr("infoblend._bounds.relaxed.certified_bound", lambda *_: wrong)
+    with pytest.raises(ib.SolverError, match="is below"):
+        ib.bound(problem)
 
 
 def test_certify_says_how_far_the_suggestion_can_be():

@@ -1,11 +1,13 @@
 """A certified bound as an answer."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from infoblend._bounds.rounding import Rounding
 from infoblend._common.arrays import Array
 from infoblend._common.results import Result
+from infoblend._programs.parts import FamilyUse
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,6 +34,8 @@ class Bound(Result):
     rounding: Rounding | None = None
     program_variables: int | None = None
     program_rows: int | None = None
+    own_families: tuple[str, ...] = ()
+    families: Mapping[str, FamilyUse] = field(default_factory=dict)
 
     def _body(self) -> list[str]:
         lines = [

@@ -3,22 +3,22 @@
 import heapq
 import itertools
 import math
-from collections.abc import Set
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from infoblend._bounds.choice import Choice
 from infoblend._bounds.incumbent import Incumbent
-from infoblend._bounds.lifting import Lifting, Relaxed
+from infoblend._bounds.lifting import Lifting
+from infoblend._bounds.relaxed import Relaxed, bound_from_limits, solve_relaxation, started_from
 from infoblend._bounds.slicing import can_slice, over_slices
 from infoblend._common.arrays import Array
 from infoblend._common.clock import Clock
-from infoblend._formulations.moments import COMPACT, CUTS, moment_relaxation
+from infoblend._common.errors import SolverError
 from infoblend._formulations.regions import Region, everywhere
+from infoblend._formulations.relaxation import moment_relaxation
 from infoblend._model.quantizer import Outcomes
-from infoblend._programs.builder import Builder
-from infoblend._programs.certificate import certified_bound
-from infoblend._programs.expressions import affine
+from infoblend._programs.program import Program
 
 _SMALL = 24  # dimensions
 _SLICES_SHARE = 0.25
@@ -46,16 +46,15 @@ class Branching:
         self,
         lifting: Lifting,
         rule: Outcomes,
-        families: Set[str],
+        choice: Choice,
         incumbent: Incumbent,
         clock: Clock,
     ) -> None:
-        self._lifting, self._rule, self._families = lifting, rule, families
+        self._lifting, self._rule, self._choice = lifting, rule, choice
         self._incumbent, self._clock = incumbent, clock
         self._counter = itertools.count()
         self._small = lifting.chart.dimension <= _SMALL
         self._overhead = 0.0  # building and factorising, which no solver's time limit covers
-        self._no_program = Builder().maximise(affine(0.0))
         self.solved = 0
 
     def run(self, gap: float) -> tuple[float, Relaxed]:
@@ -63,20 +62,17 @@ class Branching:
         lifting, geometry = self._lifting, self._lifting.geometry
         whole = everywhere(geometry)
         # With no risk the compact bound is nearly tight, so it deserves more digits.
-        first = self._relax(whole, self._families & COMPACT, 3e-4 if geometry.alpha else 1e-5)
-        # With no dual point at all, the limits on the variables still give a bound.
-        bound = min(
-            first.bound,
-            certified_bound(first.lifted.program, np.zeros(first.lifted.program.cones.rows)),
-        )
-        if lifting.entries(self._rule, self._families & CUTS) > _MOST_ENTRIES:
+        first = self._relax(whole, self._choice.within("compact"), 3e-4 if geometry.alpha else 1e-5)
+        program = self._last
+        bound = min(first.bound, bound_from_limits(program))
+        if lifting.entries(self._rule, self._choice.within("cuts")) > _MOST_ENTRIES:
             lifting.criterion.log.note(
                 "The problem is too large to branch on; this is the compact bound."
             )
             return bound, first
         if not (geometry.signed and self._small):  # there they slow each solve and gain little
-            self._families = self._families - {"ball-cuts"}
-        axis = geometry.metric @ geometry.direction_of(self._incumbent.blend)
+            self._choice = self._choice.without("ball-cuts")
+        axis = geometry.metric @ geometry.directions.of(self._incumbent.blend)
         axis = axis if axis.any() else np.eye(len(axis))[0]
         root = replace(whole, axes=self._axes(first, axis))
         if geometry.signed:  # d and −d are worth the same, so half the sphere will do
@@ -85,7 +81,7 @@ class Branching:
         sliced = math.inf
         closed = self._incumbent.is_within(bound, gap, geometry.unit)
         if geometry.signed and geometry.alpha and can_slice(geometry) and not closed:
-            families, clock = self._families - {"wedge"}, self._clock.share(_SLICES_SHARE)
+            families, clock = self._choice.without("wedge"), self._clock.share(_SLICES_SHARE)
             sliced, count = over_slices(lifting, self._rule, families, self._incumbent, clock)
             self.solved += count
         cells = [_Cell(-bound, next(self._counter), root, _LOOSEST, None)]
@@ -97,6 +93,11 @@ class Branching:
             successors = self._successors(heapq.heappop(cells))
             for cell in successors:
                 heapq.heappush(cells, cell)
+        regions = [cell.region for cell in cells]
+        if not self._incumbent.witnesses.are_covered(geometry, regions):
+            raise SolverError(
+                "a real blend lies in none of the cells, so no bound is given. Please report it."
+            )
         return min(sliced, cells[0].bound), first
 
     def _successors(self, cell: _Cell) -> list[_Cell]:
@@ -128,23 +129,23 @@ class Branching:
         """A cell inherits its parent's bound, so it is valid even with no time to solve it."""
         if not self._has_time():
             return _Cell(parent.priority, next(self._counter), region, tolerance, None)
-        relaxed = self._relax(region, self._families, tolerance, parent.relaxed)
-        # A cell keeps its points for warm starts, but not its far larger matrix.
-        lifted = replace(relaxed.lifted, program=self._no_program)
-        bound = min(parent.bound, relaxed.bound)
+        relaxed = self._relax(region, self._choice, tolerance, parent.relaxed)
         return _Cell(
-            -bound, next(self._counter), region, tolerance, replace(relaxed, lifted=lifted)
+            -min(parent.bound, relaxed.bound), next(self._counter), region, tolerance, relaxed
         )
 
     def _relax(
-        self, region: Region, families: Set[str], tolerance: float, parent: Relaxed | None = None
+        self, region: Region, choice: Choice, tolerance: float, parent: Relaxed | None = None
     ) -> Relaxed:
         before = self._clock.elapsed
-        lifted = moment_relaxation(self._lifting.geometry, self._rule, region, families)
+        lifted = moment_relaxation(self._lifting.geometry, self._rule, region, choice.families)
+        self._last: Program = lifted.program
         if parent is not None:
-            lifted = lifted.started_from(parent.lifted, parent.solution)
-        relaxed = self._lifting.solve(
-            lifted, Clock(self._clock.remaining - 1.5 * self._overhead), tolerance, first_order=True
+            lifted = replace(lifted, program=started_from(lifted.program, parent))
+        clock = Clock(self._clock.remaining - 1.5 * self._overhead)
+        settings = self._lifting.criterion.settings
+        relaxed = solve_relaxation(
+            lifted, self._incumbent.witnesses, settings, clock, tolerance, first_order=True
         )
         if self.solved < 8 or self.solved % 4 == 0:  # later cells' roundings are much alike
             self._incumbent.learn_from(relaxed)

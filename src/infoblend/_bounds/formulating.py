@@ -1,26 +1,32 @@
 """Any formulation of a problem as a solver-neutral program."""
 
 from dataclasses import replace
+from typing import Literal, TypeAlias, get_args
 
-from infoblend._bounds.lifting import Lifting, chosen_families
+from infoblend._bounds.choice import Switches, chosen
+from infoblend._bounds.lifting import Lifting
+from infoblend._bounds.relaxed import witnessed
 from infoblend._common.checks import whole
-from infoblend._common.errors import unknown
+from infoblend._common.errors import InputError, unknown, wrong_kind
 from infoblend._formulations.limits import refuse_if_too_large
 from infoblend._formulations.paper_sdp import one_point_sdp
 from infoblend._formulations.robust import one_point, robust_decision, worst_case
 from infoblend._improvement.criterion import Criterion
-from infoblend._model.problem import Problem, sign_of
+from infoblend._model.problem import Problem, checked_problem, sign_of
 from infoblend._model.quantizer import MOST_LIFTED_POINTS, lower_rule
 from infoblend._programs.program import Kind, Program
 from infoblend._solving.settings import Settings
 
+FormulationName: TypeAlias = Literal[
+    "robust", "dual", "one-point", "sdp1", "printed", "printed-reduced", "compact", "cuts", "qcqp"
+]
+FORMULATIONS: tuple[str, ...] = get_args(FormulationName)
 _VALUES = {
     "robust": robust_decision,
     "dual": worst_case,
     "one-point": one_point,
     "sdp1": one_point_sdp,
 }
-FORMULATIONS = (*_VALUES, "printed", "printed-reduced", "compact", "cuts", "qcqp")
 
 
 def kind_of(problem: Problem, formulation: str) -> Kind:
@@ -30,26 +36,61 @@ def kind_of(problem: Problem, formulation: str) -> Kind:
     return "socp" if formulation == "dual" else "qcqp" if formulation == "qcqp" else "sdp"
 
 
-def formulate(problem: Problem, formulation: str, *, points: int = 5) -> Program:
-    """The program that infoblend would hand to a backend.
+def base_of(formulation: str, families: Switches | None = None) -> str:
+    """The formulation without the families added to it, which only a relaxation may have."""
+    if not isinstance(formulation, str):
+        raise wrong_kind("formulation", 'a name such as "robust" or "compact+wedge"', formulation)
+    base, plus, _ = (part.strip() for part in formulation.partition("+"))
+    if base not in FORMULATIONS:
+        raise unknown("formulation", base, FORMULATIONS)
+    if (plus or families) and base in (*_VALUES, "qcqp"):
+        raise InputError(f"{base} is no relaxation, so it takes no families. Use compact or cuts.")
+    return base
 
-    The optimum of `robust`, `dual`, `one-point` and `sdp1` is a robust value in the problem's own
-    sense. That of `printed`, `printed-reduced`, `compact`, `cuts` and `qcqp` is an improvement.
+
+def formulate(
+    problem: Problem,
+    formulation: FormulationName | str,
+    *,
+    points: int = 5,
+    families: Switches | None = None,
+) -> Program:
+    """One of the problem's programs, to read, to export, or to hand to any backend.
+
+    Args:
+        problem: What to decide, what is believed, and what can be measured.
+        formulation: The optimum of `robust`, `dual`, `one-point` and `sdp1` is a robust value in
+            the problem's own sense. That of `qcqp` is the best improvement, and that of `printed`,
+            `printed-reduced`, `compact` and `cuts` is a bound on it. Those four take more families
+            after plus signs, as in `"compact+wedge"`.
+        points: How many outcomes stand in for a measurement's result.
+        families: As for `bound`.
+
+    Returns:
+        The program. Real measurements have been lifted into a relaxation, to check it.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> ib.formulate(ib.example("drug", n=3), "robust")
+        <socp: 4 variables, 11 rows>
     """
-    if formulation not in FORMULATIONS:
-        raise unknown("formulation", formulation, FORMULATIONS)
-    if formulation in _VALUES:
-        if formulation == "sdp1":
+    problem, base = checked_problem(problem), base_of(formulation, families)
+    if base in _VALUES:
+        if base == "sdp1":
             refuse_if_too_large(problem)
-        program = _VALUES[formulation](problem).program
+        program = _VALUES[base](problem).program
         return replace(
             program,
             objective=sign_of(problem) * program.objective,
             offset=sign_of(problem) * program.offset + problem.offset,
             maximise=program.maximise == (problem.sense == "max"),
         )
-    lifting = Lifting(Criterion(problem, Settings()))
     rule = lower_rule(whole(points, "points", 1, MOST_LIFTED_POINTS))
-    if formulation == "qcqp":
+    choice = None if base == "qcqp" else chosen(formulation, families)
+    refuse_if_too_large(problem)
+    lifting = Lifting(Criterion(problem, Settings()))
+    if choice is None:
         return lifting.qcqp(rule).program
-    return lifting.relaxation(formulation, rule, chosen_families(formulation, None)).program
+    lifted = lifting.relaxation(choice, rule)
+    witnessed(lifted, lifting.witnesses)
+    return lifted.program

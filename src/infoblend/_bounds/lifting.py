@@ -1,182 +1,185 @@
-"""Build a problem's lifted programs, and solve a relaxation for a certified bound."""
+"""What the lifted programs of one problem share, and how each is built."""
 
-import math
-from collections.abc import Mapping, Set
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from infoblend._common.arrays import Array
-from infoblend._common.clock import Clock
-from infoblend._common.errors import InputError, unknown
-from infoblend._formulations.chart import chart
+from infoblend._bounds.choice import RELAXATIONS, Choice
+from infoblend._bounds.witnesses import Witnesses
+from infoblend._common.arrays import Array, largest
+from infoblend._common.errors import InputError, UnboundedError, listing
+from infoblend._decisions.engine import Engine
+from infoblend._decisions.ranges import solved_ranges
+from infoblend._formulations.chart import Chart, chart, in_slacks
+from infoblend._formulations.directions import directions
+from infoblend._formulations.frame import Ranges
 from infoblend._formulations.geometry import Geometry, geometry
 from infoblend._formulations.limits import refuse_if_too_large
-from infoblend._formulations.moments import COMPACT, CUTS, EVERYTHING, Lifted, moment_relaxation
-from infoblend._formulations.paper_sdp import PRINTED, printed_relaxation, standard_polytope
+from infoblend._formulations.printed import Lemma8, PrintedRelaxation
 from infoblend._formulations.qcqp import Qcqp, general_qcqp, risk_neutral_qcqp
 from infoblend._formulations.regions import everywhere
+from infoblend._formulations.relaxation import Lifted, moment_relaxation
 from infoblend._improvement.criterion import Criterion
-from infoblend._model.measurements import Listed
+from infoblend._model.measurements import Listed, Mixtures, NonNegative
 from infoblend._model.quantizer import Outcomes
-from infoblend._programs.certificate import certified_bound
-from infoblend._programs.solution import Solution, Status
-from infoblend._solving.settings import chain_for, check_fits, native_options
-from infoblend._solving.solver import Solver
 
-# For each relaxation, the families of constraints that it has, and those that it can have.
-FAMILIES: dict[str, tuple[Set[str], Set[str]]] = {
-    "printed": (PRINTED, PRINTED),
-    "printed-reduced": (PRINTED - {"equality-products"}, PRINTED - {"equality-products"}),
-    "compact": (COMPACT, EVERYTHING),
-    "cuts": (CUTS, EVERYTHING),
-    "slices": (CUTS, EVERYTHING - {"wedge"}),
-    "best": (EVERYTHING, EVERYTHING),
-}
-_MOST_ENTRIES = 2e7
+FAMILIES = RELAXATIONS
+_MOST_ENTRIES = 2e7  # nonzeros; about a gigabyte while the program is built
 _MOST_PRINTED_ENTRIES = 4e6
-_OVER_RELAXATION = 1.8  # SCS's default of 1.5 takes more iterations on these programs
-_SMALL_BLOCK = 14  # up to this order, an interior-point solve is as quick as a rough one
-
-
-@dataclass(frozen=True, eq=False)
-class Relaxed:
-    """A solved relaxation. `bound` comes from the dual point, and is infinite without one."""
-
-    lifted: Lifted
-    solution: Solution
-    bound: float
-
-    @cached_property
-    def moments(self) -> Array | None:
-        """E[[1, ξ][1, ξ]ᵀ], if the solver has a point."""
-        x = self.solution.x
-        return None if x is None or self.solution.objective is None else self.lifted.moments.at(x)
-
-
-def chosen_families(relaxation: str, switches: Mapping[str, bool] | None) -> Set[str]:
-    if relaxation not in FAMILIES:
-        raise unknown("relaxation", relaxation, FAMILIES)
-    present, possible = FAMILIES[relaxation]
-    for name in (switches := switches or {}).keys() - possible:
-        raise unknown(f"family of constraints for {relaxation}", name, sorted(possible))
-    return {name for name in possible if switches.get(name, name in present)}
+_STOCK = 64  # blends to lift, of which each program takes the first few in its region
+_SOUND = 1e-6  # of the moves that matter, how far a witness may miss a row
+_IMPOSSIBLE = 40.0  # standard deviations; the chance of going further is below the least double
+_WORTH_SHRINKING = 100
 
 
 class Lifting:
-    """What the lifted programs of one problem share."""
-
     def __init__(self, criterion: Criterion) -> None:
         refuse_if_too_large(criterion.problem)
         if isinstance(criterion.blends, Listed):
             raise InputError("this does not apply to a menu, whose blends are simply all scored.")
         self.criterion, self.problem = criterion, criterion.problem
-        self._linear = criterion.engine.linear()
-        self._prior_value = float(criterion.prior.values[0])
-        # The defaults end at exact vertices; other solvers only come near them.
-        exact = criterion.settings.backends.get("lp", ("highs",)) == ("highs",)
-        accuracy = 1e-9 if exact else 1e-6
-        self.chart = chart(
-            self.problem.constraints, lambda costs: self._linear.solve(costs).x, accuracy
-        )
+        self._root = criterion.covariance.root_matrix()
+        self._directions = directions(self._root, criterion.noise, criterion.blends)
+        self._engine, self._ranges = _where_optima_lie(criterion)
+        self._prior_floor = float(criterion.prior.checked.floors[0])
+        frame, covariance = self._engine.frame, criterion.covariance
+        spread = largest(covariance.variance(self._ranges.points[:, : frame.size])) ** 0.5
+        steepest = largest(covariance.deviations * frame.units[: frame.size]) or 1.0
+        self._extent = max(frame.length, spread / steepest)
+        self.chart = chart(frame, self._ranges, self._ceiling, self._extent)
 
     @cached_property
     def geometry(self) -> Geometry:
-        return geometry(self.problem, self.chart, self._prior_value)
+        frame = self._engine.frame
+        return geometry(self.problem, frame, self.chart, self._prior_floor, self._directions)
+
+    @cached_property
+    def witnesses(self) -> Witnesses:
+        blends, size = self.criterion.blends, self.problem.size
+        rng = np.random.default_rng(0)
+        stock = np.vstack([blends.sample(rng, _STOCK, size), blends.nearest(np.eye(size))])
+        # A point that was found far away can be too rough across a thin direction.
+        frame, points = self._engine.frame, self._ranges.points
+        missed = np.abs(frame.rhs - frame.constraints.activities(points)) / frame.row_units
+        sound = missed.max(axis=1, initial=0.0) <= _SOUND * self._extent
+        points = np.vstack([self.criterion.prior.checked.points, points[sound]])
+        return Witnesses(frame, self._prior_floor, rng.permutation(stock), points)
 
     def relaxation(
         self,
-        name: str,
+        choice: Choice,
         rule: Outcomes,
-        families: Set[str],
         lemma8_cuts: int = 5,
         rng: np.random.Generator | None = None,
     ) -> Lifted:
         """`printed`, `printed-reduced`, or the moment form over all directions."""
-        if not name.startswith("printed"):
-            _refuse_above(
-                name, self.entries(rule, families), _MOST_ENTRIES, "fewer points or families"
-            )
-            return moment_relaxation(self.geometry, rule, everywhere(self.geometry), families)
-        lift = standard_polytope(self.problem, self.chart).lift
-        rows = self.problem.constraints.row_count
-        entries = len(rule.weights) * len(lift) ** 2 * (4 * lemma8_cuts + 20 + rows**2)
-        _refuse_above(name, entries, _MOST_PRINTED_ENTRIES, "compact, which gives the same bound")
-        directions = (rng or np.random.default_rng(0)).uniform(0.1, 1.0, (lemma8_cuts, len(lift)))
-        sums = directions @ lift
-        heights = self._linear.solve(sums[:, 1:]).values + sums[:, 0] if lemma8_cuts else sums[:, 0]
-        return printed_relaxation(
-            self.problem,
-            self.chart,
-            self._prior_value,
-            rule,
-            (directions, heights * (1 + 1e-7)),  # γ may not be too small by a solver's error
-            families,
-            eliminate=name == "printed-reduced",
+        if choice.base.startswith("printed"):
+            return self._printed(choice, rule, lemma8_cuts, rng or np.random.default_rng(0))
+        _refuse_above(
+            choice.name, self.entries(rule, choice), _MOST_ENTRIES, "fewer points or families"
         )
+        return moment_relaxation(self.geometry, rule, everywhere(self.geometry), choice.families)
 
-    def entries(self, rule: Outcomes, families: Set[str]) -> float:
+    def entries(self, rule: Outcomes, choice: Choice) -> float:
         """About how many nonzeros a moment relaxation will have."""
-        rows, size = np.count_nonzero(self.chart.rows), self.chart.dimension + 1
-        cones = len({"risk-cuts", "ball-cuts"} & families) * rows * size**2 / 2
-        wedge = size**2 * len(self.geometry.metric) ** 2 / 2 if "wedge" in families else 0
+        rows, size, names = (
+            np.count_nonzero(self.chart.rows),
+            self.chart.dimension + 1,
+            choice.families,
+        )
+        cones = len({"risk-cuts", "ball-cuts"} & names.keys()) * rows * size**2 / 2
+        wedge = size**2 * len(self.geometry.metric) ** 2 / 2 if "wedge" in names else 0
         return float(len(rule.weights) * (rows**2 / 2 + 2 * size**2 + cones + wedge) / 2)
-
-    def check_fits(self, lifted: Lifted) -> None:
-        """Refuse now a program that the only backend for it would refuse later."""
-        chain = chain_for(self.criterion.settings, lifted.program)
-        if len(chain) == 1:
-            check_fits(self.criterion.settings, chain[0], lifted.program)
 
     def qcqp(self, rule: Outcomes) -> Qcqp:
         """The paper's own form where it applies, and otherwise the general one."""
         papers = self.problem.alpha == 0 and self.geometry.signed
         return (risk_neutral_qcqp if papers else general_qcqp)(self.geometry, rule)
 
-    def solve(
-        self,
-        lifted: Lifted,
-        clock: Clock,
-        tolerance: float | None = None,
-        *,
-        first_order: bool = False,
-    ) -> Relaxed:
-        """Solve within the time left. The user's own tolerance wins over the one given here."""
-        settings, program = self.criterion.settings, lifted.program
-        settings = replace(
-            settings, time_limit=clock.limit(), tolerance=settings.tolerance or tolerance
+    def _printed(
+        self, choice: Choice, rule: Outcomes, cuts: int, rng: np.random.Generator
+    ) -> Lifted:
+        criterion, count = self.criterion, len(self.chart.rows)
+        blends = criterion.blends.without_max_parts()
+        if not (blends.unit_length or isinstance(blends, Mixtures)):
+            raise InputError(f"{choice.base} does not apply to the set {blends.name}. Use compact.")
+        equations = self.problem.constraints.row_count
+        entries = len(rule.weights) * count**2 * (4 * cuts + 20 + equations**2)
+        _refuse_above(
+            choice.name, entries, _MOST_PRINTED_ENTRIES, "compact, which gives the same bound"
         )
-        if first_order and max(program.cones.semidefinite) > _SMALL_BLOCK:
-            settings = replace(
-                settings,
-                backends={"sdp": "scs", **settings.backends},
-                options={
-                    **settings.options,
-                    "scs": {"alpha": _OVER_RELAXATION, **native_options(settings, "scs")},
-                },
-            )
-        # Any dual point gives a bound, so a second go at a tighter tolerance is rarely worth it.
-        solution = Solver(settings, persistent=False).solve(
-            program, None if "sdp" in settings.backends else _nearly_solved
+        found = self._directions
+        if isinstance(blends, Mixtures):  # each is no better than its multiple of length 1
+            found = replace(directions(self._root, criterion.noise, NonNegative()), real=False)
+        coordinates = in_slacks(self.chart) if choice.base == "printed" else self.chart
+        whole = geometry(
+            self.problem,
+            self._engine.frame,
+            coordinates,
+            self._prior_floor,
+            replace(found, confinable=False),
         )
-        self.criterion.log.record(solution)
-        bound = math.inf
-        if solution.dual is not None:
-            # A ray that proves a region empty proves any bound at all, once it is long enough.
-            lengths = (1e3, 1e6, 1e9) if solution.claimed == Status.INFEASIBLE else (1.0,)
-            bound = min(certified_bound(program, length * solution.dual) for length in lengths)
-        return Relaxed(lifted, solution, bound)
+        vectors = rng.uniform(0.1, 1.0, (cuts, count))
+        heights = [self._highest(self.chart, sums) for sums in vectors @ self.chart.rows]
+        return PrintedRelaxation(whole, choice.families, Lemma8(vectors, np.array(heights))).over(
+            rule
+        )
+
+    def _highest(self, coordinates: Chart, weights: Array) -> float:
+        """A bound on weights·y."""
+        constant, *rest = coordinates.reading @ weights
+        objective = np.zeros(len(self._ranges.lowest))
+        objective[coordinates.chosen] = rest
+        return float(constant + (self._ceiling(objective) if objective.any() else 0.0))
+
+    def _ceiling(self, objective: Array) -> float:
+        optimum = self._engine.linear().solve(objective[None])
+        return float(optimum.ceilings(self._ranges.lowest, self._ranges.highest)[0])
 
 
-def _nearly_solved(solution: Solution) -> bool:
-    return solution.residuals.worst < 1e-3
+def finite_ranges(engine: Engine) -> Ranges:
+    """The polytope's ranges, or an error that says which limits a bound needs."""
+    ranges, names = solved_ranges(engine), engine.frame.polytope.variables
+    needs = [
+        f"{side} bound on {names[j]!r}"
+        for side, limits in (("a lower", ranges.lowest), ("an upper", ranges.highest))
+        for j in np.flatnonzero(np.isinf(limits[: len(names)]))
+    ]
+    if needs:
+        raise UnboundedError(
+            f"this needs a bounded polytope, so give it {listing(needs, 8)}. A limit that no good "
+            "decision comes near will do. suggest and evaluate need none."
+        )
+    return ranges
+
+
+def _where_optima_lie(criterion: Criterion) -> tuple[Engine, Ranges]:
+    """The polytope without the far ends of variables that a huge penalty holds at a bound.
+
+    An optimum is no worse than the prior decision, so it cannot lose more by reduced costs than
+    any outcome could gain it. Without this, one penalty would set the scale of every program.
+    """
+    engine, frame, prior = criterion.engine, criterion.frame, criterion.prior.checked
+    ranges = finite_ranges(engine)
+    lowest, highest, reduced = ranges.lowest, ranges.highest, prior.reduced_costs[0]
+    spread = criterion.covariance.deviations @ (highest - lowest)[: frame.size]
+    gain = (_IMPOSSIBLE + engine.alpha) * spread + engine.alpha * prior.deviations[0]
+    gain += prior.ceilings(lowest, highest)[0] - prior.floors[0]
+    held = np.abs(reduced) * ranges.spreads > _WORTH_SHRINKING * gain
+    if not (held.any() and spread):
+        return engine, ranges
+    reach = 2 * gain / np.where(held, np.abs(reduced), 1.0)
+    engine = engine.within(
+        np.where(held & (reduced > 0), highest - reach, frame.lower),
+        np.where(held & (reduced < 0), lowest + reach, frame.upper),
+    )
+    return engine, solved_ranges(engine)
 
 
 def _refuse_above(name: str, entries: float, limit: float, alternative: str) -> None:
     if entries > limit:
         raise InputError(
             f"the relaxation {name} would have about {entries:,.0f} nonzeros here, and the "
-            "limit is "
-            f"{limit:,.0f}. Use {alternative}."
+            f"limit is {limit:,.0f}. Use {alternative}."
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infoblend._bounds.lifting import Relaxed
+from infoblend._bounds.relaxed import Relaxed
 from infoblend._common.arrays import Array
 from infoblend._improvement.ascent import climb
 from infoblend._improvement.criterion import Criterion
@@ -37,7 +37,7 @@ def spectrum_of(relaxed: Relaxed) -> tuple[Array, Array] | None:
     """Y's eigenvalues, largest first, and its eigenvectors as rows."""
     if relaxed.moments is None:
         return None
-    to_blend = relaxed.lifted.to_blend
+    to_blend = relaxed.to_blend
     values, vectors = np.linalg.eigh(to_blend @ relaxed.moments @ to_blend.T)
     return (np.maximum(values[::-1], 0.0), vectors.T[::-1]) if values[-1] > 0 else None
 

@@ -1,36 +1,24 @@
 """`slices`: fix the direction's angle to one axis, and refine where the bound is largest."""
 
 import math
-from collections.abc import Set
 
 import numpy as np
 
+from infoblend._bounds.choice import Choice
 from infoblend._bounds.incumbent import Incumbent
-from infoblend._bounds.lifting import Lifting, Relaxed
+from infoblend._bounds.lifting import Lifting
+from infoblend._bounds.relaxed import solve_relaxation
 from infoblend._common.clock import Clock
+from infoblend._decisions.deciding import one_point_decision
 from infoblend._formulations.geometry import Geometry
-from infoblend._formulations.moments import moment_relaxation
 from infoblend._formulations.regions import slice_at, widest_arc
-from infoblend._improvement.criterion import one_point_decision
+from infoblend._formulations.relaxation import moment_relaxation
 from infoblend._model.quantizer import Outcomes
 
 _MOST_SLICES = 64
 _FIRST_ARC = np.pi / 8
 _FINEST_ARC = 0.04  # stretching by 1/cos of half of this adds 0.02%
-
-
-def sliced_bound(
-    lifting: Lifting, rule: Outcomes, families: Set[str], incumbent: Incumbent, clock: Clock
-) -> tuple[float, Relaxed, int]:
-    """The bound, the relaxation over all directions, and how many programs were solved."""
-    whole = lifting.solve(lifting.relaxation("cuts", rule, families), clock)
-    if not can_slice(lifting.geometry):
-        lifting.criterion.log.note(
-            "Slices need two directions, and noise that is not tiny; this is the cuts bound."
-        )
-        return whole.bound, whole, 1
-    bound, solved = over_slices(lifting, rule, families, incumbent, clock)
-    return min(whole.bound, bound), whole, 1 + solved
+_TOLERANCE = 1e-4
 
 
 def can_slice(geometry: Geometry) -> bool:
@@ -44,35 +32,43 @@ def _first_cut(geometry: Geometry) -> tuple[float, int]:
 
 
 def over_slices(
-    lifting: Lifting, rule: Outcomes, families: Set[str], incumbent: Incumbent, clock: Clock
+    lifting: Lifting, rule: Outcomes, choice: Choice, incumbent: Incumbent, clock: Clock
 ) -> tuple[float, int]:
     """The bound, infinite until every slice has one, and how many programs were solved."""
     criterion, geometry = lifting.criterion, lifting.geometry
     extent, count = _first_cut(geometry)
-    decision = one_point_decision(criterion)
-    axis = geometry.reach @ np.append(1.0, geometry.chart.coordinates(decision))
+    point = one_point_decision(criterion.problem, criterion.prior)
+    axis = geometry.reach @ geometry.chart.coordinates(point)
     axis = axis / np.linalg.norm(axis) if np.linalg.norm(axis) > 1e-9 else np.eye(len(axis))[0]
 
-    edges = np.linspace(0, extent, count + 1).tolist()
-    bounds, solved = [math.inf] * count, 0
-    pending, bound = list(range(count)), math.inf
+    # On the sphere an end slice covers its pole together with its mirror image, at −e⊥. Signs can
+    # forbid that image, so then each pole is a slice too.
+    poles = int(not geometry.signed)
+    edges = [0.0] * poles + np.linspace(0, extent, count + 1).tolist() + [extent] * poles
+    bounds, solved = [math.inf] * (len(edges) - 1), 0
+    pending, bound = list(range(len(bounds))), math.inf
     while not clock.expired:
         index = pending.pop()
         middles = [0.0, *np.convolve(edges, [0.5, 0.5], "valid"), extent]
-        region = slice_at(
-            geometry, axis, (edges[index], edges[index + 1]), (middles[index], middles[index + 2])
+        arc, serves = (edges[index], edges[index + 1]), (middles[index], middles[index + 2])
+        lifted = moment_relaxation(
+            geometry, rule, slice_at(geometry, axis, arc, serves), choice.families
         )
-        relaxed = lifting.solve(
-            moment_relaxation(geometry, rule, region, families), clock, 1e-4, first_order=True
+        relaxed = solve_relaxation(
+            lifted, incumbent.witnesses, criterion.settings, clock, _TOLERANCE, first_order=True
         )
         incumbent.learn_from(relaxed)
         bounds[index], solved = relaxed.bound, solved + 1
         bound = min(bound, max(bounds))
         incumbent.report(bound, f"{len(bounds)} slices")
         if not pending:
-            worst = int(np.argmax(bounds))
+            top = int(np.argmax(bounds))
+            worst = int(
+                np.clip(top, poles, len(bounds) - 1 - poles)
+            )  # a pole's arc is its neighbour's
             if edges[worst + 1] - edges[worst] < _FINEST_ARC or len(bounds) >= _MOST_SLICES:
                 break
             edges.insert(worst + 1, (edges[worst] + edges[worst + 1]) / 2)
-            bounds[worst : worst + 1], pending = [math.inf] * 2, [worst, worst + 1]
+            bounds[worst : worst + 1] = [math.inf] * 2
+            pending = [worst, worst + 1, *[top + (top > worst)] * (top != worst)]
     return bound, solved

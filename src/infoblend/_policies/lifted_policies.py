@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from infoblend._bounds.choice import chosen
 from infoblend._bounds.lifting import Lifting
+from infoblend._bounds.relaxed import Relaxed, solve_relaxation
 from infoblend._bounds.rounding import rounded_blends, spectrum_of
 from infoblend._common.arrays import Array
+from infoblend._common.clock import Clock
 from infoblend._common.errors import InputError
 from infoblend._formulations.limits import refuse_if_too_large
-from infoblend._formulations.moments import COMPACT
 from infoblend._formulations.paper_sdp import in_original_basis, one_point_sdp
 from infoblend._formulations.qcqp import Qcqp
 from infoblend._improvement.ascent import starting_blends
 from infoblend._improvement.criterion import Criterion
-from infoblend._model.measurements import Sphere
 from infoblend._model.quantizer import lower_rule, quantizer
 from infoblend._policies.policies import Request, fixed_decision
 from infoblend._programs.solution import SOLVED, STOPPED, Solution, Status
@@ -31,7 +32,7 @@ def sdp1(request: Request) -> Array:
     """The top eigenvector of W in (23)."""
     criterion, problem = request.criterion, request.criterion.problem
     refuse_if_too_large(problem)
-    if not isinstance(criterion.blends, Sphere) and problem.size > _LARGEST_SIGNED_SDP1:
+    if not criterion.blends.signed and problem.size > _LARGEST_SIGNED_SDP1:
         raise InputError(
             f"off the sphere, sdp1 is limited to {_LARGEST_SIGNED_SDP1} variables. Use one-point."
         )
@@ -54,8 +55,7 @@ def sdp1(request: Request) -> Array:
 def sdp2(request: Request) -> Array:
     """The top eigenvector of Y in the paper's relaxation, solved in its compact form."""
     criterion, lifting = request.criterion, Lifting(request.criterion)
-    lifted = lifting.relaxation("compact", lower_rule(request.relaxation_points), COMPACT)
-    relaxed = lifting.solve(lifted, criterion.clock, _ROUNDING_TOLERANCE, first_order=True)
+    relaxed = _compact(lifting, request.relaxation_points, criterion.clock)
     _usable_point(criterion, relaxed.solution, "the relaxation")
     if (spectrum := spectrum_of(relaxed)) is None:
         raise no_answer(relaxed.solution, "the relaxation")
@@ -72,12 +72,7 @@ def qcqp(request: Request) -> Array:
     )
     pool = starting_blends(criterion, request.rng, 4 * max(count, 8))
     starts = criterion.score(pool, few).best(count).blends
-    rounding = lifting.solve(
-        lifting.relaxation("compact", lower_rule(few), COMPACT),
-        criterion.clock.share(0.3),
-        _ROUNDING_TOLERANCE,
-        first_order=True,
-    )
+    rounding = _compact(lifting, few, criterion.clock.share(0.3))
     if (spectrum := spectrum_of(rounding)) is not None:
         rounded = criterion.score(rounded_blends(criterion, spectrum, request.rng), few).best(2)
         starts = np.vstack([rounded.blends, starts])[:count]
@@ -105,11 +100,20 @@ def qcqp(request: Request) -> Array:
     return np.asarray(criterion.score(np.array(found), request.points).best().blends[0])
 
 
+def _compact(lifting: Lifting, points: int, clock: Clock) -> Relaxed:
+    lifted, criterion = lifting.relaxation(chosen("compact"), lower_rule(points)), lifting.criterion
+    relaxed = solve_relaxation(
+        lifted, lifting.witnesses, criterion.settings, clock, _ROUNDING_TOLERANCE, first_order=True
+    )
+    criterion.log.record(relaxed.solution)
+    return relaxed
+
+
 def _solve_from(
     criterion: Criterion, qcqp: Qcqp, start: Array, points: int
 ) -> tuple[list[Array], Solution]:
     """The blend that the solver ends at, if any. Any blend is safe, as it is scored again."""
-    decisions = criterion.optima(start[None], quantizer(points).points)[0].x
+    decisions = criterion.optima(start[None], quantizer(points).points)[0].points
     settings = replace(criterion.settings, time_limit=criterion.clock.limit() or _QCQP_SECONDS)
     solution = Solver(settings, persistent=False).solve(qcqp.started(start, decisions))
     criterion.log.record(solution)

@@ -1,0 +1,167 @@
+"""Lift real measurements into a relaxation, where each must be feasible with its own value.
+
+A dual certificate proves a bound on the program. This tests the step from the problem to the
+program, which the certificate takes on trust. It can refute, and cannot prove.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from infoblend._common.accurate import ROUNDING
+from infoblend._common.arrays import Array, largest, row_dots
+from infoblend._common.errors import InfoblendError, InputError, SolverError
+from infoblend._formulations.frame import Frame
+from infoblend._formulations.geometry import Geometry
+from infoblend._formulations.moments import RealPoint
+from infoblend._formulations.regions import Region
+from infoblend._formulations.relaxation import Lifted
+from infoblend._improvement.unbounded import in_words
+from infoblend._model.problem import belief_of
+from infoblend._programs.cones import spread_over_rows, unpack, violations
+from infoblend._programs.parts import Part
+from infoblend._programs.program import Program, row_sizes
+
+# The decisions come from solvers, and pass their check at a tenth of this.
+_TOLERANCE = 1e-5
+_COVERED = 16  # blends to look for among the cells
+
+
+@dataclass(frozen=True, eq=False)
+class Witnesses:
+    """Blends, and feasible points of the frame to pair them with.
+
+    The first points are the first blend's own decisions, for ascending outcomes.
+    """
+
+    frame: Frame
+    prior_floor: float
+    blends: Array
+    points: Array
+
+    def led_by(self, blend: Array, decisions: Array) -> "Witnesses":
+        blends, points = np.vstack([blend, self.blends]), np.vstack([decisions, self.points])
+        return replace(self, blends=blends, points=points)
+
+    def lifted_into(self, lifted: Lifted, most: int) -> float:
+        """Lift at most so many of those in the region, and return their highest objective."""
+        rng, count = np.random.default_rng(0), len(lifted.rule.weights)
+        sizes = row_sizes(lifted.program)
+        objectives: list[float] = []
+        for number, blend in enumerate(self.blends):
+            if (xi := _located(lifted.geometry, lifted.region, blend)) is None:
+                continue
+            picks = (
+                rng.integers(len(self.points), size=(2, count))
+                if number
+                else [np.arange(count)] * 2
+            )
+            shares = rng.choice([0.0, 0.0, 0.5, rng.uniform()], (count, 1))
+            first, second = self.points[np.mod(picks, len(self.points))]
+            objectives.append(self._lift(lifted, xi, first + shares * (second - first), sizes))
+            if len(objectives) == most:
+                break
+        return max(objectives, default=-math.inf)
+
+    def are_covered(self, geometry: Geometry, regions: list[Region]) -> bool:
+        return all(
+            any(_located(geometry, region, blend) is not None for region in regions)
+            for blend in self.blends[:_COVERED]
+        )
+
+    def _lift(self, lifted: Lifted, xi: Array, points: Array, sizes: Array) -> float:
+        program, geometry, rule = lifted.program, lifted.geometry, lifted.rule
+        real, value = self._real(lifted, xi, points)
+        x = lifted.point(real)
+        if lifted.mirrored:  # the program holds the mean of a measurement and its opposite
+            x = (x + lifted.point(self._real(lifted, -xi, points[::-1])[0])) / 2
+        if (fault := _fault(program, x, sizes)) is not None:
+            raise _refutation(lifted, real, *fault)
+        objective = float(program.objective @ x + program.offset)
+        charged = (
+            geometry.unit * geometry.charge(rule) + np.abs(self.frame.rewards) @ geometry.chart.blur
+        )
+        terms = self.frame.constraints.terms(points)[:, self.frame.first_inequality :]
+        error = allowance(geometry) + ROUNDING * largest(
+            terms @ self.frame.rewards[self.frame.size :]
+        )
+        if not -error <= objective - value <= error + 2 * charged:
+            raise _fault_of_ours(
+                f"a measurement worth {value:.9g} has the objective {objective:.9g}"
+            )
+        return objective
+
+    def _real(self, lifted: Lifted, xi: Array, points: Array) -> tuple[list[RealPoint], float]:
+        """Each outcome's point, and their value by the problem's own data."""
+        frame, geometry, rule = self.frame, lifted.geometry, lifted.rule
+        covariance, moves = belief_of(geometry.problem).covariance, points[:, : frame.size]
+        d = lifted.to_blend @ np.append(1.0, xi)
+        along, moved = covariance.root(d), covariance.root(moves)
+        rooted = moved + covariance.root(frame.origin)
+        risks = np.sqrt(np.maximum(row_dots(rooted, rooted) - (rooted @ along) ** 2, 0.0))
+        levels = points @ frame.rewards - geometry.alpha * risks - self.prior_floor
+        each = zip(frame.decisions(points), risks, geometry.chart.coordinates(points), strict=True)
+        return (
+            [RealPoint(x, d, float(risk), np.append(y, xi)) for x, risk, y in each],
+            float(rule.weights @ levels + rule.slopes @ moved @ along),
+        )
+
+
+def _located(geometry: Geometry, region: Region, blend: Array) -> Array | None:
+    """The blend's ξ in the region; or its opposite's, where signs are free."""
+    f = geometry.directions.of(blend)
+    xi = region.locate(f)
+    return region.locate(-f) if xi is None and geometry.signed else xi
+
+
+def allowance(geometry: Geometry) -> float:
+    """How far a witness's objective can be from its value, through its decisions' errors."""
+    return _TOLERANCE * geometry.unit * (1 + geometry.alpha + largest(geometry.mean))
+
+
+def _fault(program: Program, x: Array, sizes: Array) -> tuple[Part, str] | None:
+    """The part that the point breaks most, if it breaks any."""
+    values, cones = program.matrix @ x + program.constant, program.cones
+    misses = spread_over_rows(cones, violations(cones, values))
+    shares = misses / np.where(sizes > 0, sizes, 1.0) / max(1.0, largest(x))
+    if not largest(shares) <= _TOLERANCE:
+        row = int(np.nan_to_num(shares, nan=np.inf).argmax())
+        return _holding(program.constraints, row), f"misses it by {misses[row]:.3g}"
+    assert program.limits is not None
+    for column in np.flatnonzero(np.abs(x) > program.limits * (1 + _TOLERANCE))[:1]:
+        cause = f"gives its variable the size {abs(x[column]):.3g}, above the limit stated"
+        return _holding(program.variables, column), cause
+    for rows, limit in zip(cones.semidefinite_rows(), program.traces or (), strict=True):
+        if np.trace(unpack(values[rows])) > limit * (1 + _TOLERANCE):
+            return _holding(program.constraints, rows.start), "exceeds the trace stated"
+    return None
+
+
+def _holding(parts: tuple[Part, ...], index: int) -> Part:
+    return next(part for part in parts if index < part.start + part.size)
+
+
+def _refutation(lifted: Lifted, real: list[RealPoint], part: Part, cause: str) -> InfoblendError:
+    family = part.family.partition("/")[0]
+    if family not in lifted.own:
+        return _fault_of_ours(f"a real measurement breaks {part.name}, as it {cause}")
+    problem, index = lifted.geometry.problem, lifted.block_of(part)
+    point = real[index]
+    blend = problem.measurements.nearest(point.d[None])[0]
+    blend = -blend if blend @ point.d < 0 else blend
+    mirror = ""
+    if lifted.mirrored:
+        mirror = f", or its opposite with {in_words(problem, real[-1 - index].x)},"
+    return InputError(
+        f"the family {family!r} is false, so no bound is given. The blend "
+        f"{in_words(problem, blend)} with the decision {in_words(problem, point.x)}"
+        f"{mirror} {cause} (in {part.name})."
+    )
+
+
+def _fault_of_ours(finding: str) -> SolverError:
+    return SolverError(
+        f"the relaxation failed its check: {finding}. So no bound is given. The problem may be "
+        "too ill-conditioned; please report it."
+    )
