@@ -16,6 +16,7 @@ from infoblend._programs.expressions import (
     psd,
     sum_squares,
 )
+from infoblend._programs.parts import Activity, Part
 from infoblend._programs.program import Kind, Program, QuadraticConstraint, split_bounds
 from infoblend._programs.solution import Claim, Solution, Status
 from infoblend._solving.backend import Backend, Options
@@ -23,6 +24,7 @@ from infoblend._solving.conformance import Check
 from infoblend._solving.solver import solve
 
 __all__ = [
+    "Activity",
     "Affine",
     "Backend",
     "Builder",
@@ -32,6 +34,7 @@ __all__ = [
     "Constraint",
     "Kind",
     "Options",
+    "Part",
     "Program",
     "Quadratic",
     "QuadraticConstraint",

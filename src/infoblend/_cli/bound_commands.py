@@ -3,29 +3,44 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Exit, Option
 
 import infoblend
 from infoblend._cli import options as o
-from infoblend._cli.output import show, working
+from infoblend._cli import output
+from infoblend._cli.output import working
+from infoblend._common.errors import InputError
+from infoblend._common.text import columns
+
+_With = Annotated[
+    list[str] | None,
+    Option(
+        "--with", metavar="FAMILY", help="Add a family of constraints: a name or MODULE:FUNCTION."
+    ),
+]
+_Without = Annotated[list[str] | None, Option("--without", metavar="FAMILY", help="Leave one out.")]
+_Formulation = Annotated[
+    str,
+    Option(
+        help="robust, dual, one-point, sdp1, qcqp; or printed, printed-reduced, compact or cuts, "
+        "then any +FAMILY."
+    ),
+]
 
 
 def bound(
     file: o.File,
     relaxation: Annotated[
-        str, Option(help="printed, printed-reduced, compact, cuts, slices or best.")
+        str,
+        Option(help="printed, printed-reduced, compact, cuts, slices or best, then any +FAMILY."),
     ] = "compact",
     points: o.Points = 5,
     true: Annotated[
         bool, Option("--true", help="Bound the true expectation, not its quantization.")
     ] = False,
     gap: o.Gap = 0.01,
-    add: Annotated[
-        list[str] | None, Option("--with", metavar="FAMILY", help="Add a family of constraints.")
-    ] = None,
-    drop: Annotated[
-        list[str] | None, Option("--without", metavar="FAMILY", help="Leave one out.")
-    ] = None,
+    add: _With = None,
+    drop: _Without = None,
     lemma8_cuts: Annotated[
         int, Option(metavar="M", help="The number of Lemma 8 cuts in printed.")
     ] = 5,
@@ -44,33 +59,34 @@ def bound(
             points=points,
             true=true,
             gap=gap,
-            families=dict.fromkeys(add or (), True) | dict.fromkeys(drop or (), False),
+            families=_switches(add, drop),
             lemma8_cuts=lemma8_cuts,
             seed=seed,
             backend=backend,
             settings=o.settings_from(config, time_limit=time_limit, tolerance=tolerance),
             progress=progress,
         )
-    show(result, as_json=as_json)
+    output.show(result, as_json=as_json)
 
 
 def export(
     file: o.File,
-    formulation: Annotated[
-        str,
-        Option(help="robust, dual, one-point, sdp1, printed, printed-reduced, compact or cuts."),
-    ],
+    formulation: _Formulation,
     out: Annotated[
-        Path, Option(metavar="PATH", help="A name ending in .cbf, or in .dat-s for SDPA.")
+        Path, Option(metavar="PATH", help="Ending in .cbf, in .dat-s for SDPA, or in .lp for qcqp.")
     ],
     points: o.Points = 5,
+    add: _With = None,
+    drop: _Without = None,
     as_json: o.Json = False,
 ) -> None:
-    """Write a formulation as an SDPA or CBF file."""
+    """Write a formulation as a CBF, SDPA or LP file."""
     from infoblend.modelling import write_program
 
     with working():
-        program = infoblend.formulate(infoblend.load(file), formulation, points=points)
+        program = infoblend.formulate(
+            infoblend.load(file), formulation, points=points, families=_switches(add, drop)
+        )
         write_program(program, out)
     data = {
         "path": str(out),
@@ -78,7 +94,86 @@ def export(
         "variables": program.size,
         "rows": program.cones.rows,
     }
-    show(f"Wrote {program} to {out}", data, as_json=as_json)
+    output.show(f"Wrote {program} to {out}", data, as_json=as_json)
 
 
-COMMANDS = (bound, export)
+def show(
+    file: o.File,
+    formulation: _Formulation,
+    points: o.Points = 5,
+    add: _With = None,
+    drop: _Without = None,
+    rows: Annotated[
+        str | None, Option(metavar="NAME", help="Also write out the constraints with this name.")
+    ] = None,
+    solve: Annotated[bool, Option("--solve", help="Also solve it, and say what binds.")] = False,
+    backend: o.Backend = None,
+    config: o.Config = None,
+    as_json: o.Json = False,
+) -> None:
+    """Print a formulation's variables and constraints, by name."""
+    from infoblend import modelling
+    from infoblend._common.results import plain
+    from infoblend._programs.listing import outline, usage, written_out
+    from infoblend._programs.parts import family_uses
+    from infoblend._programs.program import activities_at
+
+    with working():
+        program = infoblend.formulate(
+            infoblend.load(file), formulation, points=points, families=_switches(add, drop)
+        )
+        text = [outline(program)]
+        data: dict[str, object] = {"kind": program.kind, "variables": program.variables}
+        data["constraints"] = [part for part in program.constraints if part.size]
+        if rows is not None:
+            text.append(written_out(program, rows))
+            data["rows"] = text[-1].splitlines()
+        if solve:
+            solution = modelling.solve(program, backend=backend, settings=o.settings_from(config))
+            solved = solution.objective is not None and solution.x is not None
+            found = (
+                activities_at(program, solution.x, solution.dual)
+                if solution.x is not None and solution.dual is not None and solved
+                else {}
+            )
+            text += [repr(solution), usage(found)]
+            data |= {"status": solution.status, "objective": solution.objective}
+            data["families"] = family_uses(found)
+    output.show("\n\n".join(text), plain(data), as_json=as_json)
+
+
+def families(
+    files: Annotated[
+        list[str] | None,
+        Argument(metavar="[FILE]...", help="Problems for --check; seeded ones by default."),
+    ] = None,
+    check: Annotated[
+        str | None,
+        Option(metavar="FAMILY", help="Look for a real measurement that breaks this family."),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """List the families of constraints, or check one."""
+    from infoblend._bounds.choice import descriptions
+    from infoblend._common.results import plain
+    from infoblend.families import check_family
+
+    if check is None:
+        if files:
+            raise InputError("problems go with --check FAMILY.")
+        known = descriptions()
+        output.show(columns(list(known.items()), ""), {"families": known}, as_json=as_json)
+        return
+    with working():
+        checks = check_family(check, *map(infoblend.load, files or ()))
+    table = columns([[one.outcome, one.name, one.detail] for one in checks], "")
+    output.show(table, {"checks": plain(checks)}, as_json=as_json)
+    if any(one.outcome == "failed" for one in checks):
+        raise Exit(3)
+
+
+def _switches(add: list[str] | None, drop: list[str] | None) -> dict[str, bool]:
+    return dict.fromkeys(add or (), True) | dict.fromkeys(drop or (), False)
+
+
+COMMANDS = (bound, show, export, families)
