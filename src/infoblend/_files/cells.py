@@ -26,6 +26,7 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
     )
 
 
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")  # most cells, which are read much faster
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
@@ -39,6 +40,8 @@ class Grid:
 
 def number(cell: str, decimal: str) -> float | None:
     """The cell's value when `decimal` is the decimal mark, or None if it is not a number."""
+    if decimal == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     cell = cell.translate(_SPELLINGS)
     if not _NUMBER[decimal].fullmatch(cell):
         return None
@@ -47,6 +50,8 @@ def number(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
+    if _PLAIN.fullmatch(cell):
+        return True
     return any(pattern.fullmatch(cell.translate(_SPELLINGS)) for pattern in _NUMBER.values())
 
 

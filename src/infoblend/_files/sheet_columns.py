@@ -75,8 +75,10 @@ def is_amount(heading: str) -> bool:
 
 
 def _bookkeeping(heading: str, cells: list[str], *, named: bool) -> Role | None:
-    filled, words = [label_key(cell) for cell in cells if not is_missing(cell)], _in(heading)
-    numbers = [cell for cell in filled if is_number(cell)]
+    numbers, words = [cell for cell in cells if is_number(cell)], _in(heading)
+    filled = numbers
+    if len(numbers) < len(cells):
+        filled = [label_key(cell) for cell in cells if not is_missing(cell)]
     if not filled:
         return Role("unused", "an empty column")
     if 2 * len(numbers) < len(filled) or named:

@@ -11,6 +11,7 @@ from infoblend._files.cells import is_number
 from infoblend._files.tables import Table, is_summary_label
 
 _FEWEST_ROWS = 3
+_MOST_COLUMNS = 24  # more add time, and no certainty
 _LONGEST_BLOCK = 8  # of summary rows, one below another
 # A summary is rounded as it is shown, but a coarser match than this share of the column's standard
 # deviation could be chance.
@@ -22,7 +23,8 @@ _DECIMALS = re.compile(r"[.,](\d+)")
 
 def summary_rows(table: Table, columns: Sequence[int], fewest: int) -> list[bool]:
     """Which rows summarise others. Without a label, it takes at least `fewest` others to tell."""
-    values, fewest = table.numbers_with_gaps(columns), max(fewest, _FEWEST_ROWS)
+    compared = columns[-_MOST_COLUMNS:]
+    values, fewest = table.numbers_with_gaps(compared), max(fewest, _FEWEST_ROWS)
     labelled = [any(map(is_summary_label, row)) for row in table.rows]
     found = np.array(
         [said and not _is_labelled_as_a_run(table, i, columns) for i, said in enumerate(labelled)]
@@ -32,7 +34,7 @@ def summary_rows(table: Table, columns: Sequence[int], fewest: int) -> list[bool
         if _is_labelled_as_a_run(table, row, columns):
             return False
         others = others[~np.isnan(values[others]).all(axis=1)]
-        cells = [table.rows[row][j] for j in columns]
+        cells = [table.rows[row][j] for j in compared]
         return len(others) >= fewest and _matches(values[row], cells, values[others], extremes)
 
     # A block at the foot or at the head summarises the rest. A least or a greatest value could be a
@@ -47,7 +49,7 @@ def summary_rows(table: Table, columns: Sequence[int], fewest: int) -> list[bool
             ):
                 found[[row for row in block if summarises(row, rest, extremes=True)]] = True
     # A subtotal sums the rows since the last one.
-    start, total = 0, np.zeros(len(columns))
+    start, total = 0, np.zeros(len(compared))
     for row, entries in enumerate(np.nan_to_num(values)):
         if not found[row] and (np.abs(entries - total) <= 0.01 * np.abs(total)).all():
             found[row] = summarises(row, everything[start:row])

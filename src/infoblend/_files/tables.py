@@ -131,7 +131,9 @@ class Table:
     def numbers_with_gaps(self, columns: Sequence[int]) -> Array:
         """As `numbers`, with NaN for a cell that holds no value."""
         gaps = np.array([[lacks_value(row[j]) for j in columns] for row in self.rows], bool)
-        rows = [["0" if lacks_value(cell) else cell for cell in row] for row in self.rows]
+        rows = [list(row) for row in self.rows]
+        for i, place in np.argwhere(gaps):
+            rows[i][columns[place]] = "0"
         return np.where(gaps, np.nan, replace(self, rows=rows).numbers(columns))
 
     def numbers(self, columns: Sequence[int], *, infinite: bool = False) -> Array:
