@@ -25,7 +25,7 @@ def bar_chart(names: Sequence[str], panels: Sequence[tuple[str, Array]]) -> Figu
     for axes, (title, vector) in zip(row, panels, strict=True):
         axes.barh(np.arange(len(shown)), vector[shown])
         axes.set_yticks(np.arange(len(shown)), [plain_label(names[j]) for j in shown])
-        axes.set_title(plain_label(title), fontsize=9)
+        axes.set_title("\n".join(map(plain_label, title.splitlines())), fontsize=9)
         axes.invert_yaxis()
         axes.label_outer()
     if len(shown) < len(names):

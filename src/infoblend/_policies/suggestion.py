@@ -68,8 +68,8 @@ class Suggestion(Result):
         from infoblend._common.charts import bar_chart, delivered
 
         panels = [
-            (f"Measure next: expected improvement {self.improvement:.4g}", self.u),
-            (f"Decision: {claim_of(self.decision)}", self.decision.x),
+            (f"Measure next\nexpected improvement {self.improvement:.4g}", self.u),
+            (f"Robust decision\n{claim_of(self.decision)}", self.decision.x),
         ]
         return delivered(bar_chart(self.variables, panels), path)
 
