@@ -133,6 +133,7 @@ def test_a_wrong_answer_is_never_shown_whoever_found_it(monkeypatch, error):
         return answers, finished
 
     monkeypatch.setattr(FastPath, "solve", misled)
+    monkeypatch.setattr(FastPath, "restore", lambda *_: None)
     decision = ib.decide(problem)
     assert (decision.x.tolist(), decision.backend) == ([0, 1, 1e9], "highs")
     assert "could not confirm" in decision.notes[0]
