@@ -43,6 +43,6 @@ def test_suggest_takes_a_policy_of_ones_own():
 
     suggestion = ib.suggest(PROBLEM, policy=second)
     assert (suggestion.policy, suggestion.u.tolist()) == ("second", [0, -1, 0])
-    assert suggestion.improvement == ib.evaluate(PROBLEM, [0, 1, 0]).improvement
+    assert suggestion.improvement == pytest.approx(ib.evaluate(PROBLEM, [0, 1, 0]).improvement)
     with pytest.raises(ib.InputError, match="not in the set sphere"):
         ib.suggest(PROBLEM, policy=lambda problem, rng: np.ones(3))

@@ -12,10 +12,7 @@ from infoblend._decisions.prior import PriorOptimum, decision_kind, prior_optimu
 from infoblend._formulations.robust import floor_covariance
 from infoblend._model.cautions import cautions
 from infoblend._model.problem import Problem, checked_problem, sign_of
-from infoblend._programs.solution import Solution
 from infoblend._solving.settings import Settings, resolve
-
-__all__ = ["as_decision", "decide", "decision_kind", "one_point_decision"]
 
 
 def decide(
@@ -51,12 +48,13 @@ def decide(
     """
     problem, log = checked_problem(problem), Log()
     prior = prior_optimum(problem, resolve(settings, backend, [decision_kind(problem)]), log)
-    decision = as_decision(problem, prior, prior.solution)
+    decision = as_decision(problem, prior)
     coefficients = _worst_coefficients(problem, prior) if worst_case else None
     return replace(decision, notes=(*log.notes, *decision.notes), worst_case=coefficients)
 
 
-def as_decision(problem: Problem, prior: PriorOptimum, solution: Solution | None) -> Decision:
+def as_decision(problem: Problem, prior: PriorOptimum) -> Decision:
+    solution = prior.solution
     x, sign, frame = prior.x[0] + 0.0, sign_of(problem), prior.engine.frame  # no negative zeros
     deviation, split = float(prior.checked.deviations[0]), frame.first_inequality
     # The frame's rewards and prices give the mean without multiplying any error in a row.

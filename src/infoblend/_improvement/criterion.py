@@ -87,7 +87,6 @@ class Criterion:
         if precise:
             unhurried = replace(unhurried, tolerance=min(settings.tolerance or _PRECISE, _PRECISE))
         self.prior = prior_optimum(problem, unhurried, self.log)
-        self.prior_solution = self.prior.solution
         self.engine, self.frame = self.prior.engine, self.prior.engine.frame
 
     @cached_property

@@ -5,7 +5,7 @@ import numpy as np
 from infoblend._common.arrays import VectorLike, frozen
 from infoblend._common.checks import real
 from infoblend._common.clock import Clock, Progress
-from infoblend._decisions.deciding import decision_kind
+from infoblend._decisions.prior import decision_kind
 from infoblend._improvement.bracket import bracket
 from infoblend._improvement.criterion import Criterion
 from infoblend._improvement.evaluation import Evaluation

@@ -8,7 +8,8 @@ from infoblend._common.arrays import Array, frozen, unit_rows
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
 from infoblend._common.errors import InputError, unknown
-from infoblend._decisions.deciding import as_decision, decision_kind
+from infoblend._decisions.deciding import as_decision
+from infoblend._decisions.prior import decision_kind
 from infoblend._improvement.ascent import search
 from infoblend._improvement.criterion import Criterion
 from infoblend._improvement.joint import Joint, after_blends
@@ -103,6 +104,7 @@ def suggest_batch(
         values = Joint(criterion, blends, np.vstack([draws, -draws])).values
         pairs += values.reshape(2, -1).mean(axis=0).tolist()
     improvement = float(np.mean(pairs))
+    criterion.note_tail(blends)
     criterion.log.note(*cautions(problem, criterion.prior.x[0]))
     return Batch(
         variables=problem.variables,
@@ -116,7 +118,7 @@ def suggest_batch(
         ),
         design=design,
         seconds=clock.elapsed,
-        decision=as_decision(problem, criterion.prior, criterion.prior_solution),
+        decision=as_decision(problem, criterion.prior),
         cost=total_cost,
         worthwhile=None if total_cost is None else improvement > total_cost,
         items=items,

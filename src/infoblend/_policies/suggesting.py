@@ -5,7 +5,8 @@ import numpy as np
 from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
-from infoblend._decisions.deciding import as_decision, decision_kind
+from infoblend._decisions.deciding import as_decision
+from infoblend._decisions.prior import decision_kind
 from infoblend._formulations.limits import refuse_if_too_large
 from infoblend._improvement.criterion import Criterion
 from infoblend._model.cautions import cautions
@@ -124,6 +125,7 @@ def suggest(
         from infoblend._bounds.certifying import certificate_of  # slow to import
 
         certificate = certificate_of(criterion, blend, min(points, relaxation_points), gap, rng)
+    criterion.note_tail(blend[None])
     criterion.log.note(*cautions(problem, criterion.prior.x[0]))
     return Suggestion(
         variables=problem.variables,
@@ -134,7 +136,7 @@ def suggest(
         policy=name,
         seconds=clock.elapsed,
         backend=backends,
-        decision=as_decision(problem, criterion.prior, criterion.prior_solution),
+        decision=as_decision(problem, criterion.prior),
         item=item_name(problem.measurements, exact),
         certificate=certificate,
         cost=cost,
