@@ -89,6 +89,26 @@ def test_amounts_are_divided_by_their_total_and_a_printed_blend_types_back(cli, 
     )
 
 
+def test_every_answer_warns_of_a_mistyped_result_until_it_is_amended(cli, campaign):
+    cli("observe", "c.json", "--value", 210)
+    blend = ["--measure", "0.4,0.3,0.3"]
+    answers = [
+        ["decide"],
+        ["suggest"],
+        ["status"],
+        ["predict", *blend],
+        ["evaluate", *blend],
+        ["bound", "--points", 3],
+    ]
+    for command in answers:
+        assert "run 1 can be amended" in cli(*command, "c.json").out, command
+    cli("amend", "c.json", "--run", 1, "--value", 21)
+    shown = cli("decide", "c.json").out
+    assert "Warning" not in shown
+    assert shown.startswith("Robust decision: 90% sure to reach strength ")
+    assert campaign.status().runs[0].earlier_values == (210,)
+
+
 def test_the_rules_can_change_midway(cli, campaign):
     cli("observe", "c.json", "--value", 25)
     before = campaign.problem

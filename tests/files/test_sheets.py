@@ -157,6 +157,16 @@ def test_a_regression_warns_of_curves_and_outliers_and_seldom_of_nothing():
     assert sum(bool(warnings()) for _ in range(200)) <= 10
 
 
+def test_a_recipe_far_from_the_runs_or_with_the_wrong_total_is_warned_of(cli):
+    belief = 'experiments = "s.csv"\noutcome = "Rise"\nas_fractions = true'
+    loose = stored(SHEET, belief, "[constraints]\nupper = 1")
+    notes = " ".join(ib.decide(loose).notes)
+    assert "sums to 3" in notes
+    assert "far outside the runs so far (Flour (g) is 1 against 0.4938 to 0.7843" in notes
+    near = loose.replace(lower=[0.5, 0.1, 0.1], rules=["flour + sugar + butter = 1"])
+    assert "Warning" not in " ".join(ib.decide(near).notes)
+
+
 @pytest.mark.parametrize("text", [",a,b\na,2\nb,0.5,3", ",a,b\na,2,0.5\nb,,3", "2\n0.5,3"])
 def test_one_triangle_gives_a_covariance_but_never_a_constraint(cli, text):
     belief = 'mean = { a = 1, b = 1 }\ncovariance = "s.csv"'
