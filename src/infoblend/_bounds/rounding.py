@@ -16,9 +16,20 @@ _RANK_THRESHOLD = 1e-3
 
 @dataclass(frozen=True)
 class Rounding:
-    """The improvement of each way to round, before and after local search.
+    """The improvement of each way to get a blend from a relaxation's Y = E[ddᵀ].
 
-    `spectrum` holds the eigenvalues of Y as shares of its trace, largest first.
+    Attributes:
+        eigenvector: Of the blend along its top eigenvector.
+        eigenvector_polished: Of that blend after local search.
+        randomised: Of the best blend drawn with Y as the covariance.
+        randomised_polished: Of that after local search.
+        spectrum: The eigenvalues of Y as shares of its trace, largest first.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> rounding = ib.bound(ib.example("drug", n=3), points=3).rounding
+        >>> round(sum(rounding.spectrum), 6)
+        1.0
     """
 
     eigenvector: float

@@ -15,7 +15,17 @@ MOST_LIFTED_POINTS = 41  # a relaxation has a semidefinite block for each
 
 @dataclass(frozen=True, eq=False)
 class Quantizer:
-    """Points tᵢ and probabilities pᵢ that stand in for a standard normal."""
+    """A few outcomes that stand in for a standard normal, from `quantizer`.
+
+    Attributes:
+        points: In ascending order.
+        probabilities: Of each point.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> ib.quantizer(3).probabilities.round(3)
+        array([0.27 , 0.459, 0.27 ])
+    """
 
     points: Array
     probabilities: Array
@@ -55,7 +65,19 @@ def cell_moments(edges: Array) -> tuple[Array, Array]:
 
 
 def quantizer(points: int) -> Quantizer:
-    """The optimal quadratic quantizer of N(0, 1): each point is the mean of its cell (18)."""
+    """The optimal quadratic quantizer of N(0, 1): each point is the mean of its cell (18).
+
+    Args:
+        points: How many; at most 1,000.
+
+    Returns:
+        The points and their probabilities.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> ib.quantizer(2).points.round(4)  # ±√(2/π)
+        array([-0.7979,  0.7979])
+    """
     return _optimal(whole(points, "points", 1, MOST_POINTS))
 
 

@@ -95,7 +95,14 @@ class Builder:
                 self._conic[constraint.cone].append((constraint, expression, label))
 
     def rows(self, constraint: Constraint) -> slice:
-        """Where a constraint stands in the finished program, and so in its dual point."""
+        """Where a constraint stands in the finished program, and so in its dual point.
+
+        Args:
+            constraint: One that was passed to `require`.
+
+        Returns:
+            Its rows.
+        """
         start = 0
         for candidate, expression, _ in (one for group in self._conic.values() for one in group):
             if candidate is constraint:
@@ -104,11 +111,25 @@ class Builder:
         raise InputError("this is not a conic constraint of this builder.")
 
     def maximise(self, objective: Affine) -> Program:
-        """The program that maximises a scalar expression."""
+        """The program that maximises an objective.
+
+        Args:
+            objective: A scalar expression.
+
+        Returns:
+            A program with the variables and constraints so far.
+        """
         return self._program(affine(objective), maximise=True)
 
     def minimise(self, objective: Affine) -> Program:
-        """The program that minimises a scalar expression."""
+        """The program that minimises an objective.
+
+        Args:
+            objective: A scalar expression.
+
+        Returns:
+            A program with the variables and constraints so far.
+        """
         return self._program(affine(objective), maximise=False)
 
     def _entries(self, limits: Array, name: str, kind: PartKind, shape: tuple[int, ...]) -> Affine:

@@ -24,8 +24,22 @@ _ROUNDING = 1e-12
 def certified_bound(program: Program, dual: Array | None) -> float:
     """A bound on the objective at every feasible point within the program's limits.
 
-    It is an upper bound when maximising and a lower one when minimising, and infinite when the
-    dual point proves nothing.
+    Args:
+        program: A conic program, whose variables were given a `limit`.
+        dual: Any dual point, however inexact.
+
+    Returns:
+        An upper bound when maximising, and a lower one when minimising. It is infinite when the
+        dual point proves nothing.
+
+    Examples:
+        >>> import numpy as np
+        >>> from infoblend.modelling import Builder, certified_bound
+        >>> model = Builder()
+        >>> x = model.variable(limit=10)
+        >>> model.require(x <= 3)
+        >>> [round(certified_bound(model.maximise(x), np.array([z])), 6) for z in (1.0, 0.99)]
+        [3.0, 3.07]
     """
     if dual is None or program.quadratics or not np.isfinite(dual).all():
         return -program.sign * math.inf

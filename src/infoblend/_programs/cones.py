@@ -31,29 +31,76 @@ def triangle(order: int) -> tuple[Array, Array, Array]:
 
 
 def pack(matrix: Array) -> Array:
-    """A symmetric matrix as its lower triangle, row by row, off-diagonal entries times √2."""
+    """Store a symmetric matrix as a vector, so that inner products are kept.
+
+    Args:
+        matrix: A symmetric array.
+
+    Returns:
+        Its lower triangle, row by row, with the off-diagonal entries times √2.
+
+    Examples:
+        >>> import numpy as np
+        >>> from infoblend.modelling import pack
+        >>> pack(np.array([[1, 1], [1, 3]])).round(3)
+        array([1.   , 1.414, 3.   ])
+    """
     rows, columns, factors = triangle(len(matrix))
     return np.asarray(matrix[rows, columns] * factors)
 
 
 def unpack(packed: Array) -> Array:
-    """The symmetric matrix that `pack` turned into this vector."""
+    """The inverse of `pack`.
+
+    Args:
+        packed: A packed triangle.
+
+    Returns:
+        The symmetric matrix.
+
+    Examples:
+        >>> import numpy as np
+        >>> from infoblend.modelling import unpack
+        >>> unpack(np.array([1, 2**0.5, 3]))
+        array([[1., 1.],
+               [1., 3.]])
+    """
     order = math.isqrt(2 * len(packed))
     return np.asarray((packed / triangle(order)[2])[packed_position(*np.indices((order, order)))])
 
 
 def unpacking(order: int) -> Sparse:
-    """The sparse map from a packed matrix to all its entries. Its transpose packs."""
+    """`unpack` as a sparse matrix. Its transpose packs.
+
+    Args:
+        order: The number of rows of the symmetric matrix.
+
+    Returns:
+        The map from a packed triangle to all the entries, in C order.
+
+    Examples:
+        >>> from infoblend.modelling import unpacking
+        >>> unpacking(2) @ [1, 2**0.5, 3]
+        array([1., 1., 1., 3.])
+    """
     places = packed_position(*np.indices((order, order))).ravel()
     return sparse.csr_array((1 / triangle(order)[2][places], places, np.arange(order**2 + 1)))
 
 
 @dataclass(frozen=True)
 class Cones:
-    """Rows in this order: zero, non-negative, second-order cones, packed semidefinite blocks.
+    """The cones of a program's rows, which come in the order of these attributes.
 
-    A second-order cone holds (t, y) with ‖y‖ ≤ t. `second_order` lists the cones' lengths, and
-    `semidefinite` the matrices' orders.
+    Attributes:
+        zero: The number of rows that must be 0.
+        nonnegative: The number that must be at least 0.
+        second_order: The length of each cone that holds (t, y) with ‖y‖ ≤ t.
+        semidefinite: The order of each packed matrix.
+
+    Examples:
+        >>> from infoblend.modelling import Cones
+        >>> list(Cones(zero=1, second_order=(3,), semidefinite=(2,)).semidefinite_rows())
+        [slice(4, 7, None)]
     """
 
     zero: int = 0
@@ -74,6 +121,7 @@ class Cones:
 
     @property
     def rows(self) -> int:
+        """The number of rows in all."""
         return int(self._starts[-1])
 
     def second_order_rows(self) -> Iterator[slice]:

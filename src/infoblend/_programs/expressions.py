@@ -16,7 +16,18 @@ ConeName: TypeAlias = Literal["zero", "nonnegative", "second_order", "semidefini
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """An expression that must lie in a cone. Comparisons and `psd` make these."""
+    """An expression that must lie in a cone. Comparisons and `psd` make these.
+
+    Attributes:
+        cone: Which kind.
+        expression: What must lie in it.
+        trace: For `psd`, a known bound on the trace.
+
+    Examples:
+        >>> from infoblend.modelling import Builder
+        >>> (Builder().variable(2) <= 1).cone
+        'nonnegative'
+    """
 
     cone: ConeName
     expression: "Affine | Quadratic"
@@ -68,7 +79,21 @@ class _Expression:
 
 
 class Affine(_Expression):
-    """An array of affine functions: one sparse row of coefficients for each entry, in C order."""
+    """An array of affine functions, from `Builder.variable` and arithmetic.
+
+    It takes `+ - * / @` and indexing as a NumPy array does. `==`, `<=` and `>=` make constraints.
+
+    Args:
+        coefficients: One sparse row for each entry, in C order.
+        constant: The value where every variable is 0.
+
+    Examples:
+        >>> import numpy as np
+        >>> from infoblend.modelling import Builder
+        >>> x = Builder().variable(2)
+        >>> (2 * x[0] - x.sum() + 1).at(np.array([5.0, 3.0]))
+        array(3.)
+    """
 
     def __init__(self, coefficients: Sparse, constant: Array) -> None:
         self._coefficients = coefficients
@@ -76,28 +101,41 @@ class Affine(_Expression):
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """As that of a NumPy array."""
         return tuple(self._constant.shape)
 
     @property
     def size(self) -> int:
+        """The number of entries."""
         return int(self._constant.size)
 
     @property
     def T(self) -> "Affine":
+        """The transpose."""
         return self._entries(self._places().T)
 
     def at(self, x: Array) -> Array:
-        """The value at a point of the program."""
+        """The value at a point of the program.
+
+        Args:
+            x: Such as a solution's `x`.
+
+        Returns:
+            An array of this shape.
+        """
         linear = self._coefficients @ x[: self._coefficients.shape[1]]
         return np.asarray(linear.reshape(self.shape) + self._constant)
 
     def reshape(self, *shape: int) -> "Affine":
+        """The same entries in another shape."""
         return Affine(self._coefficients, self._constant.reshape(shape))
 
     def sum(self) -> "Affine":
+        """The sum of all the entries."""
         return np.ones(self.size) @ self.reshape(-1)
 
     def trace(self) -> "Affine":
+        """The sum of a matrix's diagonal."""
         return self[np.diag_indices(self.shape[0])].sum()
 
     def __getitem__(self, key: Any) -> "Affine":
@@ -160,7 +198,20 @@ class Affine(_Expression):
 
 
 class Quadratic(_Expression):
-    """A scalar: inner products of affine vectors, plus an affine part."""
+    """A scalar from `dot` or `sum_squares`. It can be added to, scaled and compared.
+
+    Args:
+        products: Pairs of vectors, whose inner products are summed.
+        rest: The affine part.
+
+    Examples:
+        >>> from infoblend.modelling import Builder, dot
+        >>> model = Builder()
+        >>> x = model.variable(2)
+        >>> model.require(dot(x[0], x[1]) + x[0] >= 1)
+        >>> model.minimise(x.sum()).kind
+        'qcqp'
+    """
 
     def __init__(self, products: tuple[tuple[Affine, Affine], ...], rest: Affine) -> None:
         self._products = products
@@ -177,7 +228,16 @@ class Quadratic(_Expression):
 
 
 class Norm:
-    """The Euclidean norm of a vector, or of each row of a matrix. It can only be bounded above."""
+    """What `norm` returns. It can only be bounded above.
+
+    Args:
+        argument: A vector, or a matrix whose rows each have a norm.
+
+    Examples:
+        >>> from infoblend.modelling import Builder, norm
+        >>> (norm(Builder().variable(2)) <= 1).cone
+        'second_order'
+    """
 
     __array_ufunc__ = None
 
@@ -222,7 +282,21 @@ def entry_sizes(expression: Affine) -> Array:
 
 
 def concatenate(parts: Sequence[Any]) -> Affine:
-    """One vector of all the entries of the parts, which may be constants."""
+    """Join expressions into one vector.
+
+    Args:
+        parts: Expressions or constants, of any shape.
+
+    Returns:
+        All their entries, in order.
+
+    Examples:
+        >>> import numpy as np
+        >>> from infoblend.modelling import Builder, concatenate
+        >>> x = Builder().variable(2)
+        >>> concatenate([1, x]).at(np.array([5.0, 3.0]))
+        array([1., 5., 3.])
+    """
     pieces = [affine(part) for part in parts]
     blocks = [piece._coefficients for piece in pieces]
     offsets = np.cumsum([0, *(rows.indptr[-1] for rows in blocks)])
@@ -238,7 +312,22 @@ def concatenate(parts: Sequence[Any]) -> Affine:
 
 
 def block(rows: Sequence[Sequence[Any]]) -> Affine:
-    """A matrix from blocks, as `numpy.block` makes it. A vector counts as a row."""
+    """A matrix from blocks, as `numpy.block` makes it.
+
+    Args:
+        rows: Each a list of expressions or constants. A vector counts as a row.
+
+    Returns:
+        The matrix.
+
+    Examples:
+        >>> import numpy as np
+        >>> from infoblend.modelling import Builder, block
+        >>> x = Builder().variable(2)
+        >>> block([[x], [0, 1]]).at(np.array([5.0, 3.0]))
+        array([[5., 3.],
+               [0., 1.]])
+    """
     pieces: list[Affine] = []
     layout, used = [], 0
     for row in rows:
@@ -252,14 +341,42 @@ def block(rows: Sequence[Sequence[Any]]) -> Affine:
 
 
 def norm(argument: Affine) -> Norm:
-    """For `norm(y) <= t`. A matrix gives one second-order cone for each row."""
+    """The Euclidean norm, for `norm(y) <= t`.
+
+    Args:
+        argument: A vector. A matrix gives one second-order cone for each row.
+
+    Returns:
+        Something that can only be bounded above.
+
+    Examples:
+        >>> from infoblend.modelling import Builder, norm
+        >>> model = Builder()
+        >>> x = model.variable(2)
+        >>> model.require(norm(x) <= 1)
+        >>> model.maximise(x[0]).cones.second_order
+        (3,)
+    """
     return Norm(affine(argument))
 
 
 def psd(matrix: Affine, *, trace: float = math.inf) -> Constraint:
-    """The symmetric matrix is positive semidefinite. Its lower triangle is what counts.
+    """Say that a symmetric matrix is positive semidefinite.
 
-    `trace` is a known bound on its trace; it is not imposed, but sharpens certified bounds.
+    Args:
+        matrix: Its lower triangle is what counts.
+        trace: A known bound on its trace. It is not imposed, but sharpens certified bounds.
+
+    Returns:
+        The constraint, to pass to `Builder.require`.
+
+    Examples:
+        >>> from infoblend.modelling import Builder, block, psd, solve
+        >>> model = Builder()
+        >>> x = model.variable(2)
+        >>> model.require(psd(block([[x[0], 2], [2, x[1]]])))
+        >>> round(solve(model.minimise(x.sum())).objective, 4)
+        4.0
     """
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"psd() needs a square matrix, not shape {matrix.shape}.")
@@ -267,7 +384,24 @@ def psd(matrix: Affine, *, trace: float = math.inf) -> Constraint:
 
 
 def dot(left: Affine, right: Affine) -> Quadratic:
-    """The inner product of two expressions, for use in a quadratic constraint."""
+    """The inner product of two expressions, for use in a quadratic constraint.
+
+    Args:
+        left: An expression.
+        right: Another with as many entries.
+
+    Returns:
+        The scalar.
+
+    Examples:
+        >>> import numpy as np
+        >>> from infoblend.modelling import Builder, dot
+        >>> model = Builder()
+        >>> x = model.variable(2)
+        >>> model.require(dot(x[0], x[1]) >= 1)
+        >>> model.minimise(x[0]).quadratics[0].value(np.array([2.0, 3.0]))
+        5.0
+    """
     pair = affine(left).reshape(-1), affine(right).reshape(-1)
     if pair[0].size != pair[1].size:
         raise InputError(f"dot() needs equal sizes, not {pair[0].size} and {pair[1].size}.")
@@ -275,5 +409,20 @@ def dot(left: Affine, right: Affine) -> Quadratic:
 
 
 def sum_squares(argument: Affine) -> Quadratic:
-    """The squared Euclidean norm, for use in a quadratic constraint."""
+    """The squared Euclidean norm, for use in a quadratic constraint.
+
+    Args:
+        argument: An expression of any shape.
+
+    Returns:
+        The scalar.
+
+    Examples:
+        >>> from infoblend.modelling import Builder, sum_squares
+        >>> model = Builder()
+        >>> x = model.variable(2)
+        >>> model.require(sum_squares(x) == 1)
+        >>> model.maximise(x[0]).kind
+        'qcqp'
+    """
     return dot(argument, argument)

@@ -26,6 +26,14 @@ class Part:
         shape: Of the expression. Second-order cones are its rows.
         start: Its first column, or its first row and first entry of a dual point.
         size: How many columns or rows it has.
+
+    Examples:
+        >>> from infoblend.modelling import Builder
+        >>> model = Builder()
+        >>> x = model.variable(2, name="x")
+        >>> part = model.maximise(x[0]).variables[0]
+        >>> part.name, part.shape, part.start
+        ('x', (2,), 0)
     """
 
     name: str
@@ -53,6 +61,14 @@ class Activity:
         slacks: How far inside it is: the row's value, t − ‖y‖, or the least eigenvalue.
         duals: What a unit of slack is worth: the multiplier, its first entry, or its trace.
         binding: Whether it has a multiplier that is more than the solver's error.
+
+    Examples:
+        >>> from infoblend.modelling import Builder, solve
+        >>> model = Builder()
+        >>> x = model.variable(2)
+        >>> model.require(x <= 1, name="cap")
+        >>> list(solve(model.maximise(x.sum())).constraints)
+        ['cap']
     """
 
     slacks: Array
@@ -86,6 +102,12 @@ class FamilyUse:
     Attributes:
         constraints: Its rows and cones.
         binding: Those of them that have a multiplier.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> found = ib.bound(ib.example("drug", n=3), relaxation="cuts", points=3)
+        >>> found.families["products"].binding > 0
+        True
     """
 
     constraints: int

@@ -15,7 +15,23 @@ KINDS: tuple[Kind, ...] = ("lp", "socp", "sdp", "qcqp")
 
 @dataclass(frozen=True, eq=False)
 class QuadraticConstraint:
-    """xᵀ·matrix·x + linear·x + constant ≥ 0, or = 0. The matrix is symmetric, in COO form."""
+    """xᵀ·matrix·x + linear·x + constant ≥ 0, or = 0.
+
+    Attributes:
+        matrix: Symmetric, in COO form.
+        linear: One entry for each variable.
+        constant: A number.
+        equality: Whether it holds with =.
+
+    Examples:
+        >>> import numpy as np
+        >>> from infoblend.modelling import Builder, sum_squares
+        >>> model = Builder()
+        >>> x = model.variable(2)
+        >>> model.require(sum_squares(x) <= 1)
+        >>> model.maximise(x[0]).quadratics[0].gradient(np.array([1.0, 2.0]))
+        array([-2., -4.])
+    """
 
     matrix: Sparse
     linear: Array
@@ -23,12 +39,14 @@ class QuadraticConstraint:
     equality: bool
 
     def value(self, x: Array) -> float:
+        """The left-hand side at x."""
         entries = self.matrix
         return float(
             entries.data @ (x[entries.row] * x[entries.col]) + self.linear @ x + self.constant
         )
 
     def gradient(self, x: Array) -> Array:
+        """The gradient of the left-hand side at x."""
         entries = self.matrix
         return np.asarray(
             2 * np.bincount(entries.row, entries.data * x[entries.col], len(x)) + self.linear
@@ -39,13 +57,33 @@ class QuadraticConstraint:
 class Program:
     """Optimise objective·x + offset subject to matrix·x + constant ∈ cones, and the quadratics.
 
-    The matrix is in CSR form. Dual points z lie in the dual cone whatever the sense, and satisfy
-    matrixᵀz = objective when minimising and −objective when maximising.
+    Dual points z lie in the dual cone whatever the sense, and satisfy matrixᵀz = objective when
+    minimising and −objective when maximising.
 
-    `limits` (on each |xⱼ|) and `traces` (of each semidefinite block) are not constraints. They
-    are facts about the points of interest, and let an inexact dual point prove a bound.
-    `scales` says how large each variable is expected to be; without it that is guessed.
-    `variables` and `constraints` name its columns and rows, if a builder made it.
+    Attributes:
+        objective: One entry for each variable.
+        matrix: In CSR form.
+        constant: One entry for each row.
+        cones: What the rows must lie in.
+        offset: The objective's constant.
+        maximise: The sense.
+        quadratics: Further constraints, which need not be convex.
+        limits: On each |xⱼ|. These are no constraints, but facts about the points of interest,
+            which let an inexact dual point prove a bound.
+        traces: Such facts about each semidefinite block.
+        start: A point to start from.
+        dual_start: A dual point to start from.
+        scales: How large each variable is expected to be. Without it, that is guessed.
+        variables: Names for its columns, if a builder made it.
+        constraints: Names for its rows, likewise.
+
+    Examples:
+        >>> from infoblend.modelling import Builder
+        >>> model = Builder()
+        >>> x = model.variable(2)
+        >>> model.require(x <= 1)
+        >>> model.maximise(x.sum())
+        <lp: 2 variables, 2 rows>
     """
 
     objective: Array
@@ -107,9 +145,22 @@ def activities_at(program: Program, x: Array, dual: Array) -> dict[str, Activity
 
 
 def split_bounds(program: Program) -> tuple[Array, Array, Array]:
-    """Bounds on variables from the inequalities with one entry: lower, upper, and their rows.
+    """Find the bounds on variables, for a solver that takes them apart from the rows.
 
-    The rows come as a 2×n array, lower then upper, with −1 where there is no bound.
+    Args:
+        program: Its inequalities with one entry are the bounds.
+
+    Returns:
+        The lower bounds, the upper bounds, and a 2×n array of the rows that give them, with −1
+        where there is no bound.
+
+    Examples:
+        >>> from infoblend.modelling import Builder, split_bounds
+        >>> model = Builder()
+        >>> x = model.variable(2)
+        >>> model.require(2 * x[1] <= 6)
+        >>> split_bounds(model.maximise(x[1]))[1]
+        array([inf,  3.])
     """
     matrix, cones = program.matrix, program.cones
     rows = cones.zero + np.flatnonzero(np.diff(matrix.indptr)[cones.zero : cones.linear] == 1)

@@ -9,7 +9,13 @@ from infoblend._programs.parts import Activity
 
 
 class Status(StrEnum):
-    """Why a solve ended. It says nothing about whether there is a point."""
+    """Why a solve ended. It says nothing about whether there is a point.
+
+    Examples:
+        >>> from infoblend.modelling import Status
+        >>> Status.TIME_LIMIT == "time_limit"
+        True
+    """
 
     OPTIMAL = "optimal"
     LOCALLY_OPTIMAL = "locally_optimal"
@@ -30,9 +36,19 @@ STOPPED = (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
 class Claim:
     """A backend's unchecked report.
 
-    `dual` has one entry for each row, then one for each quadratic constraint. With an infeasible
-    or unbounded status, `dual` or `x` may hold the ray that proves it. `bound` is for global
-    solvers: their own bound on the objective.
+    Attributes:
+        status: Why the solver says that it stopped.
+        message: That in its own words.
+        x: Its point. If the program is unbounded, this may be the ray that proves it.
+        dual: One entry for each row, then one for each quadratic constraint. If the program is
+            infeasible, this may be the ray that proves it.
+        iterations: How many it took.
+        bound: A global solver's own bound on the objective.
+
+    Examples:
+        >>> from infoblend.modelling import Claim, Status
+        >>> Claim(Status.FAILED, "out of memory").x is None
+        True
     """
 
     status: Status
@@ -45,7 +61,18 @@ class Claim:
 
 @dataclass(frozen=True)
 class Residuals:
-    """Our own relative measures of error; infinite where the point needed is missing."""
+    """Our own relative measures of error; infinite where the point needed is missing.
+
+    Attributes:
+        primal: How far the point is from feasible.
+        dual: How far the dual point is.
+        gap: How far their objectives are from each other.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> ib.decide(ib.example("drug", n=3), backend="clarabel").residuals.worst < 1e-6
+        True
+    """
 
     primal: float
     dual: float
@@ -53,12 +80,40 @@ class Residuals:
 
     @property
     def worst(self) -> float:
+        """The largest of the three."""
         return max(self.primal, self.dual, self.gap)
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A checked answer: `status` is our verdict, and `claimed` the solver's own."""
+    """A checked answer, from `solve`.
+
+    Attributes:
+        status: Our verdict.
+        claimed: The solver's own.
+        message: That in its own words.
+        x: The point, if there is one.
+        dual: The dual point, if there is one.
+        objective: Its value at x.
+        residuals: What the verdict rests on.
+        backend: What answered.
+        version: Of its solver.
+        build_seconds: The time taken to hand the program over.
+        solve_seconds: The time taken to solve it.
+        iterations: The solver's count.
+        claimed_bound: A global solver's own bound, which is not checked.
+        notes: Each fallback or repair.
+        constraints: What each family of named constraints does at x.
+
+    Examples:
+        >>> from infoblend.modelling import Builder, solve
+        >>> model = Builder()
+        >>> x = model.variable(2)
+        >>> model.require(x <= 1)
+        >>> solution = solve(model.maximise(x.sum()))
+        >>> print(solution.status, solution.objective)
+        optimal 2.0
+    """
 
     status: Status
     claimed: Status
