@@ -1,15 +1,17 @@
 """HiGHS, for linear programs. An update restarts the simplex method from the last basis."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from infoblend import InputError
-from infoblend.modelling import Backend, Claim, Options, Program
+from infoblend.modelling import Backend, Claim, Options, Program, split_bounds
 from infoblend_backends._endings import highs_ending
-from infoblend_backends._shared import interruptibly, is_quick
+from infoblend_backends._shared import bound_duals, interruptibly, is_quick
 
 _TIGHTEST = 1e-10  # HiGHS rejects smaller tolerances
+_PRIMAL_SIMPLEX = 4
 
 
 class Highs(Backend):
@@ -35,41 +37,52 @@ class Highs(Backend):
                 )
         if not is_quick(program):
             solver.HandleUserInterrupt = True
-        matrix, free = program.matrix, np.full(program.size, math.inf)
-        upper = np.where(
-            np.arange(matrix.shape[0]) < program.cones.zero, -program.constant, math.inf
-        )
-        solver.addVars(program.size, -free, free)
+        # A bound costs the simplex method far less than a row.
+        lower, upper, self._bound_rows = split_bounds(program)
+        self._rows = np.setdiff1d(np.arange(program.cones.rows), self._bound_rows)
+        matrix, sides = program.matrix[self._rows], -program.constant[self._rows]
+        solver.addVars(program.size, lower, upper)
         solver.addRows(
-            len(upper),
-            -program.constant,
-            upper,
+            len(sides),
+            sides,
+            np.where(self._rows < program.cones.zero, sides, math.inf),
             matrix.nnz,
             matrix.indptr,
             matrix.indices,
             matrix.data,
         )
+        solver.changeColsCost(program.size, np.arange(program.size), program.objective)
         self._program, self._options = program, options
-        self.update(program, options)
 
     def update(self, program: Program, options: Options) -> None:
-        if (
-            options == self._options
-            and np.array_equal(program.matrix.data, self._program.matrix.data)
-            and np.array_equal(program.constant, self._program.constant)
+        solver, old = self._solver, self._program
+        if not (
+            replace(options, time_limit=None) == replace(self._options, time_limit=None)
+            and np.array_equal(program.matrix.data, old.matrix.data)
+            and np.array_equal(program.constant, old.constant)
         ):
-            self._solver.changeColsCost(program.size, np.arange(program.size), program.objective)
-        else:
             self.load(program, options)
+            return
+        solver.changeColsCost(program.size, np.arange(program.size), program.objective)
+        warm = {
+            "time_limit": solver.getRunTime() + (options.time_limit or math.inf),  # it adds up runs
+            "simplex_strategy": _PRIMAL_SIMPLEX,  # the last basis is still feasible
+        }
+        for name in warm.keys() - options.native.keys():
+            solver.setOptionValue(name, warm[name])
 
     def run(self) -> Claim:
-        solver = self._solver
+        solver, dual = self._solver, None
         interruptibly(solver.run, self._program, solver.cancelSolve)
         said, result, info = solver.getModelStatus(), solver.getSolution(), solver.getInfo()
+        if result.dual_valid:
+            reduced = np.array(result.col_dual)
+            dual = bound_duals(self._program, self._bound_rows, np.maximum([reduced, -reduced], 0))
+            dual[self._rows] = result.row_dual
         return Claim(
             highs_ending(said.name)[0],
             solver.modelStatusToString(said),
             np.array(result.col_value) if result.value_valid else None,
-            np.array(result.row_dual) if result.dual_valid else None,
+            dual,
             max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0),
         )

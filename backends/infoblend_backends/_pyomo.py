@@ -7,7 +7,7 @@ import numpy as np
 
 from infoblend import InputError
 from infoblend.modelling import Backend, Claim, Options, Program, Status, split_bounds
-from infoblend_backends._shared import Array, interruptibly
+from infoblend_backends._shared import Array, bound_duals, interruptibly
 
 _STATUSES = {
     0: Status.LOCALLY_OPTIMAL,
@@ -67,12 +67,10 @@ class Pyomo(Backend):
         if self.interface.error is not None:
             raise self.interface.error
         program = self._program
-        dual = np.zeros(program.cones.rows + len(program.quadratics))
+        dual = bound_duals(
+            program, self._bound_rows, np.array([info["mult_x_L"], info["mult_x_U"]])
+        )
         dual[np.append(self._rows, np.arange(program.cones.rows, len(dual)))] = -info["mult_g"]
-        for rows, key in zip(self._bound_rows, ("mult_x_L", "mult_x_U"), strict=True):
-            bounded = rows >= 0
-            entries = program.matrix.data[program.matrix.indptr[rows[bounded]]]
-            dual[rows[bounded]] = info[key][bounded] / np.abs(entries)
         status = _STATUSES.get(info["status"], Status.FAILED)
         return Claim(status, info["status_msg"].decode(), x, dual, self.interface.iterations)
 

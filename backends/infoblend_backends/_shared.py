@@ -1,12 +1,14 @@
 """What several backends need."""
 
 import math
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from typing import Any, TypeAlias, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from infoblend.modelling import Program
@@ -36,6 +38,15 @@ def interior_point_memory(program: Program) -> float:
     return 80.0 * sum((rows.stop - rows.start) ** 2 for rows in program.cones.semidefinite_rows())
 
 
+def bound_duals(program: Program, bound_rows: Array, multipliers: Array) -> Array:
+    """A dual point with only the entries of `split_bounds`' rows, from the bounds' multipliers."""
+    dual = np.zeros(program.cones.rows + len(program.quadratics))
+    rows = bound_rows[bound_rows >= 0]
+    entries = program.matrix.data[program.matrix.indptr[rows]]
+    dual[rows] = multipliers[bound_rows >= 0] / np.abs(entries)
+    return dual
+
+
 def timer(seconds: float | None) -> Callable[[], bool]:
     """A function that says whether this much time has passed."""
     deadline = time.perf_counter() + (seconds or math.inf)
@@ -63,7 +74,8 @@ def interruptibly(
 
     `stop` asks the solver to give up. Without it, the solve ends unheeded in the background.
     """
-    if is_quick(program):
+    listening = threading.current_thread() is threading.main_thread()
+    if is_quick(program) or not listening or signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
         return run()
     outcome: Future[T] = Future()
 

@@ -5,6 +5,7 @@ import pytest
 
 import infoblend as ib
 from infoblend._solving.settings import chain_for
+from infoblend._solving.solver import Solver
 from infoblend.modelling import Builder, Claim, Status, conformance, solve
 from infoblend_backends._clarabel import Clarabel
 from support import CONIC, needs
@@ -151,3 +152,15 @@ def test_unknown_and_missing_backends_name_the_cure(monkeypatch):
 def test_a_wrong_kind_of_argument_says_what_to_pass(call, cure):
     with pytest.raises(ib.InputError, match=cure):
         call()
+
+
+def test_highs_keeps_its_basis_for_new_costs_under_a_time_limit():
+    rng, model = np.random.default_rng(0), Builder()
+    x = model.variable(30)
+    model.require(rng.standard_normal((20, 30)) @ x <= 1, 3 * x <= 2, x >= -1, x >= -5)
+    first = model.maximise(rng.standard_normal(30) @ x)
+    solver = Solver(ib.Settings({"lp": "highs"}, time_limit=60))
+    cold, warm = solver.solve(first), solver.solve(replace(first, objective=2 * first.objective))
+    assert (warm.status, warm.iterations) == ("optimal", 0)
+    assert cold.iterations > 0
+    assert warm.dual == pytest.approx(2 * solve(first, backend="clarabel").dual, abs=1e-5)
