@@ -8,6 +8,7 @@ from infoblend._programs.cones import Cones, pack, unpack, unpacking
 from infoblend._programs.expressions import (
     Affine,
     Constraint,
+    Norm,
     Quadratic,
     block,
     concatenate,
@@ -33,6 +34,7 @@ __all__ = [
     "Cones",
     "Constraint",
     "Kind",
+    "Norm",
     "Options",
     "Part",
     "Program",

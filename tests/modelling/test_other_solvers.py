@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 import infoblend as ib
-from infoblend.modelling import Builder, norm, solve, sum_squares
+from infoblend.modelling import Builder, norm, solve, sum_squares, write_program
 from infoblend_backends._clarabel import Clarabel
 from infoblend_backends._shared import interruptibly
 from support import needs
@@ -95,15 +95,12 @@ def test_duals_that_are_off_along_the_cone_are_mended(monkeypatch):
     assert "refined" in solution.notes[-1]
 
 
-def test_a_poor_point_is_not_mended_and_the_error_says_what_would_pass(monkeypatch):
+def test_a_poor_point_is_not_mended_and_the_error_says_what_would_pass(monkeypatch, cli):
     spoil(monkeypatch, lambda claim: replace(claim, x=claim.x * (1 - 1e-5)))
-    assert solve(ball(), backend="clarabel").status == "inaccurate"
-    problem = ib.Problem([3, 4], np.eye(2), alpha=1, upper=1)
-    with pytest.raises(ib.SolverError, match="would pass with --tolerance") as refusal:
-        ib.decide(problem, backend="clarabel")
-    settings = ib.Settings(tolerance=float(str(refusal.value).split("--tolerance ")[1][:5]))
-    decision = ib.decide(problem, backend="clarabel", settings=settings)
-    assert decision.value == pytest.approx(7 - 2**0.5, rel=1e-3)
+    write_program(ball(), "ball.cbf")
+    command = ["solve", "ball.cbf", "--backend", "clarabel"]
+    assert "would pass with --tolerance 1e-05" in cli(*command, code=3).err
+    assert cli(*command, "--tolerance", "1e-5", "--json").json["status"] == "optimal"
 
 
 @needs("pyscipopt")

@@ -116,7 +116,6 @@ def show(
     from infoblend._common.results import plain
     from infoblend._programs.listing import outline, usage, written_out
     from infoblend._programs.parts import family_uses
-    from infoblend._programs.program import activities_at
 
     with working():
         program = infoblend.formulate(
@@ -130,15 +129,9 @@ def show(
             data["rows"] = text[-1].splitlines()
         if solve:
             solution = modelling.solve(program, backend=backend, settings=o.settings_from(config))
-            solved = solution.objective is not None and solution.x is not None
-            found = (
-                activities_at(program, solution.x, solution.dual)
-                if solution.x is not None and solution.dual is not None and solved
-                else {}
-            )
-            text += [repr(solution), usage(found)]
+            text += [repr(solution), usage(solution.constraints)]
             data |= {"status": solution.status, "objective": solution.objective}
-            data["families"] = family_uses(found)
+            data["families"] = family_uses(solution.constraints)
     output.show("\n\n".join(text), plain(data), as_json=as_json)
 
 

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from typing import TypeAlias
 
+from infoblend._common.errors import wrong_kind
+
 Progress: TypeAlias = Callable[[str], None]
 
 
@@ -12,6 +14,10 @@ class Clock:
     """Time spent on one job, the time left, and where to report what it is doing."""
 
     def __init__(self, limit: float | None = None, progress: Progress | None = None) -> None:
+        if progress is not None and not callable(progress):
+            raise wrong_kind(
+                "progress", "a function that takes a line of text, such as print", progress
+            )
         self._start = time.perf_counter()
         self._limit = math.inf if limit is None else limit
         self._progress = progress

@@ -39,7 +39,8 @@ def read_program(path: str | os.PathLike[str]) -> Program:
     Examples:
         >>> from pathlib import Path
         >>> from infoblend.modelling import read_program
-        >>> _ = Path("tiny.dat-s").write_text("1\\n1\\n2\\n1.0\\n0 1 1 2 1\\n1 1 1 1 1\\n1 1 2 2 1\\n")
+        >>> lines = ["1", "1", "2", "1.0", "0 1 1 2 1", "1 1 1 1 1", "1 1 2 2 1"]
+        >>> _ = Path("tiny.dat-s").write_text("\\n".join(lines))
         >>> read_program("tiny.dat-s").kind
         'sdp'
     """

@@ -8,7 +8,7 @@ from dataclasses import replace
 from infoblend._common.clock import Clock
 from infoblend._common.errors import InputError, SolverError, wrong_kind
 from infoblend._programs.presolve import Presolved
-from infoblend._programs.program import Program
+from infoblend._programs.program import Program, activities_at
 from infoblend._programs.solution import CONCLUSIVE, SOLVED, STOPPED, Solution, Status
 from infoblend._solving.attempt import attempt, diagnosed, polished, verdict
 from infoblend._solving.backend import Backend, Options
@@ -172,4 +172,7 @@ def solve(
     if not isinstance(program, Program):
         cure = "Make one with Builder, read_program(path) or infoblend.formulate(problem, name)."
         raise wrong_kind("program", "a Program", program, cure)
-    return Solver(resolve(settings, backend, [program.kind])).solve(program)
+    solution = Solver(resolve(settings, backend, [program.kind])).solve(program)
+    if solution.objective is None or solution.x is None or solution.dual is None:
+        return solution
+    return replace(solution, constraints=activities_at(program, solution.x, solution.dual))
