@@ -1,9 +1,11 @@
 """Commands that run a study."""
 
+import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from infoblend._cli import options as o
 from infoblend._cli.output import show, working
@@ -18,22 +20,37 @@ _Grid = Annotated[
     Path | None, Option(metavar="FILE", help="A TOML file of settings; flags override it.")
 ]
 _Seeds = Annotated[int | None, Option(help="How many members of each random example family.")]
-_Count = Annotated[int | None, Option()]
-_List = Annotated[str | None, Option(metavar="A,B,…")]
+_Seed = Annotated[int | None, Option(help="Seed of the random numbers; 0 by default.")]
+_Points = Annotated[int | None, Option(help="Quantizer points; 5 by default.")]
+_Families = Annotated[
+    list[str] | None,
+    Option("--with", metavar="FAMILY", help="Also try each relaxation with this family added."),
+]
 _Workers = Annotated[int | None, Option(help="Local processes; all cores by default.")]
 _Dask = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")]
 _Memory = Annotated[float, Option(metavar="GIB", help="Stop a task that holds more.")]
 _Seconds = Annotated[float | None, Option(metavar="SECONDS", help="For each solve, bound or step.")]
+_LISTS = ("formulations", "backends", "tolerances", "relaxations", "sweeps", "policies")
+
+
+def _listed(text: str) -> Any:
+    return Option(metavar="A,B,…", help=text)
 
 
 def compare(
+    context: Context,
     out: _Out,
     files: _Files = None,
-    formulations: _List = None,
-    backends: _List = None,
-    tolerances: _List = None,
-    points: _Count = None,
+    formulations: Annotated[
+        str | None,
+        _listed("Such as robust, compact+wedge, or MODULE:FUNCTION from a problem to a program."),
+    ] = None,
+    families: _Families = None,
+    backends: Annotated[str | None, _listed("All that are installed by default.")] = None,
+    tolerances: Annotated[str | None, _listed("1e-4,1e-7 by default.")] = None,
+    points: _Points = None,
     seeds: _Seeds = None,
+    repeats: Annotated[int | None, Option(help="Rounds of timings; 5 by default.")] = None,
     time_limit: _Seconds = None,
     grid: _Grid = None,
     config: o.Config = None,
@@ -43,36 +60,26 @@ def compare(
     as_json: o.Json = False,
 ) -> None:
     """Compare backends on formulations, instances and tolerances."""
-    try:
-        numbers = None if tolerances is None else [float(word) for word in tolerances.split(",")]
-    except ValueError:
-        raise InputError(f"--tolerances must look like 1e-4,1e-7, not {tolerances!r}.") from None
-    given: dict[str, Any] = {
-        "instances": files or None,
-        "formulations": _words(formulations),
-        "backends": _words(backends),
-        "tolerances": numbers,
-    }
-    given |= {
-        "points": points,
-        "seeds": seeds,
-        "time_limit": time_limit,
-        "settings": o.settings_from(config),
-    }
-    _run("compare", given, out, grid, (workers, dask, memory_limit), as_json)
+    _run(context)
 
 
 def relaxations(
+    context: Context,
     out: _Out,
     files: _Files = None,
-    relaxations: _List = None,
-    sweeps: Annotated[
-        str | None,
-        Option(metavar="A,B,…", help="Of alpha, points, noise, n, lemma8_cuts, families; or none."),
+    relaxations: Annotated[
+        str | None, _listed("Such as cuts, best, compact+wedge or cuts+MODULE:FUNCTION.")
     ] = None,
-    points: _Count = None,
+    families: _Families = None,
+    sweeps: Annotated[
+        str | None, _listed("Of alpha, points, noise, n, lemma8_cuts, families; or none.")
+    ] = None,
+    points: _Points = None,
+    true: Annotated[
+        bool | None, Option("--true", help="Bound the true expectation, not its quantization.")
+    ] = None,
     seeds: _Seeds = None,
-    seed: _Count = None,
+    seed: _Seed = None,
     time_limit: _Seconds = None,
     grid: _Grid = None,
     backend: o.Backend = None,
@@ -83,37 +90,26 @@ def relaxations(
     as_json: o.Json = False,
 ) -> None:
     """Measure how tight each relaxation is."""
-    given: dict[str, Any] = {
-        "instances": files or None,
-        "relaxations": _words(relaxations),
-        "sweeps": [] if sweeps == "none" else _words(sweeps),
-    }
-    given |= {"points": points, "seeds": seeds, "seed": seed, "time_limit": time_limit}
-    _run(
-        "relaxations",
-        given | {"settings": o.settings_from(config, backend)},
-        out,
-        grid,
-        (workers, dask, memory_limit),
-        as_json,
-    )
+    _run(context)
 
 
 def simulate(
+    context: Context,
     out: _Out,
     files: _Files = None,
     policies: Annotated[
-        str | None,
-        Option(metavar="A,B,…", help="Names, NAME+eig:K, or MODULE:FUNCTION for your own."),
+        str | None, _listed("Names, NAME+eig:K, or MODULE:FUNCTION for your own.")
     ] = None,
-    steps: _Count = None,
-    paths: _Count = None,
+    steps: Annotated[int | None, Option(help="Measurements on each path; 10 by default.")] = None,
+    paths: Annotated[int | None, Option(help="Runs of each policy; 30 by default.")] = None,
     truth: Annotated[
         str | None, Option(help="prior (default), fixed, or the coefficients.")
     ] = None,
     seeds: _Seeds = None,
-    seed: _Count = None,
-    relaxation_points: _Count = None,
+    seed: _Seed = None,
+    relaxation_points: Annotated[
+        int | None, Option(help="Quantizer points in the policies' relaxations; 5 by default.")
+    ] = None,
     time_limit: _Seconds = None,
     grid: _Grid = None,
     backend: o.Backend = None,
@@ -124,23 +120,11 @@ def simulate(
     as_json: o.Json = False,
 ) -> None:
     """Simulate policies over a series of measurements."""
-    given: dict[str, Any] = {
-        "instances": files or None,
-        "policies": _words(policies),
-        "truth": truth and o.blend_from(truth),
-    }
-    given |= {
-        "steps": steps,
-        "paths": paths,
-        "seeds": seeds,
-        "seed": seed,
-        "time_limit": time_limit,
-    }
-    given |= {"relaxation_points": relaxation_points, "settings": o.settings_from(config, backend)}
-    _run("simulate", given, out, grid, (workers, dask, memory_limit), as_json)
+    _run(context)
 
 
 def reproduce(
+    context: Context,
     out: _Out,
     quick: Annotated[bool, Option("--quick", help="Fewer simulated paths: a few minutes.")] = False,
     seed: o.Seed = 0,
@@ -150,36 +134,24 @@ def reproduce(
     as_json: o.Json = False,
 ) -> None:
     """Reproduce the paper's tables and figures."""
-    _run(
-        "reproduce",
-        {"quick": quick, "seed": seed},
-        out,
-        None,
-        (workers, dask, memory_limit),
-        as_json,
-    )
+    _run(context)
 
 
-def _words(text: str | None) -> list[str] | None:
-    return None if text is None else [word.strip() for word in text.split(",")]
-
-
-def _run(
-    name: str,
-    flags: dict[str, Any],
-    out: Path,
-    grid: Path | None,
-    where: tuple[int | None, str | None, float],
-    as_json: bool,
-) -> None:
+def _run(context: Context) -> None:
+    """Call the study of the command's name. Each flag is its argument of the same name."""
+    flags = dict(context.params)
+    out, grid, as_json = Path(flags.pop("out")), flags.pop("grid", None), flags.pop("as_json")
+    where = [flags.pop(name) for name in ("workers", "dask", "memory_limit")]
     with working() as progress:
         from infoblend import studies
         from infoblend._studies.catalogue import grid_arguments
+        from infoblend._studies.invocation import asked_as
 
-        function = getattr(studies, name)
-        arguments = {} if grid is None else grid_arguments(grid, function)
-        arguments |= {key: value for key, value in flags.items() if value is not None}
-        study = function(out=out, resources=studies.Resources(*where, progress), **arguments)
+        function = getattr(studies, str(context.info_name))
+        arguments = {} if grid is None else grid_arguments(Path(grid), function)
+        resources = replace(studies.Resources(*where), progress=progress)
+        with asked_as(_command_line(context)):
+            study = function(out=out, resources=resources, **arguments | _arguments(flags))
     data = {
         "findings": study.findings,
         "rows": len(study.table),
@@ -187,6 +159,40 @@ def _run(
         "report": str(out / "report.html"),
     }
     show(study, data, as_json=as_json)
+
+
+def _arguments(flags: dict[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in flags.items() if value not in (None, (), [])}
+    for name in given.keys() & _LISTS:
+        given[name] = [word.strip() for word in given[name].split(",")]
+    if given.get("sweeps") == ["none"]:
+        given["sweeps"] = []
+    if "files" in given:
+        given["instances"] = list(given.pop("files"))
+    if "truth" in given:
+        given["truth"] = o.blend_from(given["truth"])
+    if "families" in given:
+        given["families"] = dict.fromkeys(given["families"], True)
+    if "tolerances" in given:
+        try:
+            given["tolerances"] = list(map(float, given["tolerances"]))
+        except ValueError:
+            wrong = flags["tolerances"]
+            raise InputError(f"--tolerances must look like 1e-4,1e-7, not {wrong!r}.") from None
+    if given.keys() & {"config", "backend"}:
+        config = given.pop("config", None)
+        given["settings"] = o.settings_from(config and Path(config), given.pop("backend", None))
+    return given
+
+
+def _command_line(context: Context) -> str:
+    words = ["infoblend", str(context.info_name), *(context.params.get("files") or ())]
+    for parameter in context.command.params:
+        value = context.params.get(str(parameter.name))
+        if parameter.name not in ("files", "as_json") and value not in (None, parameter.default):
+            for one in value if isinstance(value, list | tuple) else [value]:
+                words += [parameter.opts[0], *[str(one)] * (one is not True)]
+    return shlex.join(words)
 
 
 COMMANDS = (compare, relaxations, simulate, reproduce)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from infoblend._common.text import printable
 
@@ -33,6 +34,25 @@ def series_style(index: int) -> dict[str, Any]:
         "marker": MARKERS[index % len(MARKERS)],
         "markersize": 4,
     }
+
+
+def layered_style(index: int, count: int) -> dict[str, Any]:
+    """For curves that may coincide: each is thinner than the last, so all of them still show."""
+    above = (count - 1 - index) / max(count - 1, 3)
+    return series_style(index) | {
+        "linewidth": 1.0 + 3.6 * above,
+        "linestyle": "-" if index % 2 == 0 else (0, (2.5, 1.0)),
+        "markersize": 3.5 + 7 * above,
+    }
+
+
+def log_ticks(axis: Any) -> None:
+    """Plain numbers on a logarithmic axis: at 1, 2 and 5, or at powers of ten if it is long."""
+    low, high = axis.get_view_interval()
+    steps = (1, 1.5, 2, 3, 5, 7) if high < 5 * low else (1, 2, 5) if high < 200 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
 
 
 def plain_label(text: str) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from infoblend._common.checks import real, whole
 from infoblend._common.clock import Progress
-from infoblend._common.errors import InputError
+from infoblend._common.errors import wrong_kind
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,6 @@ class Resources:
         if self.workers is not None:
             whole(self.workers, "workers", 1, 1024)
         if not isinstance(self.dask, str | None):
-            raise InputError(
-                f"dask must be a scheduler's address, not {self.dask!r}. "
-                "Pass cluster.scheduler_address."
-            )
+            raise wrong_kind("dask", "an address", self.dask, "Pass cluster.scheduler_address.")
         if self.progress is not None and not callable(self.progress):
-            raise InputError(f"progress must be a function such as print, not {self.progress!r}.")
+            raise wrong_kind("progress", "a function such as print", self.progress)

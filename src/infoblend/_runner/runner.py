@@ -1,7 +1,7 @@
 """Run a study's tasks in a pool, saving each as it finishes."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from itertools import islice
@@ -25,12 +25,16 @@ _AHEAD = 64  # tasks pickled and waiting, beyond those that run
 
 @dataclass(frozen=True)
 class Job:
-    """A call that returns rows, the labels for those rows, and when to take it for hung."""
+    """A call that returns rows, the labels for those rows, and when to take it for hung.
+
+    One with `only_if` waits for those without, and runs only if their rows, by key, call for it.
+    """
 
     labels: Row
     call: Callable[[], list[Row]]
     seconds: float
     fresh: bool = False
+    only_if: Callable[[Mapping[str, list[Row]]], bool] | None = None
 
 
 def run(
@@ -39,6 +43,7 @@ def run(
     jobs: Sequence[Job],
     out: str | os.PathLike[str],
     resources: Resources | None,
+    notes: Sequence[str] = (),
 ) -> Store:
     resources, store = resources or Resources(), Store(Path(out))
     by_key = {key_of(job.labels): job for job in jobs}
@@ -51,19 +56,36 @@ def run(
         except Timeout:
             raise InputError("another study is running in this folder.") from None
     try:
-        store.begin(study, settings | {"memory_limit": resources.memory_limit}, list(by_key))
+        settings = settings | {"memory_limit": resources.memory_limit}
+        store.begin(study, settings, list(by_key), list(notes))
         store.drop_torn_line()
-        done = store.settled()
-        if pending := [job for key, job in by_key.items() if key not in done]:
+        for later in (False, True):
+            if not (pending := _pending(store, by_key, later=later)):
+                continue
+            count = len(store.settled() - {key_of(job.labels) for job in pending})
             with open_pool(resources) as pool:
-                for count, (job, rows) in enumerate(_results(pool, pending), start=len(done) + 1):
+                for job, rows in _results(pool, pending):
                     store.admit(pool.machines())
                     store.record(key_of(job.labels), [job.labels | row for row in rows])
+                    count += 1
                     if resources.progress is not None:
                         resources.progress(f"{study}: {count:,} of {len(by_key):,} tasks done")
     finally:
         lock.release()
     return store
+
+
+def _pending(store: Store, by_key: dict[str, Job], *, later: bool) -> list[Job]:
+    """A job that is not called for is recorded with no rows, and is asked about again next time."""
+    finished, settled, pending = store.finished(), store.settled(), []
+    for key, job in by_key.items():
+        if (job.only_if is not None) != later or (key in settled and finished[key]):
+            continue
+        if job.only_if is None or job.only_if(finished):
+            pending.append(job)
+        elif key not in finished:
+            store.record(key, [])
+    return pending
 
 
 def _results(pool: Pool, jobs: Sequence[Job]) -> Iterator[tuple[Job, list[Row]]]:

@@ -23,6 +23,7 @@ class Manifest(Versioned):
     versions: dict[str, str]
     hardware: str
     tasks: list[str]
+    notes: list[str] = Field(default_factory=list)
     workers: list[dict[str, Any]] = Field(default_factory=list)  # each `Machine` that ran tasks
 
 
@@ -40,8 +41,10 @@ class Store:
         with naming(self._manifest):
             return Manifest.checked(read_document(self._manifest))
 
-    def begin(self, study: str, settings: dict[str, Any], keys: list[str]) -> None:
-        """Claim the folder, or check that it holds this very study."""
+    def begin(
+        self, study: str, settings: dict[str, Any], keys: list[str], notes: list[str]
+    ) -> None:
+        """Claim the folder, or check that it holds this very study. None is as good as absent."""
         settings = json.loads(json.dumps(plain(settings)))
         here = this_machine()
         if not self._manifest.exists():
@@ -50,7 +53,9 @@ class Store:
                     raise InputError(
                         f"{self.folder} already holds a {name}. Choose another folder."
                     )
-            self._write(Manifest(study=study, settings=settings, tasks=keys, **asdict(here)))
+            self._write(
+                Manifest(study=study, settings=settings, tasks=keys, notes=notes, **asdict(here))
+            )
             return
         stored = self.manifest()
         before, now = {"study": stored.study, **stored.settings}, {"study": study, **settings}
@@ -118,6 +123,11 @@ class Store:
 
     def _write(self, manifest: Manifest) -> None:
         write_atomically(self._manifest, json.dumps(manifest.model_dump(), indent=1))
+
+
+def stored_settings(folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """Those of the study in this folder; none if it has no study yet."""
+    return Store(Path(folder)).manifest().settings if Path(folder, "study.json").is_file() else {}
 
 
 def _lacked_an_import(row: Row) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from infoblend._common.checks import file_path
 from infoblend._common.errors import InputError, unknown
 from infoblend._files.documents import Versioned, read_document
 from infoblend._files.text import naming
@@ -27,8 +28,24 @@ _ANALYSES = {
 
 
 def load_study(folder: str | os.PathLike[str]) -> Study:
-    """The results in a study's folder, finished or not. Nothing is run or written."""
-    store = Store(Path(folder))
+    """The results in a study's folder, finished or not. Nothing is run or written.
+
+    Args:
+        folder: What was given as `out`.
+
+    Returns:
+        The rows so far, and what they show.
+
+    Raises:
+        InputError: If the folder holds no study, or no finished task.
+
+    Examples:
+        >>> from infoblend.studies import load_study, simulate
+        >>> _ = simulate("example:mdp,n=4", out="kept", policies=["eig"], paths=1, steps=1)
+        >>> len(load_study("kept").table)
+        2
+    """
+    store = Store(file_path(folder, "folder"))
     manifest, done = store.manifest(), len(store.finished())
     if manifest.study not in _ANALYSES:
         raise unknown("study", manifest.study, _ANALYSES)
@@ -46,7 +63,7 @@ def grid_arguments(path: Path, study: Callable[..., Study]) -> dict[str, Any]:
     known = [
         name
         for name in inspect.signature(study).parameters
-        if name not in ("out", "settings", "resources")
+        if name not in ("out", "settings", "resources", "families")
     ]
     with naming(path):
         arguments = {label_key(key): value for key, value in read_document(path).items()}

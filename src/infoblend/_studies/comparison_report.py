@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from infoblend._common.plotting import new_figure, plain_label, series_style
+from infoblend._common.plotting import layered_style, log_ticks, new_figure, plain_label
 from infoblend._programs.program import KINDS
 from infoblend._programs.solution import CONCLUSIVE, SOLVED
 from infoblend._runner.store import Store
-from infoblend._studies.report import Analysis, Section, failures, frame
+from infoblend._studies.backend_ranking import MARGIN, PROGRAM, SHIFT, ranking
+from infoblend._studies.report import Analysis, Section, failures, frame, in_words
 
-SHIFT = 0.01  # seconds
 _RESIDUALS = ["primal_residual", "dual_residual", "gap_residual"]
-_PROGRAM = ["instance", "formulation"]
+_TIMES = ["build_seconds", "solve_seconds"]
+_SOLVE = [*PROGRAM, "backend", "tolerance"]
 _KIND_NAMES = {
     "lp": "linear programs",
     "socp": "second-order cone programs",
@@ -22,66 +23,77 @@ _KIND_NAMES = {
 }
 
 
-def shifted_geometric_mean(seconds: Any) -> float:
-    return float(np.exp(np.log(np.asarray(seconds, float) + SHIFT).mean()) - SHIFT)
-
-
 def analyse_comparison(store: Store) -> Analysis:
-    limit = store.manifest().settings["time_limit"]
-    table = frame(
-        store,
-        "claimed",
-        "objective",
-        "maximise",
-        "build_seconds",
-        "solve_seconds",
-        "peak_mib",
-        *_RESIDUALS,
+    manifest = store.manifest()
+    limit = manifest.settings["time_limit"]
+    rows = frame(
+        store, "round", "claimed", "objective", "maximise", "peak_mib", *_TIMES, *_RESIDUALS
     )
-    table["confirmed"] = table.status.isin(CONCLUSIVE)
-    table["claimed_success"] = table.claimed.isin(CONCLUSIVE)
-    table["worst_residual"] = table[_RESIDUALS].max(axis=1)
-    seconds = table.build_seconds + table.solve_seconds
-    table["charged_seconds"] = seconds.where(table.confirmed, np.fmax(seconds, limit))
-    table["best_objective"] = np.nan
-    for _, group in table.groupby(_PROGRAM):
-        table.loc[group.index, "best_objective"] = _best_checked(group)
-    table["distance"] = (table.objective - table.best_objective).abs() / np.maximum(
-        table.best_objective.abs(), 1e-9
+    table, timings = _solves(rows, limit)
+    findings, rankings, groups = [], [], []
+    for kind in KINDS:
+        for tolerance, solves in table[table.kind == kind].groupby("tolerance", sort=False):
+            summary, finding = ranking(solves, timings.loc[solves.index])
+            subject = f"{_KIND_NAMES[kind]} at tolerance {tolerance:g}"
+            findings.append(f"For {subject}, {finding}")
+            rankings.append(Section(subject[0].upper() + subject[1:], table=summary))
+            groups.append(solves)
+    if (table.kind == "qcqp").any():
+        findings.append("For a QCQP only the status optimal is global; locally_optimal is not.")
+    method = (
+        "Solved means that our own residuals met the tolerance. Seconds are for building and "
+        f"solving, less any wait for a core: a geometric mean over the programs, shifted by "
+        f"{SHIFT} s, with a failure charged {limit:g} s. The backends take turns in each round. "
+        "One is behind if it solved fewer programs, or was slower in every round and typically by "
+        f"a factor of {MARGIN}. Distance is from the best checked answer, relative to it, and "
+        "memory is the whole process's peak. All this holds for these programs and this machine."
     )
-
-    summary = pd.DataFrame(
-        _summary(kind, backend, group)
-        for kind in KINDS
-        for backend, group in sorted(
-            table[table.kind == kind].groupby("backend"),
-            key=lambda pair: shifted_geometric_mean(pair[1].charged_seconds),
-        )
+    by_program = table.assign(seconds=table.apply(_timing, axis=1)).pivot_table(
+        "seconds", [*PROGRAM, "tolerance"], "backend", aggfunc="first", sort=False
     )
-    text = (
-        f"The mean is the geometric mean of build plus solve time, shifted by {SHIFT} s; a "
-        "failure is charged "
-        f"{limit:g} s. Solved means that our own residuals met the tolerance. Distance is "
-        "relative to the best "
-        "checked answer, and memory is the whole process's peak."
-    )
-    by_program = table.pivot_table(
-        "charged_seconds", [*_PROGRAM, "tolerance"], "backend", sort=False
-    ).reset_index()
+    left_out = [*manifest.notes, *_unable(table, manifest.settings["backends"])]
     sections = [
-        Section("Backends, best first", text, summary),
+        Section("How to read this", method),
+        *rankings,
+        *[Section("Backends left out", " ".join(left_out))] * bool(left_out),
         Section(
             "Performance profiles",
             "The share of programs solved within a factor of the quickest backend. Higher "
             "is better.",
-            figure=_profiles(table),
+            figure=_profiles(groups, list(table.backend.unique())),
             name="profiles",
         ),
-        Section("Seconds for each program", f"{limit:g} or more is a failure.", by_program),
-        *failures(table, ~table.confirmed, [*_PROGRAM, "backend", "tolerance", "worst_residual"]),
+        Section("Milliseconds for each program", table=by_program.reset_index()),
+        *failures(table, ~table.confirmed, [*_SOLVE, "worst_residual"]),
     ]
-    findings = [_finding(kind, rows) for kind, rows in summary.groupby("class", sort=False)]
     return Analysis("Which solver to use", table, findings, sections)
+
+
+def _solves(rows: Any, limit: float) -> tuple[Any, Any]:
+    """One row for each solve, with its typical times, and what it is charged in each round."""
+    rows = rows.assign(round=rows["round"].fillna(1), confirmed=rows.status.isin(CONCLUSIVE))
+    table = rows[rows["round"] == 1].drop(columns="round").reset_index(drop=True)
+    timed = rows[rows.confirmed | (rows["round"] == 1)]
+    timed = timed.assign(seconds=timed.build_seconds + timed.solve_seconds)
+    solves = pd.MultiIndex.from_frame(table[_SOLVE])
+    table[_TIMES] = timed.groupby(_SOLVE)[_TIMES].median().reindex(solves).to_numpy()
+    timings = timed.pivot(index=_SOLVE, columns="round", values="seconds").reindex(solves)
+    timings = timings.reset_index(drop=True)
+    seconds = timings.median(axis=1)
+    table["claimed_success"] = table.claimed.isin(CONCLUSIVE)
+    table["worst_residual"] = table[_RESIDUALS].max(axis=1)
+    table["charged_seconds"] = seconds.where(table.confirmed, np.fmax(seconds, limit))
+    table["repeats"] = timings.count(axis=1)
+    table["fastest_seconds"], table["slowest_seconds"] = timings.min(axis=1), timings.max(axis=1)
+    table["best_objective"] = np.nan
+    for _, group in table.groupby(PROGRAM):
+        table.loc[group.index, "best_objective"] = _best_checked(group)
+    table["distance"] = (table.objective - table.best_objective).abs() / np.maximum(
+        table.best_objective.abs(), 1e-9
+    )
+    return table, timings.apply(
+        lambda one: one.where(table.confirmed).fillna(table.charged_seconds)
+    )
 
 
 def _best_checked(group: Any) -> float:
@@ -95,69 +107,56 @@ def _best_checked(group: Any) -> float:
     return float(solved.objective[solved.worst_residual.idxmin()]) if len(solved) else np.nan
 
 
-def _summary(kind: str, backend: str, group: Any) -> dict[str, Any]:
-    solved, claims = group[group.confirmed], group.confirmed[group.claimed_success]
-    return {
-        "class": kind,
-        "backend": backend,
-        "solved": f"{len(solved)} of {len(group)}",
-        "mean s": shifted_geometric_mean(group.charged_seconds),
-        "median build s": solved.build_seconds.median(),
-        "median solve s": solved.solve_seconds.median(),
-        "true claims": f"{claims.sum()} of {len(claims)}",
-        "worst residual": solved.worst_residual.max(),
-        "worst distance": solved.distance.max(),
-        "peak MiB": group.peak_mib.max(),
-    }
-
-
-def _finding(kind: str, rows: Any) -> str:
-    best = rows.iloc[0]
-    if best.solved.startswith("0 "):
-        return f"No backend solved any of the {_KIND_NAMES[kind]}."
-    sentence = (
-        f"For {_KIND_NAMES[kind]}, use {best.backend}: it solved {best.solved}, in "
-        f"{best['mean s']:.2g} s on average"
+def _timing(solve: Any) -> str:
+    if not solve.confirmed:
+        return str(solve.status)
+    typical, least, most = (
+        f"{1e3 * seconds:,.{int(seconds < 0.01)}f}"
+        for seconds in (solve.charged_seconds, solve.fastest_seconds, solve.slowest_seconds)
     )
-    if len(rows) > 1:
-        sentence += (
-            f". Next is {rows.iloc[1].backend}, at "
-            f"{rows.iloc[1]['mean s'] / best['mean s']:.1f} times that"
-        )
-    return sentence + (
-        ". Only the status optimal is global; locally_optimal is not." if kind == "qcqp" else "."
+    return f"{typical} ({least} to {most})" if solve.repeats > 1 else typical
+
+
+def _unable(table: Any, backends: list[str]) -> list[str]:
+    sentences = []
+    for backend in backends:
+        own = set(table.kind[table.backend == backend])
+        if lacking := [_KIND_NAMES[kind] for kind in table.kind.unique() if kind not in own]:
+            sentences.append(f"{backend} does not solve {in_words(lacking, 'or')}.")
+    return sentences
+
+
+def _profiles(groups: list[Any], backends: list[str]) -> Any:
+    kinds = list(dict.fromkeys(group.kind.iloc[0] for group in groups))
+    rows = len(groups) // len(kinds)
+    figure, panels = new_figure(
+        -(-len(groups) // len(kinds)),
+        len(kinds),
+        width=max(5.0, 3.0 * len(kinds)),
+        height=0.7 + 2.4 * rows,
     )
-
-
-def _profiles(table: Any) -> Any:
-    kinds = [kind for kind in KINDS if (table.kind == kind).any()]
-    backends = list(table.backend.unique())
-    figure, panels = new_figure(1, len(kinds), width=max(4.5, 2.9 * len(kinds)))
     lines = {}
-    for kind, axes in zip(kinds, panels, strict=True):
-        rows = table[table.kind == kind]
-        seconds = rows.charged_seconds.where(rows.confirmed)
-        ratios = seconds / seconds.groupby(
-            [rows[key] for key in (*_PROGRAM, "tolerance")]
-        ).transform("min")
-        end = 1.5 * np.nan_to_num(ratios.max(), nan=2.0)
-        for backend, group in ratios.groupby(rows.backend):
-            steps = np.concatenate([[1.0], np.sort(group.dropna()), [end]])
-            shares = [(group <= ratio).mean() for ratio in steps]
-            (lines[backend],) = axes.step(
-                steps, shares, where="post", markevery=0.25, **series_style(backends.index(backend))
-            )
-        axes.set(
-            xscale="log", ylim=(-0.03, 1.03), title=kind.upper(), xlabel="time over the quickest"
-        )
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter("{x:g}" if end < 10 else "")
-    panels[0].set_ylabel("share solved")
+    across = sorted(groups, key=lambda group: -group.tolerance.iloc[0])
+    for solves, axes in zip(across, panels, strict=False):
+        seconds = solves.charged_seconds.where(solves.confirmed)
+        ratios = seconds / seconds.groupby([solves[key] for key in PROGRAM]).transform("min")
+        end = max(1.5 * np.nan_to_num(ratios.max()), 2.0)
+        for backend in (name for name in backends if name in solves.backend.array):
+            own = ratios[solves.backend == backend]
+            steps = np.concatenate([[1.0], np.sort(own.dropna()), [end]])
+            style = layered_style(backends.index(backend), len(backends)) | {"marker": ""}
+            shares = [(own <= ratio).mean() for ratio in steps]
+            (lines[backend],) = axes.step(steps, shares, where="post", **style)
+        title = f"{solves.kind.iloc[0].upper()}, tolerance {solves.tolerance.iloc[0]:g}"
+        axes.set(xscale="log", ylim=(-0.05, 1.05), title=title, xlabel="time over the quickest")
+        log_ticks(axes.xaxis)
+    for axes in panels[:: len(kinds)]:
+        axes.set_ylabel("share solved")
     figure.legend(
         lines.values(),
         map(plain_label, lines),
         loc="outside lower center",
-        ncols=min(len(lines), 2 * len(kinds)),
+        ncols=min(len(lines), 1 + 2 * len(kinds)),
         frameon=False,
     )
     return figure

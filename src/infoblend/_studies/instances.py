@@ -1,22 +1,18 @@
-"""The problems of a study, with names and fingerprints, and checks of its lists of settings."""
+"""The problems of a study, with their names, and checks of its lists of settings."""
 
-import hashlib
-import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-import numpy as np
-
-from infoblend._common.arrays import largest
 from infoblend._common.checks import whole
-from infoblend._common.errors import InputError, unknown
+from infoblend._common.errors import unknown, wrong_kind
 from infoblend._files.loading import load
-from infoblend._files.problem_writer import document_of
 from infoblend._model.examples import PREFIX, split_example
+from infoblend._model.inputs import distinct_names
 from infoblend._model.problem import Problem
+from infoblend._programs.program import Program
 
 Source: TypeAlias = str | os.PathLike[str] | Problem
 Sources: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
@@ -30,21 +26,22 @@ class Instance:
     example: str | None  # how to make it again at another size
 
 
-def named_sources(sources: Sources, seeds: int = 1) -> dict[str, Source]:
+def named_sources(sources: Any, seeds: int = 1, *, programs: bool = False) -> dict[str, Any]:
     """A random family stands for `seeds` of its members, unless it names its own seed."""
     whole(seeds, "seeds", 1, 10_000)
+    listed = list(sources.values()) if isinstance(sources, Mapping) else _listed(sources)
+    for source in listed:
+        if not isinstance(source, str | os.PathLike | Problem) and not (
+            programs and isinstance(source, Program)
+        ):
+            wanted = "a file, an example's name or a Problem" + ", or a Program" * programs
+            raise wrong_kind("an instance", wanted, source)
     if isinstance(sources, Mapping):
         return {str(name): source for name, source in sources.items()}
-    named: dict[str, Source] = {}
-    for number, source in enumerate(
-        [sources] if isinstance(sources, str | os.PathLike | Problem) else sources
-    ):
-        if isinstance(source, Problem):
-            named[f"problem {number + 1}"] = source
-        elif not isinstance(source, str | os.PathLike):
-            raise InputError(
-                f"an instance must be a file, an example's name or a Problem, not {source!r}."
-            )
+    named: dict[str, Any] = {}
+    for number, source in enumerate(listed, start=1):
+        if isinstance(source, Problem | Program):
+            named[f"{type(source).__name__.lower()} {number}"] = source
         elif str(source).startswith(PREFIX):
             family, parameters = split_example(str(source))
             random = seeds > 1 and family != "drug" and "seed" not in parameters
@@ -68,27 +65,25 @@ def instances_of(sources: Sources, seeds: int = 1) -> list[Instance]:
     return [instance(name, source) for name, source in named_sources(sources, seeds).items()]
 
 
-def fingerprint(problem: Problem) -> str:
-    """Changes with the data, but not with the rounding error of recomputing the covariance."""
-    document = document_of(problem)
-    if "covariance" in document["belief"]:
-        covariance = np.array(document["belief"]["covariance"])
-        scale = largest(covariance) or 1.0
-        document["belief"]["covariance"] = [
-            f"{scale:.7g}",
-            (np.round(covariance / scale, 7) + 0.0).tolist(),
-        ]
-    return digest(json.dumps(document).encode())
-
-
-def digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
-
-
 def each(values: Any, field: str, check: Callable[[Any, str], T]) -> list[T]:
     """One value or a list of them, checked, with no repeats."""
-    several = isinstance(values, Iterable) and not isinstance(values, str)
-    return list(dict.fromkeys(check(value, field) for value in (values if several else [values])))
+    return list(dict.fromkeys(check(value, field) for value in _listed(values)))
+
+
+def by_name(given: Any, field: str) -> dict[str, Any]:
+    """Names and functions, as a list or by name. A function goes by its own name."""
+    if isinstance(given, Mapping):
+        return {str(name): one for name, one in given.items()}
+    listed = _listed(given)
+    listed = [one for place, one in enumerate(listed) if one not in listed[:place]]
+    names = [one if isinstance(one, str) else getattr(one, "__name__", "own") for one in listed]
+    return dict(zip(distinct_names(names, field), listed, strict=True))
+
+
+def _listed(values: Any) -> list[Any]:
+    return (
+        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    )
 
 
 def one_of(choices: Iterable[str]) -> Callable[[Any, str], str]:

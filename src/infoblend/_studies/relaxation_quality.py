@@ -1,14 +1,15 @@
 """`relaxations`: how tight each relaxation is, and what makes it so."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import Any
+from itertools import product
+from typing import Any, Literal, TypeAlias, get_args
 
 from infoblend._bounds.bounding import bound
-from infoblend._bounds.lifting import FAMILIES
 from infoblend._common.checks import real, seed_value, whole
+from infoblend._common.errors import wrong_kind
 from infoblend._model.examples import example
 from infoblend._model.measurements import Sphere
 from infoblend._model.problem import Problem, noise_of
@@ -16,12 +17,17 @@ from infoblend._model.quantizer import MOST_LIFTED_POINTS
 from infoblend._runner.resources import Resources
 from infoblend._runner.runner import Job, run
 from infoblend._runner.store import Row
-from infoblend._solving.settings import Settings
-from infoblend._studies.instances import Instance, Sources, each, fingerprint, instances_of, one_of
+from infoblend._solving.settings import Settings, resolve
+from infoblend._studies.fingerprints import fingerprint
+from infoblend._studies.instances import Instance, Sources, by_name, each, instances_of, one_of
+from infoblend._studies.invocation import study
 from infoblend._studies.relaxation_report import analyse_relaxations
 from infoblend._studies.report import Study, publish
+from infoblend._studies.variants import Added, Variant, family_fingerprints, variants
 
-SWEEPS = ("alpha", "points", "noise", "n", "lemma8_cuts", "families")
+Sweep: TypeAlias = Literal["alpha", "points", "noise", "n", "lemma8_cuts", "families"]
+SWEEPS: tuple[Sweep, ...] = get_args(Sweep)
+_POINTS = 5
 _ADDED_IN_TURN = ("risk-cuts", "sign-products", "ball-cuts", "wedge")
 
 
@@ -29,25 +35,22 @@ _ADDED_IN_TURN = ("risk-cuts", "sign-products", "ball-cuts", "wedge")
 class _Case:
     sweep: str
     problem: Problem
-    relaxation: str
-    points: int
+    label: str
+    variant: Variant
+    points: int | None
     lemma8_cuts: int = 5
-    switches: tuple[tuple[str, bool], ...] = ()
-
-    @property
-    def variant(self) -> str:
-        return " ".join(
-            [self.relaxation, *(f"{'+' if on else '−'}{name}" for name, on in self.switches)]
-        )
 
 
+@study
 def relaxations(
     instances: Sources = ("example:mdp,n=8", "example:drug,n=8"),
     *,
     out: str | os.PathLike[str],
     relaxations: Sequence[str] = ("compact", "cuts", "slices", "best"),
-    points: int = 5,
-    sweeps: Sequence[str] = SWEEPS,
+    families: Added | None = None,
+    points: int | None = None,
+    true: bool = False,
+    sweeps: Sequence[Sweep | str] = SWEEPS,
     alphas: Sequence[float] = (0.0, 0.5, 2.0),
     point_counts: Sequence[int] = (3, 7),
     noise_factors: Sequence[float] = (0.25, 4.0),
@@ -61,12 +64,53 @@ def relaxations(
 ) -> Study:
     """Bound each instance with each relaxation, then vary one thing at a time.
 
-    `sweeps` chooses among alpha, points, noise, n (for examples), lemma8_cuts and families.
+    Args:
+        instances: Problems, their files or examples, as a list or by name.
+        out: The study's folder. Calling again resumes it.
+        relaxations: Names that `bound` takes, such as `cuts`, `compact+wedge` or
+            `cuts+mine:triangles`.
+        families: Your own families of constraints, by the names to use after a plus sign. One
+            that no relaxation names is tried on top of each.
+        points: The number of quantizer points, 5 by default. With `true`, the number of knots,
+            which each bound picks for itself by default.
+        true: Bound the true criterion, and not its quantization.
+        sweeps: What to vary. `n` applies to examples only, and `families` switches our own
+            families of constraints on and off.
+        alphas: The values in the sweep `alpha`.
+        point_counts: The values in the sweep `points`.
+        noise_factors: What the sweep `noise` multiplies the noise variance by.
+        sizes: The values in the sweep `n`.
+        lemma8_cuts: The values in the sweep `lemma8_cuts`.
+        seeds: How many members of each random family of examples.
+        seed: Of the searches for good blends.
+        time_limit: Seconds for each bound.
+        settings: The choice of backends.
+        resources: Where to run. All local cores by default.
+
+    Returns:
+        The study. Its table has a row for each bound.
+
+    Raises:
+        InputError: If an argument is wrong, or the folder holds another study.
+
+    Examples:
+        >>> from infoblend.studies import relaxations
+        >>> names = ["compact", "compact+risk-cuts"]
+        >>> study = relaxations("example:mdp,n=4", out="gaps", relaxations=names, sweeps=[])
+        >>> study.table.bound.is_monotonic_decreasing
+        True
     """
+    if not isinstance(true, bool):
+        raise wrong_kind("true", "True or False", true)
+    named = variants(by_name(relaxations, "relaxations"), families)
+    if points is None and not true:
+        points = _POINTS
     count = partial(whole, least=1, most=MOST_LIFTED_POINTS)
     grid: dict[str, Any] = {
-        "relaxations": each(relaxations, "relaxations", one_of(FAMILIES)),
-        "points": count(points, "points"),
+        "relaxations": list(named),
+        "functions": family_fingerprints(named) or None,
+        "true": true or None,
+        "points": None if points is None else count(points, "points"),
         "sweeps": each(sweeps, "sweeps", one_of(SWEEPS)),
         "alphas": each(alphas, "alphas", partial(real, least=0.0)),
         "point_counts": each(point_counts, "point_counts", count),
@@ -75,25 +119,27 @@ def relaxations(
         "lemma8_cuts": each(lemma8_cuts, "lemma8_cuts", partial(whole, least=1, most=100)),
         "seed": seed_value(seed),
     }
-    settings = replace(settings or Settings(), time_limit=time_limit)
+    settings = resolve(settings, time_limit=real(time_limit, "time_limit", positive=True))
     chosen = instances_of(instances, seeds)
     jobs = [
         Job(
             {
                 "instance": one.name,
                 "sweep": case.sweep,
-                "relaxation": case.variant,
+                "relaxation": case.label,
                 "n": case.problem.size,
                 "alpha": case.problem.alpha,
                 "noise": noise_of(case.problem),
                 "points": case.points,
-                "lemma8_cuts": case.lemma8_cuts if case.relaxation.startswith("printed") else None,
+                "lemma8_cuts": case.lemma8_cuts
+                if case.variant.base.startswith("printed")
+                else None,
             },
-            partial(_bound, case, seed, settings),
+            partial(_bound, case, true, seed, settings),
             3 * time_limit + 60,
         )
         for one in chosen
-        for case in _cases(one, grid)
+        for case in _cases(one, named, grid)
     ]
     recorded = {
         "instances": {one.name: fingerprint(one.problem) for one in chosen},
@@ -104,43 +150,55 @@ def relaxations(
     return publish(store, analyse_relaxations(store))
 
 
-def _cases(one: Instance, grid: dict[str, Any]) -> Iterator[_Case]:
+def _cases(one: Instance, named: Mapping[str, Variant], grid: dict[str, Any]) -> Iterator[_Case]:
     problem, points = one.problem, grid["points"]
-    variations = {
-        "base": lambda: [(problem, points)],
-        "alpha": lambda: [(problem.replace(alpha=alpha), points) for alpha in grid["alphas"]],
-        "points": lambda: [(problem, count) for count in grid["point_counts"]],
-        "noise": lambda: [
-            (problem.replace(noise_variance=factor * noise_of(problem)), points)
-            for factor in grid["noise_factors"]
-        ],
-        "n": lambda: (
-            [(example(one.example, n=n), points) for n in grid["sizes"]] if one.example else []
-        ),
-    }
-    for sweep in (name for name in ("base", *grid["sweeps"]) if name in variations):
-        for varied, count in variations[sweep]():  # type: ignore[no-untyped-call]
-            yield from (_Case(sweep, varied, name, count) for name in grid["relaxations"])
+    for sweep in ("base", *grid["sweeps"]):
+        for varied, count in _variations(one, sweep, grid):
+            yield from (_Case(sweep, varied, *pair, count) for pair in named.items())
+
+    def switched(sweep: str, base: str, switches: dict[str, bool]) -> _Case:
+        words = [f"{'+' if on else '−'}{name}" for name, on in switches.items()]
+        return _Case(sweep, problem, " ".join([base, *words]), Variant(base, switches), points)
+
     if "lemma8_cuts" in grid["sweeps"]:
         # The products imply every such cut, so M shows only without them.
-        for cuts in grid["lemma8_cuts"]:
-            for switches in ((("products", False),), ()):
-                yield _Case("lemma8_cuts", problem, "printed-reduced", points, cuts, switches)
+        for cuts, switches in product(grid["lemma8_cuts"], ({"products": False}, {})):
+            yield replace(switched("lemma8_cuts", "printed-reduced", switches), lemma8_cuts=cuts)
     if "families" in grid["sweeps"]:
         signs = not isinstance(problem.measurements, Sphere)
         for family in ["products", "lemma8", "coupling"] + ["nonnegative-y"] * signs:
-            yield _Case("families", problem, "printed-reduced", points, switches=((family, False),))
-        added = [(family, True) for family in _ADDED_IN_TURN if signs or family != "sign-products"]
+            yield switched("families", "printed-reduced", {family: False})
+        added = [family for family in _ADDED_IN_TURN if signs or family != "sign-products"]
         for count in range(len(added) + 1):
-            yield _Case("families", problem, "compact", points, switches=tuple(added[:count]))
+            yield switched("families", "compact", dict.fromkeys(added[:count], True))
 
 
-def _bound(case: _Case, seed: int, settings: Settings) -> list[Row]:
+def _variations(
+    one: Instance, sweep: str, grid: dict[str, Any]
+) -> list[tuple[Problem, int | None]]:
+    problem, points = one.problem, grid["points"]
+    match sweep:
+        case "base":
+            return [(problem, points)]
+        case "alpha":
+            return [(problem.replace(alpha=alpha), points) for alpha in grid["alphas"]]
+        case "points":
+            return [(problem, count) for count in grid["point_counts"]]
+        case "noise":
+            noises = [factor * noise_of(problem) for factor in grid["noise_factors"]]
+            return [(problem.replace(noise_variance=noise), points) for noise in noises]
+        case "n" if one.example:
+            return [(example(one.example, n=n), points) for n in grid["sizes"]]
+    return []
+
+
+def _bound(case: _Case, true: bool, seed: int, settings: Settings) -> list[Row]:
     result = bound(
         case.problem,
-        relaxation=case.relaxation,
-        points=case.points,
-        families=dict(case.switches),
+        relaxation=case.variant.base,
+        points=case.points or _POINTS,
+        true=true,
+        families=case.variant.families,
         lemma8_cuts=case.lemma8_cuts,
         seed=seed,
         settings=settings,
@@ -156,6 +214,8 @@ def _bound(case: _Case, seed: int, settings: Settings) -> list[Row]:
         "seconds": result.seconds,
         "backend": result.backend,
         "message": " ".join(result.notes),
+        "history": [(result.seconds, result.bound, result.improvement)],
+        "own_families": ", ".join(result.own_families),
     }
     if (rounding := result.rounding) is not None:
         row |= {

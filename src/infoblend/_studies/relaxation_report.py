@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from infoblend._common.plotting import new_figure, series_style
 from infoblend._runner.store import Store
-from infoblend._studies.report import Analysis, Section, failures, frame
+from infoblend._studies.relaxation_figures import AXES, MOST_PANELS, history_figure, sweep_figure
+from infoblend._studies.report import Analysis, Section, failures, frame, in_words
 
-_SAME_PROBLEM = ["instance", "n", "alpha", "noise", "points"]
+_SAME_PROBLEM = ["instance", "n", "alpha", "noise"]
 _DETAILS = [
     "bound",
     "eigenvector",
@@ -22,151 +22,134 @@ _DETAILS = [
     "rows",
     "seconds",
 ]
-_MOST_TICKS = 6
-_AXES = {
-    "alpha": "risk aversion α",
-    "points": "quantizer points N",
-    "noise": "factor on the noise variance",
-    "n": "variables n",
+_BRIEF = ["bound", "gap %", "variables", "rows", "seconds", "status"]
+_SWITCHED = {
+    "families": (
+        "What each family of constraints adds",
+        "The paper's program with one family removed, then its compact form with ours added "
+        "in turn.",
+        [],
+    ),
+    "lemma8_cuts": (
+        "The number M of Lemma 8 cuts",
+        "The products imply these cuts, so M matters only without them.",
+        ["lemma8_cuts"],
+    ),
 }
+_SAME_GAP = 1.0  # percentage points: a search stops once its gap is this small
+# Each bound is timed once, with its imports, so only a wide difference counts.
+_SLOWER, _SAME_SECONDS = 2.0, 0.25
 
 
 def analyse_relaxations(store: Store) -> Analysis:
-    table = frame(
-        store,
-        "improvement",
-        "programs",
-        *(name for name in _DETAILS if name not in ("best_known", "gap %")),
-    )
-    table["best_known"] = table.groupby(_SAME_PROBLEM).improvement.transform("max")
+    true = bool(store.manifest().settings.get("true"))
+    measured = (name for name in _DETAILS if name not in ("best_known", "gap %"))
+    table = frame(store, "improvement", "programs", "history", "own_families", *measured)
+    same_criterion = _SAME_PROBLEM if true else [*_SAME_PROBLEM, "points"]
+    table["best_known"] = table.groupby(same_criterion).improvement.transform("max")
     table["gap"] = table.bound / table.best_known.where(table.best_known > 0) - 1
     shown = table.assign(**{"gap %": 100 * table.gap})
     base = shown[shown.sweep == "base"]
-    summary = pd.DataFrame(
-        {
-            "relaxation": name,
-            "bounded": f"{group.bound.notna().sum()} of {len(group)}",
-            "median gap %": group["gap %"].median(),
-            "worst gap %": group["gap %"].max(),
-            "eigenvector, % of best": 100 * (group.eigenvector / group.best_known).median(),
-            "polished, % of best": 100 * (group.polished / group.best_known).median(),
-            "median seconds": group.seconds.median(),
-        }
-        for name, group in base.groupby("relaxation", sort=False)
-    ).sort_values("median gap %", kind="stable")
+    several, gap = base.instance.nunique() > 1, "true gap" if true else "gap"
+    summary = _summary(base, several=several)
+    criterion = "on the true criterion" if true else "at the same quantizer points"
     sections = [
         Section(
             "Relaxations, tightest first",
-            "The gap is how far the certified bound lies above the best known blend, at "
-            "the same quantizer points. Smaller is better.",
+            f"The gap is how far the certified bound lies above the best known blend, {criterion}. "
+            "Smaller is better.",
             summary,
-        ),
+        )
+    ]
+    if base.history.notna().any():
+        text = (
+            "Each curve is a run's bound against its own best blend so far, and a marker ends it. "
+            f"A gap below 0.1% is drawn at 0.1%. At most {MOST_PANELS} instances are shown."
+        )
+        figure = history_figure(base)
+        sections.append(Section(f"The {gap} against time", text, figure=figure, name="time"))
+    if swept := [name for name in AXES if (table.sweep == name).any()]:
+        text = "One setting varies at a time." + " Points are medians over the instances." * several
+        figure = sweep_figure(shown, swept)
+        sections.append(Section(f"What moves the {gap}", text, figure=figure, name="sweeps"))
+    sections.append(
         Section(
             "Each instance",
             "The roundings, Y's rank and the size are those of the first program, over all "
             "directions.",
             base[["instance", "relaxation", *_DETAILS]],
-        ),
-    ]
-    if swept := [name for name in _AXES if (table.sweep == name).any()]:
-        sections.insert(
-            1,
-            Section(
-                "What moves the gap",
-                "One setting varies at a time; each point is the median over the instances.",
-                figure=_sweeps(shown, swept),
-                name="sweeps",
-            ),
         )
-    for sweep, title, text, extra in (
-        (
-            "families",
-            "What each family of constraints adds",
-            "The paper's program with one family removed, then its compact form with ours "
-            "added in turn.",
-            [],
-        ),
-        (
-            "lemma8_cuts",
-            "The number M of Lemma 8 cuts",
-            "The products imply these cuts, so M matters only without them.",
-            ["lemma8_cuts"],
-        ),
-    ):
-        if len(rows := shown[shown.sweep == sweep]):
-            sections.append(
-                Section(
-                    title,
-                    text,
-                    rows[
-                        [
-                            "instance",
-                            "relaxation",
-                            *extra,
-                            "bound",
-                            "gap %",
-                            "variables",
-                            "rows",
-                            "seconds",
-                            "status",
-                        ]
-                    ],
-                )
-            )
-    sections += failures(table, table.bound.isna(), ["instance", "relaxation", "sweep"])
-    return Analysis("Which relaxation to use", table, _findings(summary), sections)
-
-
-def _findings(summary: Any) -> list[str]:
-    known = summary.dropna(subset="median gap %")
-    if known.empty:
-        return ["No relaxation gave a gap: each failed, or no blend improves anything."]
-    tightest, quickest = known.iloc[0], known.loc[known["median seconds"].idxmin()]
-
-    def figures(row: Any) -> str:
-        return f"a median gap of {row['median gap %']:.3g}%, in {row['median seconds']:.2g} s"
-
-    findings = [f"For the tightest bound, use {tightest.relaxation}: {figures(tightest)}."]
-    if quickest.relaxation != tightest.relaxation:
-        findings.append(f"The quickest is {quickest.relaxation}: {figures(quickest)}.")
-    if np.isfinite(quickest["polished, % of best"]):
-        findings.append(
-            f"Rounding {quickest.relaxation} by its top eigenvector reaches "
-            f"{quickest['eigenvector, % of best']:.0f}% "
-            f"of the best known improvement, and {quickest['polished, % of best']:.0f}% "
-            "after local search."
-        )
-    return findings
-
-
-def median_gaps(table: Any, sweep: str) -> Any:
-    """Settings by relaxations. Every setting has the same instances, or the medians would drift."""
-    varied = table.instance.isin(table.instance[table.sweep == sweep])
-    rows = table[table.sweep.isin(["base", sweep]) & varied]
-    setting = rows[sweep]
-    if sweep == "noise":
-        own_noise = rows[rows.sweep == "base"].groupby("instance").noise.first()
-        setting = (setting / rows.instance.map(own_noise)).map(lambda ratio: float(f"{ratio:.9g}"))
-    rows = rows.assign(setting=setting).drop_duplicates(["instance", "relaxation", "setting"])
-    shared = rows.groupby("setting").instance.transform("nunique") == rows.instance.nunique()
-    gaps = rows[shared].groupby(["setting", "relaxation"])["gap %"].median().unstack()
-    return gaps.reindex(columns=rows.relaxation.unique())
-
-
-def _sweeps(table: Any, swept: list[str]) -> Any:
-    figure, panels = new_figure(1, len(swept), width=max(4.5, 2.3 * len(swept)), height=3.0)
-    for name, axes in zip(swept, panels, strict=True):
-        gaps = median_gaps(table, name)
-        for index, relaxation in enumerate(gaps):
-            axes.plot(gaps.index, gaps[relaxation], label=relaxation, **series_style(index))
-        axes.set_yscale("symlog", linthresh=1)
-        axes.set(xlabel=_AXES[name], xscale="log" if name == "noise" else "linear", ylim=(0, None))
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.minorticks_off()
-        ticks = gaps.index[:: len(gaps) // _MOST_TICKS + 1]
-        axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
-    panels[0].set_ylabel("gap, %")
-    figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
     )
-    return figure
+    for sweep, (title, text, extra) in _SWITCHED.items():
+        if len(rows := shown[shown.sweep == sweep]):
+            sections.append(Section(title, text, rows[["instance", "relaxation", *extra, *_BRIEF]]))
+    sections += failures(table, table.bound.isna(), ["instance", "relaxation", "sweep"])
+    findings = _findings(base, list(summary.relaxation), f"{'median ' * several}{gap}")
+    if own := sorted(
+        {name for cell in table.own_families.dropna() for name in cell.split(", ")} - {""}
+    ):
+        findings.append(
+            f"Bounds with {in_words(own, 'or')} rest on your own constraints. Real measurements "
+            "did not break them, but that is no proof."
+        )
+    if (failed := table.bound.isna().sum()) > 0:
+        findings.append(f"{failed} of {len(table)} bounds failed; see Failures.")
+    return Analysis("Which relaxation to use", table.drop(columns="history"), findings, sections)
+
+
+def _summary(base: Any, *, several: bool) -> Any:
+    median = "median " * several
+    summary = pd.DataFrame(
+        {
+            "relaxation": name,
+            "bounded": f"{group.bound.notna().sum()} of {len(group)}",
+            "missing": group.bound.isna().sum(),
+            f"{median}gap %": group["gap %"].median(),
+            **({"worst gap %": group["gap %"].max()} if several else {}),
+            "eigenvector, % of best": 100 * (group.eigenvector / group.best_known).median(),
+            "polished, % of best": 100 * (group.polished / group.best_known).median(),
+            f"{median}seconds": group.seconds.median(),
+        }
+        for name, group in base.groupby("relaxation", sort=False)
+    )
+    return summary.sort_values(["missing", f"{median}gap %"], kind="stable").drop(columns="missing")
+
+
+def _findings(base: Any, order: list[str], gap: str) -> list[str]:
+    gaps, seconds = (
+        base.pivot(index="instance", columns="relaxation", values=name)[order]
+        for name in ("gap %", "seconds")
+    )
+    order = [name for name in order if gaps[name].notna().any()]
+    if not order:
+        return ["No relaxation gave a gap: each failed, or no blend improves anything."]
+
+    def figures(name: str) -> str:
+        return f"a {gap} of {gaps[name].median():.3g}%, in {seconds[name].median():.2g} s"
+
+    def tighter(name: str, other: str) -> bool:
+        lead = (gaps[other].fillna(np.inf) - gaps[name].fillna(np.inf)).dropna()
+        return bool(lead.max() > _SAME_GAP and lead.min() >= -_SAME_GAP)
+
+    level = [name for name in order if not tighter(order[0], name)]
+    if len(order) == 1:
+        findings = [f"Only {order[0]} gave a bound, with {figures(order[0])}."]
+    elif len(level) == 1:
+        findings = [f"For the tightest bound, use {order[0]}: {figures(order[0])}."]
+    else:
+        findings = [
+            f"This study cannot tell {in_words(level)} apart in tightness. "
+            f"{order[0]} has {figures(order[0])}."
+        ]
+    quickest = seconds[order].median().idxmin()
+    rest = seconds[order].drop(columns=quickest).min(axis=1)
+    if quickest != order[0] and (rest > _SLOWER * (seconds[quickest] + _SAME_SECONDS)).all():
+        findings.append(f"The quickest is {quickest}: {figures(quickest)}.")
+    for name in order:
+        plain, plus, family = name.rpartition("+")
+        if plus and plain in order:
+            findings.append(
+                f"Adding {family} to {plain} takes the {gap} from {gaps[plain].median():.3g}% "
+                f"to {gaps[name].median():.3g}%."
+            )
+    return findings

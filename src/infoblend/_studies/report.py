@@ -2,8 +2,8 @@
 
 import base64
 import io
-import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -15,14 +15,28 @@ import pandas as pd
 from infoblend._common.text import printable
 from infoblend._files.text import write_atomically
 from infoblend._runner.store import Store
+from infoblend._studies.invocation import COMMAND
+from infoblend._studies.provenance import provenance
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A study's `table` of results, its `findings` in sentences, and the `folder` that holds it."""
+    """What a study found.
+
+    Attributes:
+        folder: It holds `report.html`, `results.csv` and `figures/`.
+        table: The rows of `results.csv`.
+        findings: The conclusions, in sentences.
+
+    Examples:
+        >>> from infoblend.studies import simulate
+        >>> simulate("example:mdp,n=4", out="one", policies=["eig"], paths=1, steps=1)
+        On mdp,n=4: only eig has results, so nothing is compared.
+        Report: one...report.html
+    """
 
     folder: Path
-    table: Any
+    table: pd.DataFrame
     findings: tuple[str, ...]
 
     def __repr__(self) -> str:
@@ -59,7 +73,7 @@ def frame(store: Store, *columns: str) -> Any:
 
 
 def publish(store: Store, analysis: Analysis) -> Study:
-    folder, manifest = store.folder, store.manifest()
+    folder = store.folder
     write_atomically(
         folder / "results.csv", analysis.table.map(_inert).to_csv(index=False, lineterminator="\n")
     )
@@ -71,10 +85,8 @@ def publish(store: Store, analysis: Analysis) -> Study:
     page = template.render(
         analysis=analysis,
         sections=[(section, _saved_figure(folder, section)) for section in analysis.sections],
-        manifest=manifest,
-        settings={
-            key: json.dumps(value, ensure_ascii=False) for key, value in manifest.settings.items()
-        },
+        command=COMMAND.get(),
+        provenance=provenance(store.manifest(), analysis.table),
     )
     write_atomically(folder / "report.html", page)
     return Study(folder, analysis.table, tuple(analysis.findings))
@@ -85,6 +97,10 @@ def failures(table: Any, failed: Any, columns: list[str]) -> list[Section]:
         return []
     shown = table.loc[failed, [*columns, "status", "message"]].head(40)
     return [Section("Failures", f"{failed.sum()} rows; results.csv has them all.", shown)]
+
+
+def in_words(names: Sequence[str], joint: str = "and") -> str:
+    return f"{', '.join(names[:-1])} {joint} {names[-1]}" if len(names) > 1 else names[0]
 
 
 def _saved_figure(folder: Path, section: Section) -> str | None:

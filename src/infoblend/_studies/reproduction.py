@@ -11,11 +11,14 @@ from scipy.special import ndtri
 from infoblend._common.checks import seed_value
 from infoblend._decisions.deciding import decide
 from infoblend._model.examples import drug, mdp
+from infoblend._policies.catalogue import PolicyName
 from infoblend._policies.suggesting import suggest
 from infoblend._runner.resources import Resources
 from infoblend._runner.runner import Job, run
 from infoblend._runner.store import Row
 from infoblend._solving.settings import Settings
+from infoblend._studies.invocation import study
+from infoblend._studies.paths import Plan, path_jobs
 from infoblend._studies.report import Study, publish
 from infoblend._studies.reproduction_report import (
     DRUG_POLICIES,
@@ -25,7 +28,6 @@ from infoblend._studies.reproduction_report import (
     TABLE_3_POLICIES,
     analyse_reproduction,
 )
-from infoblend._studies.simulation import Plan, path_jobs
 
 FULL = {
     "paths": 100,
@@ -40,6 +42,7 @@ _HUNG_SECONDS = 1800.0
 _MDP_POINTS, _DRUG_POINTS = 5, 2
 
 
+@study
 def reproduce(
     *,
     out: str | os.PathLike[str],
@@ -47,7 +50,25 @@ def reproduce(
     seed: int = 0,
     resources: Resources | None = None,
 ) -> Study:
-    """Tables 1–3 and Figures 1–9, beside the printed figures. `quick` simulates fewer paths."""
+    """Tables 1–3 and Figures 1–9, beside the printed figures.
+
+    Args:
+        out: The study's folder. Calling again resumes it.
+        quick: Simulate 6 paths in place of 100, which cuts the time to a minute or two.
+        seed: Of the truths, the noise and the random policies.
+        resources: Where to run. All local cores by default.
+
+    Returns:
+        The study. Its table has a row for each entry of a table, and for each step of a path.
+
+    Raises:
+        InputError: If an argument is wrong, or the folder holds another study.
+
+    Examples:
+        >>> from infoblend.studies import reproduce
+        >>> reproduce(out="paper", quick=True)  # doctest: +SKIP
+        Use ascent: it beats every entry of Table 3, ...
+    """
     scale: dict[str, Any] = QUICK if quick else FULL
     jobs = [
         Job({"part": "table 2", "alpha": alpha}, partial(_distribution, alpha), _HUNG_SECONDS)
@@ -86,7 +107,7 @@ def _distribution(alpha: float) -> list[Row]:
     return [{"status": "ok", "mean": mean, "std": deviation, **percentiles}]
 
 
-def _improvement(alpha: float, policy: str, scale: dict[str, Any], seed: int) -> list[Row]:
+def _improvement(alpha: float, policy: PolicyName, scale: dict[str, Any], seed: int) -> list[Row]:
     problem, start = drug(alpha=alpha), time.perf_counter()
     samples = scale["random_blends"] if policy == "rand" else None
     results = [
@@ -108,5 +129,6 @@ def _improvement(alpha: float, policy: str, scale: dict[str, Any], seed: int) ->
             "standard_error": values.std(ddof=1) / len(values) ** 0.5 if len(values) > 1 else None,
             "percent_of_value": 100 * values.mean() / results[0].decision.value,
             "seconds": time.perf_counter() - start,
+            "backend": results[0].backend,
         }
     ]

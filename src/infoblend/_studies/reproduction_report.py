@@ -7,9 +7,11 @@ import pandas as pd
 from scipy.stats import norm
 
 from infoblend._common.plotting import new_figure, series_style
+from infoblend._policies.catalogue import PolicyName
 from infoblend._runner.store import Store
+from infoblend._studies.policy_ranking import ranking
 from infoblend._studies.report import Analysis, Section, failures, frame
-from infoblend._studies.simulation_report import draw_steps, ranking
+from infoblend._studies.simulation_report import draw_steps
 
 # Seconds for one measurement.
 TABLE_1 = {
@@ -27,14 +29,14 @@ TABLE_2 = {
     1.0: (5.94, 0.12, 5.81, 5.78, 5.74),
 }
 # Improvement and seconds, at α = 0, 0.5 and 1.
-TABLE_3 = {
+TABLE_3: dict[PolicyName, tuple[tuple[float, int], ...]] = {
     "unit": ((0.67, 33), (0.38, 49), (0.21, 49)),
     "rand": ((0.73, 644), (0.43, 991), (0.29, 990)),
     "thompson": ((0.66, 20), (0.18, 19), (0.13, 20)),
     "sdp2": ((0.73, 627), (0.55, 556), (0.47, 511)),
 }
 PERCENTILES = (25, 15, 10, 5)
-TABLE_3_POLICIES = ("ascent", *TABLE_3, "sdp1")
+TABLE_3_POLICIES: tuple[PolicyName, ...] = ("ascent", *TABLE_3, "sdp1")
 MDP_POLICIES = ("sdp2", "sdp1", "eig", "unit", "rand", "thompson", "ascent")  # Figures 1 to 6
 DRUG_POLICIES = ("sdp2", "thompson", "ascent")  # Figures 8 and 9
 _STYLE_ORDER = (*TABLE_3_POLICIES, "eig")  # a policy looks the same in every figure

@@ -1,50 +1,30 @@
 """`simulate`: policies over a series of measurements, all with the same random numbers."""
 
-import inspect
 import os
-import pkgutil
-import sys
-import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from functools import partial
-from pathlib import Path
-from typing import Any, TypeAlias
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, Literal
 
-import numpy as np
-
-from infoblend._common.arrays import Array
+from infoblend._common.arrays import VectorLike
 from infoblend._common.checks import real, seed_value, whole
-from infoblend._common.errors import InputError
-from infoblend._decisions.deciding import decide
-from infoblend._model import inputs
-from infoblend._model.belief import Belief
+from infoblend._common.errors import wrong_kind
 from infoblend._model.measurements import Sphere
-from infoblend._model.problem import Problem, belief_of, blend_of, noise_of, sign_of, with_belief
-from infoblend._policies.catalogue import policy_named
+from infoblend._model.problem import Problem
+from infoblend._policies.own_policies import imported_policy
 from infoblend._policies.suggesting import suggest
 from infoblend._runner.resources import Resources
 from infoblend._runner.runner import MOST_TASKS, Job, run
-from infoblend._runner.store import Row
-from infoblend._solving.settings import Settings
-from infoblend._studies.instances import Sources, digest, fingerprint, instances_of
+from infoblend._solving.settings import Settings, resolve
+from infoblend._studies.fingerprints import fingerprint, function_fingerprint
+from infoblend._studies.instances import Sources, by_name, instances_of
+from infoblend._studies.intervals import FEWEST_PATHS_TO_FIT
+from infoblend._studies.invocation import study
+from infoblend._studies.paths import Plan, Policy, path_jobs, policy_options, truth_of
 from infoblend._studies.report import Study, publish
 from infoblend._studies.simulation_report import analyse_simulation
 
-OwnPolicy: TypeAlias = Callable[[Problem, np.random.Generator], Any]
-Policy: TypeAlias = str | OwnPolicy
-_TRUTH, _NOISE, _POLICY = range(3)  # separate random streams
 
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    steps: int
-    truth: Any
-    seed: int
-    relaxation_points: int
-    settings: Settings
-
-
+@study
 def simulate(
     instances: Sources = ("example:mdp",),
     *,
@@ -52,7 +32,7 @@ def simulate(
     policies: Sequence[Policy] | Mapping[str, Policy] | None = None,
     steps: int = 10,
     paths: int = 30,
-    truth: Any = "prior",
+    truth: Literal["prior", "fixed"] | VectorLike = "prior",
     seeds: int = 1,
     seed: int = 0,
     relaxation_points: int = 5,
@@ -60,21 +40,47 @@ def simulate(
     settings: Settings | None = None,
     resources: Resources | None = None,
 ) -> Study:
-    """Run each policy for `steps` measurements, on `paths` draws of the noise.
+    """Run each policy for a series of measurements, many times over, on the same random numbers.
 
-    `truth` is "prior" (drawn for each path), "fixed" (drawn once) or the coefficients themselves.
-    A policy is a name, `NAME+eig:K` for `eig` at every K-th step, or a function
-    `(problem, rng) -> blend`. A path is stopped once it has taken `time_limit` seconds a step.
+    Args:
+        instances: Problems, their files or examples, as a list or by name.
+        out: The study's folder. Calling again resumes it.
+        policies: As a list or by name. Each is a name that `suggest` takes, `NAME+eig:K` for `eig`
+            at every K-th step, or your own function `(problem, rng) -> blend`, or its
+            `module:function`. By default, five quick ones.
+        steps: Measurements on each path.
+        paths: How many times each policy runs.
+        truth: The true coefficients: drawn from the `"prior"` for each path, drawn once and then
+            `"fixed"`, or given.
+        seeds: How many members of each random family of examples.
+        seed: Of the truths, the noise and the policies.
+        relaxation_points: Quantizer points for the policies that solve a relaxation.
+        time_limit: A path is stopped once it has taken this many seconds a step.
+        settings: The choice of backends.
+        resources: Where to run. All local cores by default.
+
+    Returns:
+        The study. Its table has a row for each step of each path.
+
+    Raises:
+        InputError: If an argument is wrong, or the folder holds another study.
+
+    Examples:
+        >>> from infoblend.studies import simulate
+        >>> study = simulate("example:mdp,n=4", out="paths", policies=["eig"], paths=1, steps=2)
+        >>> study.table.step.tolist()
+        [0, 1, 2]
     """
+    whole(paths, "paths", 1, MOST_TASKS)
     chosen = instances_of(instances, seeds)
     plan = Plan(
         whole(steps, "steps", 1, 10_000),
         truth,
         seed_value(seed),
         relaxation_points,
-        settings or Settings(),
+        resolve(settings),
+        forecast=isinstance(truth, str) and truth == "prior" and paths >= FEWEST_PATHS_TO_FIT,
     )
-    whole(paths, "paths", 1, MOST_TASKS)
     seconds = steps * real(time_limit, "time_limit", positive=True)
     jobs: list[Job] = []
     described: dict[str, str] = {}
@@ -82,9 +88,12 @@ def simulate(
         suggest(
             one.problem, policy="fixed-decision", points=1, relaxation_points=relaxation_points
         )  # refuse bad input now
-        _truth(one.problem, plan, 0)
+        truth_of(one.problem, plan, 0)
         named = _named(policies, one.problem)
-        described |= {name: _described(policy) for name, policy in named.items()}
+        described |= {
+            name: one if isinstance(one, str) else function_fingerprint(one)
+            for name, one in named.items()
+        }
         whole(len(jobs) + paths * len(named), "the number of tasks in the study", 1, MOST_TASKS)
         jobs += path_jobs({"instance": one.name}, one.problem, named, paths, plan, seconds)
     recorded = {
@@ -94,7 +103,7 @@ def simulate(
         "paths": paths,
         "truth": truth
         if isinstance(truth, str)
-        else [_truth(one.problem, plan, 0) for one in chosen],
+        else [truth_of(one.problem, plan, 0) for one in chosen],
         "seed": seed,
         "relaxation_points": relaxation_points,
         "seconds_a_step": time_limit,
@@ -104,141 +113,19 @@ def simulate(
     return publish(store, analyse_simulation(store))
 
 
-def path_jobs(
-    labels: Row,
-    problem: Problem,
-    policies: Mapping[str, Policy],
-    paths: int,
-    plan: Plan,
-    seconds: float,
-) -> list[Job]:
-    return [
-        Job(
-            {**labels, "sense": problem.sense, "policy": name, "path": path},
-            partial(_walk, problem, policy, path, plan),
-            seconds,
-        )
-        for path in range(paths)
-        for name, policy in policies.items()
-    ]
-
-
-def _named(
-    policies: Sequence[Policy] | Mapping[str, Policy] | None, problem: Problem
-) -> dict[str, Policy]:
+def _named(policies: Any, problem: Problem) -> dict[str, Policy]:
     if policies is None:
         sphere = isinstance(problem.measurements, Sphere)
         policies = ["ascent", *["eig"] * sphere, "unit", "thompson", "fixed-decision"]
-    if isinstance(policies, Mapping):
-        return {str(name): _imported(policy) for name, policy in policies.items()}
-    listed: list[Any] = list(policies) if isinstance(policies, list | tuple) else [policies]
-    names = [
-        policy if isinstance(policy, str) else getattr(policy, "__name__", "own")
-        for policy in listed
-    ]
-    return dict(zip(inputs.distinct_names(names, "policies"), map(_imported, listed), strict=True))
+    return {name: _resolved(policy) for name, policy in by_name(policies, "policies").items()}
 
 
-def _imported(policy: Policy) -> Policy:
-    """`module:function` names a user's own policy, looked for in the working folder too."""
-    if not isinstance(policy, str) or ":" not in policy or "+eig:" in policy:
+def _resolved(policy: Policy) -> Policy:
+    if callable(policy):
         return policy
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    try:
-        function: OwnPolicy = pkgutil.resolve_name(policy)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(f"the policy {policy!r} cannot be imported: {error}.") from error
-    return function
-
-
-def _described(policy: Policy) -> str:
-    """What must not change between the runs of one study."""
-    if isinstance(policy, str):
-        _options(policy)
-        return policy
-    if not callable(policy):
-        raise InputError(f"a policy must be a name or a function, not {policy!r}.")
-    if isinstance(policy, partial):
-        return (
-            f"{_described(policy.func)} with "
-            f"{digest(repr((policy.args, policy.keywords)).encode())}"
-        )
-    try:
-        text = inspect.getsource(policy)
-    except (OSError, TypeError):
-        code = getattr(policy, "__code__", None)
-        text = repr((code.co_code, code.co_names)) if code else type(policy).__qualname__
-    captured = [cell.cell_contents for cell in getattr(policy, "__closure__", None) or ()]
-    constants = [value for value in captured if isinstance(value, int | float | str | np.ndarray)]
-    return f"function {digest((text + repr(constants)).encode())}"
-
-
-def _options(policy: str) -> dict[str, Any]:
-    name, interleaved, period = policy.partition("+eig:")
-    policy_named(name)
-    if not interleaved:
-        return {"policy": name}
-    return {
-        "policy": name,
-        "interleave": whole(
-            int(period) if period.isdecimal() else period, f"K in {policy}", 2, 10**6
-        ),
-    }
-
-
-def _truth(problem: Problem, plan: Plan, path: int) -> Array:
-    if not isinstance(plan.truth, str):
-        return inputs.vector(plan.truth, problem.variables, "truth")
-    if plan.truth not in ("prior", "fixed"):
-        raise InputError(
-            f'truth must be "prior", "fixed" or a list of coefficients, not {plan.truth!r}.'
-        )
-    rng = np.random.default_rng([plan.seed, _TRUTH, path if plan.truth == "prior" else 0])
-    return np.asarray(belief_of(problem).sample(rng, 1)[0])
-
-
-def _walk(problem: Problem, policy: Policy, path: int, plan: Plan) -> list[Row]:
-    truth = _truth(problem, plan, path)
-    informed = with_belief(problem.replace(alpha=0.0), Belief(truth, belief_of(problem).covariance))
-    best = decide(informed).value
-    noise = noise_of(problem) ** 0.5 * np.random.default_rng(
-        [plan.seed, _NOISE, path]
-    ).standard_normal(plan.steps)
-    rng = np.random.default_rng([plan.seed, _POLICY, path])
-    seed, seconds, rows = int(rng.integers(2**63)), 0.0, []
-    for step in range(plan.steps + 1):
-        decision = decide(problem, settings=plan.settings)
-        true_value = float(truth @ decision.x) + problem.offset
-        rows.append(
-            {
-                "step": step,
-                "true_value": true_value,
-                "regret": sign_of(problem) * (best - true_value),
-                "robust_value": decision.value,
-                "trace": float((problem.standard_deviations**2).sum()),
-                "true_optimum": best,
-                "seconds": seconds,
-                "status": "ok",
-            }
-        )
-        if step < plan.steps:
-            start = time.perf_counter()
-            if isinstance(policy, str):
-                blend = suggest(
-                    problem,
-                    seed=seed,
-                    step=step,
-                    relaxation_points=plan.relaxation_points,
-                    settings=plan.settings,
-                    **_options(policy),
-                ).u
-            else:
-                blend = blend_of(problem, policy(problem, rng))
-                if not problem.measurements.contains(blend[None])[0]:
-                    raise InputError(
-                        f"the policy's blend is not in the set {problem.measurements.name}."
-                    )
-            seconds = time.perf_counter() - start
-            problem = problem.observe(blend, float(truth @ blend + noise[step]))
-    return rows
+    if not isinstance(policy, str):
+        raise wrong_kind("a policy", "a name, or a function (problem, rng) -> blend", policy)
+    if ":" in policy and "+eig:" not in policy:
+        return imported_policy(policy)
+    policy_options(policy)
+    return policy

@@ -1,33 +1,30 @@
-"""One task of `compare`. It imports little, as each runs in a new process that is measured."""
+"""One task of `compare`. It imports little, as it may run in a new process that is measured."""
 
 import time
+from collections.abc import Callable
 
-from infoblend._bounds.formulating import formulate
-from infoblend._common.machine import peak_mebibytes
-from infoblend._model.problem import Problem
+from infoblend._common.machine import peak_mebibytes, seconds_kept_waiting
 from infoblend._programs.program import Program
+from infoblend._programs.solution import Solution
 from infoblend._solving import registry
 from infoblend._solving.settings import Settings
 from infoblend._solving.solver import Solver
 
-_WORTH_REPEATING = 0.3  # seconds; shorter solves are timed three times
+_WORTH_REPEATING = 0.1  # seconds; a shorter solve is timed three times, as its first is cold
 
 
 def timed_solve(
-    source: Problem | Program, formulation: str, points: int, settings: Settings
+    source: Program | Callable[[], Program], settings: Settings
 ) -> list[dict[str, object]]:
     start = time.perf_counter()
-    program = (
-        source if isinstance(source, Program) else formulate(source, formulation, points=points)
-    )
+    program = source if isinstance(source, Program) else source()
     formulated = time.perf_counter() - start
     registry.open_backend(settings.backends[program.kind][0])
     before = peak_mebibytes()
-    runs = [Solver(settings, persistent=False).solve(program)]
+    solution, *times = _solved(program, settings)
     peak = peak_mebibytes()
-    if runs[0].solve_seconds < _WORTH_REPEATING:
-        runs += [Solver(settings, persistent=False).solve(program) for _ in range(2)]
-    solution = runs[0]
+    if times[1] < _WORTH_REPEATING:
+        times = min(times, *(list(_solved(program, settings)[1:]) for _ in range(2)), key=sum)
     return [
         {
             "status": str(solution.status),
@@ -37,9 +34,9 @@ def timed_solve(
             "primal_residual": solution.residuals.primal,
             "dual_residual": solution.residuals.dual,
             "gap_residual": solution.residuals.gap,
-            "formulate_seconds": formulated,
-            "build_seconds": min(one.build_seconds for one in runs),
-            "solve_seconds": min(one.solve_seconds for one in runs),
+            "formulate_seconds": None if source is program else formulated,
+            "build_seconds": times[0],
+            "solve_seconds": times[1],
             "peak_mib": peak,
             "added_mib": peak - before,
             "iterations": solution.iterations,
@@ -49,3 +46,11 @@ def timed_solve(
             "message": solution.message,
         }
     ]
+
+
+def _solved(program: Program, settings: Settings) -> tuple[Solution, float, float]:
+    """With the seconds to build and to solve, less their share of any wait for a core."""
+    start, waited = time.perf_counter(), seconds_kept_waiting()
+    solution = Solver(settings, persistent=False).solve(program)
+    running = 1 - (seconds_kept_waiting() - waited) / (time.perf_counter() - start)
+    return solution, running * solution.build_seconds, running * solution.solve_seconds

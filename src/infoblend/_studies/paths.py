@@ -1,0 +1,149 @@
+"""One simulated path: a truth, a policy, and a series of noisy measurements."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from infoblend._common.arrays import Array
+from infoblend._common.checks import whole
+from infoblend._common.errors import InputError, SolverError, UnboundedError
+from infoblend._decisions.deciding import decide
+from infoblend._improvement.evaluating import evaluate
+from infoblend._model import inputs
+from infoblend._model.belief import Belief
+from infoblend._model.problem import Problem, belief_of, noise_of, sign_of, with_belief
+from infoblend._policies.catalogue import policy_named
+from infoblend._policies.own_policies import OwnPolicy, own_blend
+from infoblend._policies.suggesting import suggest
+from infoblend._runner.runner import Job
+from infoblend._runner.store import Row
+from infoblend._solving.settings import Settings
+
+Policy: TypeAlias = str | OwnPolicy
+_TRUTH, _NOISE, _POLICY = range(3)  # separate random streams
+_FORECAST_POINTS = 61  # they keep 99.93% of the variance, so the bias is far inside any interval
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`forecast` adds up each step's expected improvement, for a truth drawn from the prior."""
+
+    steps: int
+    truth: Any
+    seed: int
+    relaxation_points: int
+    settings: Settings
+    forecast: bool = False
+
+
+def path_jobs(
+    labels: Row,
+    problem: Problem,
+    policies: Mapping[str, Policy],
+    paths: int,
+    plan: Plan,
+    seconds: float,
+) -> list[Job]:
+    return [
+        Job(
+            {**labels, "sense": problem.sense, "policy": name, "path": path},
+            partial(_walk, problem, policy, path, plan),
+            seconds,
+        )
+        for path in range(paths)
+        for name, policy in policies.items()
+    ]
+
+
+def policy_options(policy: str) -> dict[str, Any]:
+    name, interleaved, period = policy.partition("+eig:")
+    policy_named(name)
+    if not interleaved:
+        return {"policy": name}
+    return {
+        "policy": name,
+        "interleave": whole(
+            int(period) if period.isdecimal() else period, f"K in {policy}", 2, 10**6
+        ),
+    }
+
+
+def truth_of(problem: Problem, plan: Plan, path: int) -> Array:
+    if not isinstance(plan.truth, str):
+        return inputs.vector(plan.truth, problem.variables, "truth")
+    if plan.truth not in ("prior", "fixed"):
+        raise InputError(
+            f'truth must be "prior", "fixed" or a list of coefficients, not {plan.truth!r}.'
+        )
+    rng = np.random.default_rng([plan.seed, _TRUTH, path if plan.truth == "prior" else 0])
+    return np.asarray(belief_of(problem).sample(rng, 1)[0])
+
+
+def _walk(problem: Problem, policy: Policy, path: int, plan: Plan) -> list[Row]:
+    truth, sign = truth_of(problem, plan, path), sign_of(problem)
+    best = _true_optimum(problem, truth)
+    draws = np.random.default_rng([plan.seed, _NOISE, path]).standard_normal(plan.steps)
+    rng = np.random.default_rng([plan.seed, _POLICY, path])
+    seed, seconds, chooser, forecast, rows = int(rng.integers(2**63)), 0.0, "", np.nan, []
+    for step in range(plan.steps + 1):
+        decision = decide(problem, settings=plan.settings)
+        true_value = float(truth @ decision.x) + problem.offset
+        row = {
+            "step": step,
+            "true_value": true_value,
+            "regret": sign * (best - true_value),
+            "robust_value": decision.value,
+            "trace": float((problem.standard_deviations**2).sum()),
+            "true_optimum": best,
+            "seconds": seconds,
+            "status": "ok",
+            "backend": ", ".join(sorted({decision.backend, *chooser.split(", ")} - {""})),
+        }
+        if plan.forecast:
+            # Each forecast has the same mean as its measure; see docs/studies.md.
+            forecast = forecast if step else decision.value
+            row["forecast_robust_value"] = forecast
+            row["forecast_true_value"] = forecast + decision.expected_value - decision.value
+        rows.append(row)
+        if step == plan.steps:
+            break
+        start = time.perf_counter()
+        if isinstance(policy, str):
+            suggestion = suggest(
+                problem,
+                seed=seed,
+                step=step,
+                relaxation_points=plan.relaxation_points,
+                settings=plan.settings,
+                **policy_options(policy),
+            )
+            blend, chooser = suggestion.u, suggestion.backend
+        else:
+            blend = own_blend(policy, problem, rng)
+        seconds = time.perf_counter() - start
+        if plan.forecast:
+            forecast += sign * _expected_improvement(problem, blend, plan.settings)
+        result = float(truth @ blend + noise_of(problem) ** 0.5 * draws[step])
+        problem = problem.observe(blend, result)
+    return rows
+
+
+def _true_optimum(problem: Problem, truth: Array) -> float:
+    """NaN if knowing the truth would gain without limit. The policies can still be compared."""
+    informed = with_belief(problem.replace(alpha=0.0), Belief(truth, belief_of(problem).covariance))
+    try:
+        return decide(informed).value
+    except UnboundedError:
+        return np.nan
+
+
+def _expected_improvement(problem: Problem, blend: Array, settings: Settings) -> float:
+    """NaN if it cannot be had. The report then does without the forecasts."""
+    try:
+        return evaluate(problem, blend, points=_FORECAST_POINTS, settings=settings).improvement
+    except (UnboundedError, SolverError):
+        return np.nan
