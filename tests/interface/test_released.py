@@ -31,7 +31,8 @@ def test_arguments_keep_their_names_places_and_defaults(name):
         parameter = now.pop(key)
         if not argument.startswith("*"):
             assert (order[place], parameter.kind) == (key, parameter.POSITIONAL_OR_KEYWORD)
-        assert default in ("", "...") or repr(parameter.default) == default
+        # None stands for a default that is now worked out from the other arguments.
+        assert default in ("", "...", repr(parameter.default)) or parameter.default is None
         assert not default or parameter.default is not parameter.empty
     assert all(p.default is not p.empty or "*" in str(p) for p in now.values())
 

@@ -26,7 +26,7 @@ _CERTIFY_SECONDS = 60.0
 def suggest(
     problem: Problem,
     *,
-    policy: PolicyName | str | OwnPolicy = "ascent",
+    policy: PolicyName | OwnPolicy = "ascent",
     points: int = 21,
     seed: int = 0,
     samples: int | None = None,
