@@ -41,13 +41,7 @@ class Polyhedral(MeasurementSet):
             np.isfinite(reach) & (reach > 100 * _ROUNDING * widest), reach, widest
         )
         self._refuse_if_unbounded()
-        smallest, found = self._parallel.best(np.eye(polytope.size + 1)[-1:])
-        self.member = frozen(np.clip(smallest[0], polytope.lower, polytope.upper))
-        if not (found[0] and self.contains(self.member[None])[0]):
-            raise InfeasibleError(
-                f"the limits and rules of the measurement set {name} are infeasible: no blend "
-                "meets them all. Loosen one of them."
-            )
+        self.member = frozen(self._some_member())
 
     def contains(self, blends: Array, tolerance: float = TOLERANCE) -> Array:
         points = np.column_stack([blends, np.ones(len(blends))])
@@ -85,6 +79,25 @@ class Polyhedral(MeasurementSet):
     @cached_property
     def _parallel(self) -> Projection:
         return self.projection(np.diag(self.units**-2.0), SLIGHT_NOISE)
+
+    def _some_member(self) -> Array:
+        """The middle of the bounds often serves, and then no command waits for SciPy's nnls."""
+        polytope = self.polytope
+        if np.isfinite(widths := self.upper - self.lower).all():
+            middle, roots = self.lower + widths / 2, np.sqrt(np.abs(widths))
+            rows, misses = self._equalities[:, :-1], self._equalities @ np.append(middle, 1.0)
+            guess = middle - roots * np.linalg.lstsq(rows * roots, misses)[0]
+            guess = np.clip(guess, polytope.lower, polytope.upper)
+            if self.contains(guess[None])[0]:
+                return np.asarray(guess)
+        smallest, found = self._parallel.best(np.eye(polytope.size + 1)[-1:])
+        smallest = np.clip(smallest, polytope.lower, polytope.upper)
+        if not (found[0] and self.contains(smallest)[0]):
+            raise InfeasibleError(
+                f"the limits and rules of the measurement set {self.name} are infeasible: no blend "
+                "meets them all. Loosen one of them."
+            )
+        return np.asarray(smallest[0])
 
     def _implied_bounds(self) -> tuple[Array, Array]:
         """Bounds tightened by each row in turn. They are valid, but need not be the tightest."""
