@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import infoblend as ib
 from infoblend._decisions import active_set
+from infoblend._decisions.fast_path import FastPath
 from support import (
     arguments,
     criterion_of,
@@ -46,13 +47,12 @@ def test_it_seldom_needs_the_fallback(shape, n, rank, alpha):
 
 def test_a_wrong_point_fails_its_checks_and_the_fallback_is_reported(monkeypatch):
     problem = ib.example("mdp", n=8)
-    right, shift = ib.decide(problem).value, active_set._Method._shift
+    right, solve = ib.decide(problem).value, FastPath.solve
 
-    def drifting(self, step, change):
-        shift(self, step, change)
-        self._rows.faces.z[:, 0] += 1e-4
+    def misled(self, faces, costs, *rest):
+        return solve(self, faces, costs[:, ::-1], *rest)
 
-    monkeypatch.setattr(active_set._Method, "_shift", drifting)
+    monkeypatch.setattr(FastPath, "solve", misled)
     decision = ib.decide(problem)
     assert decision.backend == "clarabel"
     assert decision.value == pytest.approx(right, rel=1e-7)

@@ -18,8 +18,8 @@ from infoblend._decisions.face_systems import Curvature, largest_face, solve_fac
 from infoblend._decisions.faces import Faces, StandardForm, padded
 
 _DUAL_TOLERANCE = 1e-10  # a reduced cost this far below its variable's own terms is zero
-_MULTIPLIER_ROUNDING = 3e-14  # of a face's linear solve, relative to its largest multiplier
-_SMOOTHING = 1e-10  # short moves; gives the risk a gradient where it is zero
+_MULTIPLIER_ROUNDING = 1e-11  # of a face's linear solve, relative to its largest multiplier
+_SMOOTHING = 1e-10  # of the length; gives the risk a gradient where it is zero
 _ORIGIN_ROUNDING = 1e-14  # of L·origin, which the smoothing has to cover too
 _RATIO_SLACK = 1e-13  # keeps rounding error in a direction from blocking it
 _NO_MAXIMUM = 1e-12  # when α² − x₁ᵀΣ′x₁ is below this share of α², the face has only a ray

@@ -1,17 +1,18 @@
 """Robust programs through backends, solved again from each answer until one passes the check."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from infoblend._common.arrays import Array, largest
 from infoblend._common.errors import SolverError
-from infoblend._decisions.check import CHECK_MARGIN, Checked, check
+from infoblend._decisions.check import CHECK_MARGIN, Checked, at_the_kink, check
 from infoblend._decisions.diagnosis import RayFoundError, refuse_if_empty
 from infoblend._decisions.log import Log
-from infoblend._decisions.recentring import Recentred, recentred, seen_from, violation
+from infoblend._decisions.recentring import recentred, seen_from, violation
 from infoblend._formulations.frame import Frame
 from infoblend._formulations.local import Answers, LocalPrograms
 from infoblend._model.risk import Risk
@@ -20,11 +21,14 @@ from infoblend._programs.solution import STOPPED, Solution, Status
 from infoblend._solving.settings import LOOSEST, Settings, chain_for, tolerance_for
 from infoblend._solving.solver import Solver, summary
 
-_ROUNDS = 8
+_ROUNDS = 6
 _ZOOM = 1e4  # the most that the expected move changes from one round to the next
+_SHRINK = 10
 _STALE = 100  # an expected move this far from the last one is replaced
 _TIGHTER = 100  # later rounds ask for this much more accuracy
 _RAY_NOISE = 1e-6  # entries of a ray this far below its largest are a solver's error
+
+Recentre = Callable[[Frame, Answers], tuple[Frame, Answers]]
 
 
 class BackendRoute:
@@ -47,10 +51,11 @@ class BackendRoute:
         solution = self._recorded(self._solver.solve(program))
         if (answer := self._answer(self._programs, solution, costs, risk)) is not None:
             yield answer[1]
-        base = frame.with_rewards(costs)
-        base = replace(base, slope=frame.slope or largest(costs * frame.units))
-        for place in self._rounds(base, base, risk, (self._programs, solution)):
-            checked = check(frame, costs[None], risk, seen_from(base, place.frame, place.answer))
+        slope = frame.slope or largest(costs * frame.units)
+        base = replace(frame.with_rewards(costs), slope=slope)
+        recentre = partial(recentred, base, slope=slope)
+        for moved, seen in self._rounds(base, risk, recentre, (self._programs, solution)):
+            checked = check(frame, costs[None], risk, seen_from(base, moved, seen))
             # The next programs are likely to move about as far as this one.
             extent = float(checked.extents[0])
             if (
@@ -60,14 +65,13 @@ class BackendRoute:
                 self._radius = extent
             yield checked
 
-    def recentrings(self, base: Frame, risk: Risk) -> Iterator[Recentred]:
-        """Frames of `base` at ever more careful answers for its own rewards."""
+    def recentrings(self, risk: Risk, recentre: Recentre) -> Iterator[tuple[Frame, Answers]]:
+        """Frames at ever more careful answers for the frame's own rewards."""
         programs = LocalPrograms(self._frame, risk, self._radius)
         program = programs.program(self._frame.rewards, risk)
         solver = self._only(chain_for(self._settings, program)[0], program)
-        return self._rounds(
-            base, self._frame, risk, (programs, self._recorded(solver.solve(program)))
-        )
+        first = programs, self._recorded(solver.solve(program))
+        return self._rounds(self._frame, risk, recentre, first)
 
     def failure(self, error: float) -> SolverError:
         """For when the best answer had this error. Raises instead if the polytope is empty."""
@@ -83,8 +87,8 @@ class BackendRoute:
         )
 
     def _rounds(
-        self, base: Frame, start: Frame, risk: Risk, first: tuple[LocalPrograms, Solution]
-    ) -> Iterator[Recentred]:
+        self, start: Frame, risk: Risk, recentre: Recentre, first: tuple[LocalPrograms, Solution]
+    ) -> Iterator[tuple[Frame, Answers]]:
         programs, solution = first
         chain = chain_for(self._settings, programs.program(start.rewards, risk))
         for turn, name in enumerate(chain):
@@ -98,12 +102,15 @@ class BackendRoute:
                     solution = self._recorded(self._only(name, program, attempt).solve(program))
                 if (found := self._answer(programs, solution, frame.rewards, risk)) is not None:
                     answer, checked = found
-                    place = recentred(base, frame, risk, answer, radius)
-                    yield place
-                    frame, extent = place.frame, float(checked.extents[0])
-                    if checked.errors[0] > self._tolerance:
-                        self._log.remark(f"{name} ran again from an answer that failed our check.")
-                    radius = max(place.closer, violation(frame), extent / _ZOOM)
+                    frame, answer = recentre(frame, answer)
+                    yield frame, answer
+                    self._log.remark(f"{name} ran again from an answer that failed our check.")
+                    # What is left to correct is smaller than what was asked for, and shrinks.
+                    radius = max(
+                        min(frame.length, radius) / _SHRINK,
+                        checked.extents[0] / _ZOOM,
+                        violation(frame),
+                    )
                 elif solution.claimed == Status.UNBOUNDED and solution.x is not None:
                     radius = max(
                         _ZOOM * radius, self._blocked_at(programs, solution.x, frame, risk)
@@ -132,17 +139,10 @@ class BackendRoute:
     def _answer(
         self, programs: LocalPrograms, solution: Solution, costs: Array, risk: Risk
     ) -> tuple[Answers, Checked] | None:
-        """The solver's point; or the frame's zero or x = 0, which solvers only come near."""
         if solution.x is None or solution.dual is None or solution.objective is None:
             return None
-        frame = programs.frame
-        rivals = programs.answer(solution.x, solution.dual, risk)[np.zeros(3, int)]
-        rivals.points[1:] = frame.completed(np.array([0 * frame.origin, -frame.origin]))
-        checked = check(frame, np.tile(costs, (3, 1)), risk[np.zeros(3, int)], rivals)
-        # A rival has to pass, and to be no worse than the solver's point beyond that one's error.
-        fit = (checked.errors <= self._tolerance) & (checked.values >= checked.floors[0])
-        best = max(np.flatnonzero(fit), default=0)
-        return rivals[best : best + 1], checked[best : best + 1]
+        answer = programs.answer(solution.x, solution.dual, risk)
+        return at_the_kink(programs.frame, costs, risk, answer, self._tolerance)
 
     def _blocked_at(self, programs: LocalPrograms, x: Array, frame: Frame, risk: Risk) -> float:
         """How far a ray goes before a limit stops it. Raises if none does and it really gains."""
@@ -162,6 +162,21 @@ class BackendRoute:
             refuse_if_empty(frame, programs.radius, self._settings)
             raise RayFoundError(frame, ray)
         return 0.0
+
+
+def rough_spread(
+    frame: Frame, costs: Array, radius: float, *, risk: Risk, settings: Settings
+) -> float:
+    """The range of a linear function over the polytope. It only sets a scale, so is not checked."""
+    risk = replace(risk, alpha=0.0)
+    programs = LocalPrograms(replace(frame, rewards=costs, slope=0.0), risk, radius)
+    solver, total = Solver(settings, persistent=False), 0.0
+    for sign in (1, -1):
+        solution = solver.solve(programs.program(sign * costs, risk), lambda _: True)
+        if solution.claimed == Status.UNBOUNDED:
+            return math.inf
+        total += solution.objective or 0.0
+    return total
 
 
 def _complaint(solution: Solution) -> str:

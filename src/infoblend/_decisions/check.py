@@ -129,3 +129,16 @@ def check(frame: Frame, costs: Array, risk: Risk, answers: Answers) -> Checked:
         kinks + row_dots(multipliers, residuals) + rounding,
         charges + rounding,
     )
+
+
+def at_the_kink(
+    frame: Frame, costs: Array, risk: Risk, answer: Answers, tolerance: float
+) -> tuple[Answers, Checked]:
+    """One answer; or x = 0 or the frame's zero, which solvers only come near, if as good."""
+    three = np.zeros(3, int)
+    rivals = answer[three]
+    rivals.points[1:] = frame.completed(np.array([0 * frame.origin, -frame.origin]))
+    checked = check(frame, costs[None][three], risk[three], rivals)
+    fit = (checked.errors <= tolerance) & (checked.values >= checked.floors[0])
+    best = max(np.flatnonzero(fit), default=0)
+    return rivals[best : best + 1], checked[best : best + 1]

@@ -12,7 +12,9 @@ from infoblend._formulations.frame import Frame
 from infoblend._formulations.local import Answers
 from infoblend._model.risk import Risk
 
-MOST_ROWS = 100  # beyond this, dense face systems lose to a sparse solver
+# Beyond these numbers of rows, dense face systems lose to a sparse solver.
+_MOST_ROWS, _MOST_SPARSE_ROWS = 100, 40
+_SPARSE = 0.25  # the share of entries that are not zero
 _BATCH_ENTRIES = 150_000  # about what stays in a processor's cache
 _BLOCK_PIVOTING_FROM = 60  # variables
 
@@ -27,7 +29,9 @@ class FastPath:
     @staticmethod
     def in_frame(frame: Frame) -> "FastPath | None":
         """None if the frame has too many rows, or phase one finds no point."""
-        if len(frame.rhs) > MOST_ROWS:
+        rows = len(frame.rhs)
+        sparse = frame.constraints.structural.nnz < _SPARSE * rows * frame.size
+        if rows > (_MOST_SPARSE_ROWS if sparse else _MOST_ROWS):
             return None
         form, face, cost = with_artificials(frame)
         with np.errstate(all="ignore"):

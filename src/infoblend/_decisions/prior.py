@@ -1,28 +1,29 @@
 """The robust decision under the present belief, and the frame around it."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from infoblend._common.arrays import Array
-from infoblend._decisions.backend_route import BackendRoute
-from infoblend._decisions.check import Checked, check
+from infoblend._decisions.backend_route import BackendRoute, rough_spread
+from infoblend._decisions.check import Checked, at_the_kink, check
 from infoblend._decisions.engine import Engine, check_tolerance
 from infoblend._decisions.fast_path import FastPath
 from infoblend._decisions.log import FAST_PATH, Log
-from infoblend._decisions.recentring import Recentred, first_frame, recentred, violation
+from infoblend._decisions.yardstick import Yardstick
 from infoblend._formulations.frame import Frame, user_frame
+from infoblend._formulations.local import Answers
 from infoblend._model.problem import Problem, belief_of, rewards_of
 from infoblend._model.risk import Risk
 from infoblend._programs.program import Kind
 from infoblend._programs.solution import Solution
 from infoblend._solving.settings import Settings
 
-_FAST_ROUNDS = 4
+_FAST_ROUNDS = 3
 _FAST_AIM = 1e-9  # every later answer starts from this one, and another round is cheap
-_SAME_LENGTH = 4  # two looks whose short moves are within this factor saw the same polytope
+_ROOM_TO_SPARE = 0.2  # of the tolerance: the aim where another round costs a backend's solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,59 +54,62 @@ def prior_optimum(problem: Problem, settings: Settings, log: Log) -> PriorOptimu
     kind, covariance = decision_kind(problem), belief_of(problem).covariance
     risk = Risk(problem.alpha if kind == "socp" else 0.0, covariance)
     base = user_frame(problem.constraints, rewards_of(problem), covariance.deviations)
-    start, tolerance = first_frame(base), check_tolerance(settings)
+    tolerance = check_tolerance(settings)
+    yardstick = Yardstick(base, risk, partial(rough_spread, risk=risk, settings=settings))
     named = {kind, "socp" if problem.alpha else "lp"} & settings.backends.keys()
-    fast = None if named else FastPath.in_frame(start)
+    fast = None if named else FastPath.in_frame(yardstick.first)
     if fast is not None:
-        paths: list[FastPath] = []
-        found = _confirmed(_by_fast_path(base, fast, risk, paths), risk, min(_FAST_AIM, tolerance))
-        if not isinstance(found, float):
+        if (found := _by_fast_path(yardstick, fast, risk, tolerance)) is not None:
             log.counts[FAST_PATH] += 1
-            place, checked = found
-            engine = Engine(place.frame, risk, settings, log, paths[-1])
-            return PriorOptimum(engine, checked, place.answer.tangents[0], None)
+            fast, checked, answer = found
+            engine = Engine(fast.form.frame, risk, settings, log, fast)
+            return PriorOptimum(engine, checked, answer.tangents[0], None)
         log.fallbacks += 1
 
-    route = BackendRoute(start, settings, tolerance, log)
-    found = _confirmed(route.recentrings(base, risk), risk, tolerance)
-    if isinstance(found, float):
-        raise route.failure(found)
-    place, checked = found
-    engine = Engine(place.frame, risk, settings, log, fast and FastPath.in_frame(place.frame))
-    return PriorOptimum(engine, checked, place.answer.tangents[0], route.last_solution)
+    route = BackendRoute(yardstick.first, settings, tolerance, log)
+    frame, checked, answer, solution = _by_backend(yardstick, route, risk, tolerance)
+    engine = Engine(frame, risk, settings, log, fast and FastPath.in_frame(frame))
+    return PriorOptimum(engine, checked, answer.tangents[0], solution)
 
 
-def _confirmed(
-    places: Iterator[Recentred], risk: Risk, tolerance: float
-) -> tuple[Recentred, Checked] | float:
-    """The first answer to pass on a scale known to be the polytope's; or else the least error."""
-    before, least = 0.0, math.inf
-    for place in places:
-        frame = place.frame
-        checked = check(frame, frame.rewards[None], risk, place.answer)
-        seen_before = before / _SAME_LENGTH <= frame.length <= before * _SAME_LENGTH
-        if checked.errors[0] <= tolerance and (seen_before or not place.unresolved):
-            return place, checked
-        before = frame.length if checked.errors[0] <= tolerance**0.5 else 0.0
-        least = min(least, float(checked.errors[0]))
-    return least
+def _by_backend(
+    yardstick: Yardstick, route: BackendRoute, risk: Risk, tolerance: float
+) -> tuple[Frame, Checked, Answers, Solution | None]:
+    """The first answer that passes with room to spare, or the better of one that only just
+    passes and the next."""
+    best, least = None, math.inf
+    for frame, answer in route.recentrings(risk, partial(yardstick.recentred, exact=False)):
+        checked, passed = check(frame, frame.rewards[None], risk, answer), least <= tolerance
+        if checked.errors[0] < least:
+            best, least = (frame, checked, answer, route.last_solution), checked.errors[0]
+        if passed or least <= _ROOM_TO_SPARE * tolerance:
+            break
+    if best is None or least > tolerance:
+        raise route.failure(least)
+    return best
 
 
 def _by_fast_path(
-    base: Frame, fast: FastPath | None, risk: Risk, paths: list[FastPath]
-) -> Iterator[Recentred]:
-    """Each answer's frame; `paths` gets a fast path that starts from it."""
+    yardstick: Yardstick, fast: FastPath | None, risk: Risk, tolerance: float
+) -> tuple[FastPath, Checked, Answers] | None:
+    """The best answer that passes, from a few rounds, with a fast path that starts from it."""
+    best = None
     for _ in range(_FAST_ROUNDS):
         if fast is None:
-            return
+            break
         frame, face = fast.form.frame, fast.start[np.zeros(1, int)]
         answer, finished = fast.solve(face, frame.rewards[None], frame.slope, risk)
         if not finished[0]:
-            return
+            break
         fast.restore(face, answer)
-        place = recentred(base, frame, risk, answer, frame.length)
-        paths.append(fast.moved(place.frame, face, place.answer.points[0]))
-        yield place
-        fast = FastPath.in_frame(
-            replace(place.frame, length=max(place.closer, violation(place.frame)))
-        )
+        if risk.alpha:
+            answer = at_the_kink(frame, frame.rewards, risk, answer, tolerance)[0]
+        frame, answer = yardstick.recentred(frame, answer, exact=True)
+        checked = check(frame, frame.rewards[None], risk, answer)
+        if checked.errors[0] <= tolerance:
+            tolerance = float(checked.errors[0])
+            best = fast.moved(frame, face, checked.points[0]), checked, answer
+            if tolerance <= _FAST_AIM:
+                break
+        fast = FastPath.in_frame(frame)
+    return best

@@ -9,7 +9,7 @@ from infoblend._decisions.engine import Engine
 from infoblend._formulations.frame import Frame, Ranges
 
 _PASSES = 4
-_DISTANT = 1e4  # short moves; such a limit would magnify a solver's error too much
+_DISTANT = 1e4  # lengths; such a limit would magnify a solver's error too much
 _MOST_SOLVED = 300  # entries whose ranges are worth two linear programs each
 
 

@@ -68,8 +68,8 @@ class Frame:
     rewards: Array
     centre: Array
     prices: Array
-    length: float = 1.0  # a short move, in the variables' proportions
-    slope: float = 0.0  # a small reward for a move of 1; 0 if each objective is its own measure
+    length: float = 1.0  # of a move that matters, in the variables' proportions
+    slope: float = 0.0  # the usual reward for a move of 1; 0 if each objective is its own measure
 
     @property
     def polytope(self) -> Polytope:

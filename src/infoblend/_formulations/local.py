@@ -91,7 +91,7 @@ def _expected_moves(frame: Frame, risk: Risk, radius: float) -> Array:
     moves = np.minimum(radius * frame.units, frame.upper - frame.lower)
     deviations = frame.padded(risk.covariance.deviations)
     allowed = PENALTY * (frame.slope + (1 + risk.alpha) * deviations * frame.units)
-    excess = np.abs(frame.rewards) * frame.units / np.where(allowed > 0, allowed, np.inf)
+    excess = np.abs(frame.rewards) * frame.units / allowed if frame.slope else 0.0
     room = np.abs(np.where(frame.rewards > 0, frame.upper, frame.lower))
     return np.asarray(np.minimum(moves, np.maximum(moves / np.maximum(excess, 1.0), room)))
 

@@ -11,6 +11,7 @@ from infoblend._common.arrays import Array, Sparse
 from infoblend._model.polytope import Polytope
 from infoblend._programs.scaling import geometric_scales, power_of_two
 
+_USUAL = 30  # so a penalty, or one huge variance, can loosen a check by no more than this
 _TIDY = 32  # units within this factor of each other are not worth converting
 
 
@@ -18,7 +19,7 @@ _TIDY = 32  # units within this factor of each other are not worth converting
 class Proportions:
     """Moves of like effect, for x's entries and then the slacks, and what they do to each row.
 
-    `slope` is a small effect of such a move on the objective or on its standard deviation.
+    `slope` is the usual effect of such a move on the objective or on its standard deviation.
     """
 
     variables: Array
@@ -47,7 +48,7 @@ def proportions(
     owners = np.repeat(np.arange(len(rows)), np.diff(entries.indptr))
     np.maximum.at(rows, owners, entries.data * units[entries.indices])
     rows = power_of_two(np.where(rows > 0, rows, 1.0))
-    slope = min(lower_quartile(units * deviations), lower_quartile(units * rewards))
+    slope = min(usual(units * deviations), usual(units * rewards))
     return Proportions(
         np.append(units, rows[len(polytope.equalities) :]),
         rows,
@@ -56,11 +57,12 @@ def proportions(
     )
 
 
-def lower_quartile(values: Array) -> float:
-    """Of the positive values; infinite if there are none. Unlike a mean, no huge one moves it."""
-    positive = values[values > 0]
-    place = (len(positive) - 1) // 4
-    return float(np.partition(positive, place)[place]) if len(positive) else np.inf
+def usual(values: Array) -> float:
+    """The largest positive value, unless it dwarfs the lower quartile. Infinite if none is."""
+    positive = np.sort(values[values > 0])
+    if not len(positive):
+        return np.inf
+    return float(min(positive[-1], _USUAL * positive[(len(positive) - 1) // 4]))
 
 
 def _spread(values: Array) -> float:

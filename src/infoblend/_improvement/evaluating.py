@@ -48,7 +48,7 @@ def evaluate(
         >>> problem = ib.Problem([0], [[3]], noise_variance=1, upper=1)
         >>> result = ib.evaluate(problem, [1], width=0)
         >>> round(result.improvement, 4), round(result.lower, 4), round(result.upper, 4)
-        (0.5956, 0.5984, 0.5984)
+        (0.5955, 0.5984, 0.5984)
     """
     problem = checked_problem(problem)
     blend, settings = blend_of(problem, u), resolve(settings, backend, [decision_kind(problem)])
