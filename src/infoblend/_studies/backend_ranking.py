@@ -29,16 +29,19 @@ def ranking(solves: Any, timings: Any) -> tuple[Any, str]:
     summary = pd.DataFrame(
         _summary(name, solves[solves.backend == name], rounds.loc[name]) for name in order
     )
-    level = [name for name in order if not behind[name]]
+    summary.insert(1, "standing", ["behind" if behind[name] else "in front" for name in order])
     leader, count = order[0], summary.solved.iloc[0]
     if not solved.max():
         return summary, "no backend solved any."
     if len(order) == 1:
         return summary, f"only {leader} was tried. It solved {count}."
-    if len(level) > 1:
+    if (~behind).sum() > 1:
+        # Who is just inside the margin changes from run to run, so the table alone says that.
+        names = in_words(sorted(solved.index[solved == solved.max()]))
         few = f" That takes {FEWEST_ROUNDS} repeats." * (rounds.shape[1] < FEWEST_ROUNDS)
         return summary, (
-            f"these timings cannot tell {in_words(sorted(level))} apart. Each solved {count}.{few}"
+            f"no backend is clearly best: {names} each solved {count}, and these timings cannot "
+            f"tell the quickest of them apart.{few}"
         )
     reason = (
         f"{order[1]} took {typical[order[1]] / typical[leader]:.1f} times as long"

@@ -21,10 +21,13 @@ def timed_solve(
     formulated = time.perf_counter() - start
     registry.open_backend(settings.backends[program.kind][0])
     before = peak_mebibytes()
-    solution, *times = _solved(program, settings)
+    solution, running = _solved(program, settings)
     peak = peak_mebibytes()
-    if times[1] < _WORTH_REPEATING:
-        times = min(times, *(list(_solved(program, settings)[1:]) for _ in range(2)), key=sum)
+    timed = solution
+    for _ in range(2 if solution.solve_seconds < _WORTH_REPEATING else 0):
+        again, share = _solved(program, settings)
+        if again.build_seconds + again.solve_seconds < timed.build_seconds + timed.solve_seconds:
+            timed, running = again, share
     return [
         {
             "status": str(solution.status),
@@ -35,8 +38,8 @@ def timed_solve(
             "dual_residual": solution.residuals.dual,
             "gap_residual": solution.residuals.gap,
             "formulate_seconds": None if source is program else formulated,
-            "build_seconds": times[0],
-            "solve_seconds": times[1],
+            "build_seconds": running * timed.build_seconds,
+            "solve_seconds": running * timed.solve_seconds,
             "peak_mib": peak,
             "added_mib": peak - before,
             "iterations": solution.iterations,
@@ -48,9 +51,8 @@ def timed_solve(
     ]
 
 
-def _solved(program: Program, settings: Settings) -> tuple[Solution, float, float]:
-    """With the seconds to build and to solve, less their share of any wait for a core."""
+def _solved(program: Program, settings: Settings) -> tuple[Solution, float]:
+    """With the share of its time in which it was not kept waiting for a core."""
     start, waited = time.perf_counter(), seconds_kept_waiting()
     solution = Solver(settings, persistent=False).solve(program)
-    running = 1 - (seconds_kept_waiting() - waited) / (time.perf_counter() - start)
-    return solution, running * solution.build_seconds, running * solution.solve_seconds
+    return solution, 1 - (seconds_kept_waiting() - waited) / (time.perf_counter() - start)
