@@ -79,7 +79,7 @@ def test_wide_bounds_around_a_vertex(backend):
         "b_ub": [0.9, 1.3],
     }
     problem = ib.Problem(**given, lower=-1e12, upper=1e12)
-    decision = ib.decide(problem, backend=backend, tolerance=1e-9)
+    decision = ib.decide(problem, backend=backend, settings=ib.Settings(tolerance=1e-9))
     assert decision.value == pytest.approx(-Referee(given | {"lower": -99}).value, rel=1e-9)
     assert decision.x.sum() == pytest.approx(9.7, abs=1e-9)
 
