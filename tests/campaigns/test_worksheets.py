@@ -95,3 +95,48 @@ def test_a_bad_row_is_named_and_records_none(cli, campaign, change, message):
 def test_a_worksheet_that_cannot_be_written_plans_nothing(cli, campaign, name):
     cli(*SUGGEST, "--worksheet", name, code=2)
     assert not campaign.status().runs
+
+
+@pytest.fixture
+def cakes(cli):
+    """Run 1 waits, for 150 g of flour and 50 g of sugar."""
+    limits = {"flour (g)": 0.75, "sugar (g)": 0.25}
+    problem = ib.Problem(dict.fromkeys(limits, 5), std=1, noise_variance=1, upper=1)
+    campaign = ib.Campaign.start(problem.replace(measurements=ib.Mixture(limits)), "c.json")
+    campaign.suggest(total=200, increment=1)
+    return campaign
+
+
+def test_the_worksheet_of_another_campaign_is_refused(cakes):
+    Path("w.csv").write_text("run,cement,sand,result\n1,150,50,41\n")
+    with pytest.raises(ib.InputError, match="amounts of cement, sand, but this campaign has flour"):
+        cakes.observe_worksheet("w.csv")
+
+
+def test_amounts_are_read_under_headings_that_lost_their_units(cakes):
+    Path("w.csv").write_text("run,Flour,Sugar,result,density\n1,140,60,5,0.6\n")
+    recorded = cakes.observe_worksheet("w.csv")
+    assert recorded.blends[0] == pytest.approx([0.7, 0.3])
+    assert "not the numbers in density" in " ".join(recorded.notes)
+
+
+@pytest.mark.parametrize("addition", ["remark", "title", "amount", "sheet", "comment", None])
+def test_a_worksheet_is_written_over_only_if_nothing_was_added_to_it(cakes, addition):
+    cakes.observe(5)
+    book = openpyxl.Workbook()
+    rows = [["run", "flour (g)", "sugar (g)", "result"], [1, 150 + (addition == "amount"), 50, 5]]
+    for row in [["Oven too hot"]] * (addition == "title") + rows:
+        book.active.append(row)
+    if addition == "remark":
+        book.active.append(["Oven too hot"])
+    if addition == "sheet":
+        book.create_sheet("readings").append([4.9, 5.1])
+    if addition == "comment":
+        book.active["D2"].comment = openpyxl.comments.Comment("Oven too hot", "lab")
+    book.save("w.xlsx")
+    assert "Recorded before" in " ".join(cakes.observe_worksheet("w.xlsx").notes)
+    if addition is None:
+        assert cakes.suggest(worksheet="w.xlsx").run == 2
+    else:
+        with pytest.raises(ib.InputError, match="holds something"):
+            cakes.suggest(worksheet="w.xlsx")

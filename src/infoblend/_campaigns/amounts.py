@@ -29,6 +29,13 @@ class Amounts:
             sizes[self._parts] = largest(np.array(planned)[self._parts]) or 1.0
         return largest((given - planned) / sizes)
 
+    def weighed(self, stated: Array | None, run: Entry) -> tuple[Array, float]:
+        """The run's amounts as a worksheet states them, and their distance from the ledger's."""
+        amounts = np.array(planned := run.amounts or run.u)
+        if stated is not None:
+            amounts[: len(stated)] = stated
+        return amounts, self.distance(amounts, planned)
+
     def blend(self, amounts: Array, run: Entry) -> Array:
         """The blend that these amounts make, in the units of the model."""
         blend, parts = amounts.copy(), self._parts

@@ -13,7 +13,7 @@ from infoblend._campaigns.amounts import Amounts
 from infoblend._campaigns.runs import Observation, Recorded, named, observations_of
 from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import real, whole
-from infoblend._common.errors import InputError, wrong_kind
+from infoblend._common.errors import InputError, listing, wrong_kind
 from infoblend._files.campaign_file import Opened, locked, open_campaign, save_campaign
 from infoblend._files.ledger import Action, Entry, Event
 from infoblend._files.text import naming
@@ -82,13 +82,15 @@ class Booking:
 
     def observe_worksheet(self, path: Path) -> None:
         with naming(path):
-            rows = read_worksheet(path, ingredients_of(self.problem)).rows
+            sheet = read_worksheet(path, ingredients_of(self.problem))
             fates: dict[str, list[Entry]] = {}
-            for row in rows:
+            for row in sheet.rows:
                 with naming(f"row {row.line}"):
                     run = self.ledger.run(row.run)
                     fates.setdefault(self._observe_row(row, run), []).append(run)
         self.notes += [f"{fate}: {named(runs)}." for fate, runs in fates.items() if fate]
+        if sheet.unread:
+            self.notes.append(f"Only results are read, not the numbers in {listing(sheet.unread)}.")
 
     def recorded(self) -> Recorded:
         """What was booked, with how surprising it was."""
@@ -114,10 +116,7 @@ class Booking:
             return "No result yet" * (run.state in ("waiting", "set aside"))
         if run.state == "dropped":
             return "Dropped before, and left so"
-        amounts = np.array(planned := run.amounts or run.u)
-        if row.amounts is not None:
-            amounts[: len(row.amounts)] = row.amounts
-        distance = self._amounts.distance(amounts, planned)
+        amounts, distance = self._amounts.weighed(row.amounts, run)
         if run.state == "done":
             if row.value not in run.values:
                 raise InputError(

@@ -7,6 +7,7 @@ from typing import TypedDict, TypeVar
 
 import numpy as np
 
+from infoblend._campaigns.amounts import Amounts
 from infoblend._campaigns.booking import booking_in
 from infoblend._campaigns.runs import named
 from infoblend._common.arrays import Array
@@ -15,10 +16,11 @@ from infoblend._common.clock import Progress
 from infoblend._common.errors import InputError
 from infoblend._decisions.deciding import decide
 from infoblend._files.campaign_file import Opened, open_campaign
+from infoblend._files.ledger import Entry
 from infoblend._files.text import naming
-from infoblend._files.worksheets import check_worksheet_path, read_worksheet, write_worksheet
+from infoblend._files.worksheets import Row, check_worksheet_path, read_worksheet, write_worksheet
 from infoblend._model.cautions import cautions
-from infoblend._model.measurements import item_name
+from infoblend._model.measurements import TYPED_TOLERANCE, item_name
 from infoblend._model.problem import ingredients_of
 from infoblend._policies.batches import as_if_measured, suggest_batch
 from infoblend._policies.catalogue import PolicyName
@@ -125,9 +127,9 @@ def _check_free(path: Path, opened: Opened) -> None:
         return
     try:
         sheet = read_worksheet(path, names)
-        runs = [(row.value, opened.ledger.run(row.run)) for row in sheet.rows]
+        amounts = Amounts(opened.prior)
         spent = not sheet.annotated and all(
-            run.state == "dropped" if value is None else value in run.values for value, run in runs
+            _is_recorded(row, opened.ledger.run(row.run), amounts) for row in sheet.rows
         )
     except InputError:
         spent = False
@@ -136,3 +138,9 @@ def _check_free(path: Path, opened: Opened) -> None:
             "it exists, and holds something that the campaign does not. It was left as it is. "
             "Choose another name."
         )
+
+
+def _is_recorded(row: Row, run: Entry, amounts: Amounts) -> bool:
+    if row.value is None:
+        return run.state == "dropped"
+    return row.value in run.values and amounts.weighed(row.amounts, run)[1] <= TYPED_TOLERANCE

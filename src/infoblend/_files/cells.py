@@ -11,7 +11,7 @@ from pathlib import Path
 
 from infoblend._common.errors import InputError, listing
 from infoblend._files.text import LARGEST_FILE, read_bytes, read_text
-from infoblend._model.inputs import positions
+from infoblend._model.inputs import label_key, positions, without_unit
 
 MOST_CELLS = 30_000_000
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'", "∞": "inf"})
@@ -98,7 +98,8 @@ def _delimiter(lines: list[str]) -> str:
     return " " if spaced[True] > spaced[False] else ","
 
 
-def read_workbook(path: Path, sheet: str | None) -> Grid:
+def read_workbook(path: Path, sheet: str | None, heading: str | None = None) -> Grid:
+    """The sheet that is named; or else the only one with numbers, or with them and `heading`."""
     import openpyxl
 
     data = io.BytesIO(read_bytes(path))
@@ -121,11 +122,25 @@ def read_workbook(path: Path, sheet: str | None) -> Grid:
         for name, grid in grids.items()
         if any(is_number(cell) for _, cells in grid.rows for cell in cells)
     }
+    if heading is not None and len(filled) > 1:
+        headed = {
+            name: grid
+            for name, grid in filled.items()
+            if any(has_heading(cells, heading) for _, cells in grid.rows)
+        }
+        filled = headed or filled
     if len(filled) > 1:
         raise InputError(
-            f'it has the sheets {listing(filled)}. Name one: {{ file = "…", sheet = "…" }}.'
+            f"it has the sheets {listing(filled)}. Name one, with init's --sheet or in a problem "
+            'file with { file = "…", sheet = "…" }; or save that one on its own.'
         )
     return next(iter(filled.values()), Grid([], ","))
+
+
+def has_heading(cells: list[str], heading: str) -> bool:
+    """Whether one of the cells is that heading, with or without a unit."""
+    names = (label_key(name) for cell in cells for name in (cell, without_unit(cell)))
+    return label_key(heading) in names
 
 
 def _sheet(page: object) -> Grid:

@@ -12,7 +12,14 @@ import numpy as np
 
 from infoblend._common.arrays import Array
 from infoblend._common.errors import InputError
-from infoblend._files.cells import Grid, is_number, number, read_delimited, read_workbook
+from infoblend._files.cells import (
+    Grid,
+    has_heading,
+    is_number,
+    number,
+    read_delimited,
+    read_workbook,
+)
 from infoblend._files.text import suffix_of
 from infoblend._model.inputs import (
     Labelled,
@@ -21,7 +28,6 @@ from infoblend._model.inputs import (
     label_key,
     out_of_range,
     positions,
-    without_unit,
 )
 
 _NONE = {"", "-", "–", "—", "none"}
@@ -215,8 +221,10 @@ def read_table(path: Path, sheet: str | None = None, heading: str | None = None)
     """If the header is known to hold a `heading`, it is the row that does."""
     if suffix_of(path) in (".xls", ".ods"):
         raise InputError("this kind of workbook is not supported. Save it as xlsx or CSV.")
-    workbook = suffix_of(path) in (".xlsx", ".xlsm")
-    grid = read_workbook(path, sheet) if workbook else _one_column_of_commas(read_delimited(path))
+    if suffix_of(path) in (".xlsx", ".xlsm"):
+        grid = read_workbook(path, sheet, heading)
+    else:
+        grid = _one_column_of_commas(read_delimited(path))
     # Data starts at the first row with a number, other than a short title such as "Trial, 2".
     lengths = Counter(len(cells) for _, cells in grid.rows if any(map(is_number, cells)))
     if not lengths:
@@ -255,10 +263,8 @@ def read_table(path: Path, sheet: str | None = None, heading: str | None = None)
 
 
 def _row_with(heading: str | None, grid: Grid, usual: int) -> int | None:
-    wanted = label_key(heading or "")
-    for i, (_, cells) in enumerate(grid.rows[:-1] if wanted else ()):
-        names = (label_key(name) for cell in cells for name in (cell, without_unit(cell)))
-        if sum(map(bool, cells)) > usual // 2 and wanted in names:
+    for i, (_, cells) in enumerate(grid.rows[:-1] if heading else ()):
+        if sum(map(bool, cells)) > usual // 2 and has_heading(cells, heading or ""):
             return i
     return None
 

@@ -2,23 +2,26 @@
 
 import csv
 import io
+import re
+import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from infoblend._common.arrays import Array
-from infoblend._common.errors import InputError
+from infoblend._common.errors import InputError, listing
 from infoblend._common.text import printable
 from infoblend._files.cells import is_number
 from infoblend._files.ledger import Entry
 from infoblend._files.tables import Table, is_missing, lacks_value, read_table
-from infoblend._files.text import suffix_of, write_atomically
-from infoblend._model.inputs import Names, label_key
+from infoblend._files.text import read_bytes, suffix_of, write_atomically
+from infoblend._model.inputs import Names, label_key, without_unit
 
 _RUN, _ITEM, _RESULT = "run", "item", "result"
 _SUFFIXES = (".csv", ".xlsx")
 _MOST_COLUMNS = 16_384  # of a workbook
 _FORMULA_SIGNS = ("=", "+", "-", "@")
+_WORKBOOK_CONTENT = re.compile(r"xl/(worksheets/[^/]+|.*comment.*|drawings/.+)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +36,10 @@ class Row:
 
 @dataclass(frozen=True, eq=False)
 class Worksheet:
-    """`annotated` says that it has columns which were not written to it."""
+    """`unread` heads the other columns of numbers. `annotated` says that anything was added."""
 
     rows: list[Row]
+    unread: Names
     annotated: bool
 
 
@@ -66,9 +70,15 @@ def read_worksheet(path: Path, names: Names) -> Worksheet:
     header = tuple(_unquoted(heading) for heading in table.header or ())
     table = Table(header, table.rows, table.lines, table.delimiter, table.titles)
     run, result = table.column(_RUN), table.column(_RESULT)
-    headings = [_unquoted(heading) for heading in _headings(names)]
-    present = set(map(label_key, headings)) & set(map(label_key, header))
-    columns = [table.column(heading) for heading in headings] if present else []
+    columns, filled_rows = _amount_columns(table, names), len(table.rows)
+    others = [j for j in range(len(header)) if j not in (run, result, *columns)]
+    others = [j for j in others if label_key(header[j]) != _ITEM]
+    unread = [j for j in others if any(map(is_number, table.cells(j)))]
+    if not columns and len(foreign := [header[j] for j in unread if run < j < result]) > 1:
+        raise InputError(
+            f"it has amounts of {listing(foreign)}, but this campaign has {listing(names)}. If it "
+            "is the right worksheet, rename those columns or remove them."
+        )
     # A remark below the runs has no number in it; a row with one must say whose it is.
     table = table.only([not all(lacks_value(row[j]) for j in (run, result)) for row in table.rows])
     finished = [not lacks_value(cell) for cell in table.cells(result)]
@@ -87,8 +97,32 @@ def read_worksheet(path: Path, names: Names) -> Worksheet:
         numbers = next(values) if done else None
         amounts = numbers[:-1] if numbers is not None and columns else None
         rows[number] = Row(line, number, amounts, None if numbers is None else float(numbers[-1]))
-    own = len(columns) + 2 + (_ITEM in header)
-    return Worksheet(list(rows.values()), len(header) > own)
+    remarks = len(table.titles) > 1 or len(rows) < filled_rows
+    annotated = bool(others) or remarks or _has_more_than_cells(path)
+    return Worksheet(list(rows.values()), tuple(header[j] for j in unread), annotated)
+
+
+def _amount_columns(table: Table, names: Names) -> list[int]:
+    """All of them or none. A heading may have lost its unit, or gained one."""
+    stated = set(map(label_key, table.header or ()))
+    bare = set(map(without_unit, stated)) - {_RUN, _ITEM, _RESULT}
+    headings = [_unquoted(heading) for heading in _headings(names)]
+    shortened = [
+        without_unit(heading)
+        if label_key(heading) not in stated and label_key(without_unit(heading)) in stated
+        else heading
+        for heading in headings
+    ]
+    present = any(label_key(without_unit(heading)) in bare for heading in headings)
+    return [table.column(heading) for heading in shortened] if present else []
+
+
+def _has_more_than_cells(path: Path) -> bool:
+    """Whether a workbook has another sheet, a comment or a picture."""
+    if suffix_of(path) != ".xlsx":
+        return False
+    with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as archive:
+        return sum(map(bool, map(_WORKBOOK_CONTENT.fullmatch, archive.namelist()))) > 1
 
 
 def _run_number(cell: str, line: int) -> int:
