@@ -181,3 +181,28 @@ def test_the_headers_of_transitions(cli):
     assert ib.decide(stored(table, "mean = [3]\nstd = 1", mdp)).value == pytest.approx(6)
     with pytest.raises(ib.InputError, match="state, action, next and probability"):
         stored(table.replace("Next_State", "then"), "mean = [3]\nstd = 1", mdp)
+
+
+def test_a_total_under_any_heading_is_no_ingredient(cli):
+    rows = np.column_stack([GRAMS, GRAMS.sum(axis=1), RISE])
+    Path("s.csv").write_text(as_csv(rows, "flour (g),sugar (g),butter (g),dough (g),rise"))
+    found = cli(*INIT, "--json").json
+    assert found["columns"]["dough (g)"] == "left out: a total"
+    assert found["mean"] == pytest.approx(FIT)
+
+
+@pytest.mark.parametrize("whole", [1, 100])
+def test_a_column_beside_parts_with_a_fixed_sum_is_no_part(cli, whole):
+    shares, heat = GRAMS / GRAMS.sum(axis=1, keepdims=True), [70, 80, 75, 80, 90, 60]
+    rows = np.column_stack([(whole * shares).round(4), heat, RISE])
+    Path("s.csv").write_text(as_csv(rows, "a,b,c,T,rise"))
+    found = cli(*INIT, "--json").json
+    fit = np.linalg.lstsq(np.column_stack([shares, heat]), RISE)[0]
+    assert found["mean"] == pytest.approx(fit, rel=0.01)
+    assert "Is 'T' a setting" in " ".join(found["notes"])
+
+
+@pytest.mark.parametrize("change", [("Flour (g)", "Flour (kg)"), ("Butter (g)", "Butter (ml)")])
+def test_an_amount_in_another_unit_is_asked_about(cli, change):
+    Path("s.csv").write_text(SHEET.replace(*change))
+    assert f"Is {change[1]!r} an amount apart from the batch?" in cli(*INIT).out

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 from itertools import compress, pairwise
 from typing import Literal
 
+import numpy as np
+
 from infoblend._files.cells import is_number
+from infoblend._files.summary_rows import summary_rows
 from infoblend._files.tables import Table, is_missing, lacks_value
 from infoblend._model.inputs import is_counting, label_key, unit_of, without_unit
 
@@ -25,6 +28,8 @@ _DIGITS_OF_A_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])
 _WITH_A_UNIT = re.compile(r"[<>~]?[\d.,]+ ?([mkµ]?g|m?l|wt ?%|phr|°c?)")
 _AMOUNT_UNIT = re.compile(r"([mkµμu]?(g|l|mol)|grams?|lbs?|oz|phr|parts|(wt|vol)?\.? ?%)(/m3)?")
 _ENOUGH_ROWS = 4  # fewer than these can count 1, 2, 3 by chance
+_ADDS_UP = 0.005  # a sum that varies by less than this share is fixed, but for rounding
+IN_ANOTHER_UNIT = "an amount apart from the batch"
 
 
 def _words(text: str) -> frozenset[str]:
@@ -67,6 +72,28 @@ def roles_of(table: Table, outcome: int | None, reserved: set[int]) -> dict[int,
         j: role or _measured(table, j, outcome, usual, first=measured[0])
         for j, role in roles.items()
     }
+
+
+def outside_the_batch(table: Table, roles: dict[int, Role], outcome: int) -> dict[int, Role]:
+    """Columns that pass for ingredients, but are the total of the others or no part of it."""
+    columns = [j for j, role in roles.items() if role.kind == "ingredient"]
+    table = table.with_zeros(columns)
+    table = table.only([all(is_number(row[j]) for j in (*columns, outcome)) for row in table.rows])
+    if not 2 < len(columns) < len(table.rows):
+        return {}
+    amounts = table.numbers(columns)[~np.array(summary_rows(table, columns, len(columns) + 1))]
+    others = amounts.sum(axis=1, keepdims=True) - amounts
+    totals = (np.abs(amounts - others) <= _ADDS_UP * amounts).all(axis=0) & amounts.any(axis=0)
+    if totals.sum() == 1:
+        return {columns[totals.argmax()]: Role("unused", "a total")}
+    # If some columns have a fixed sum, the weights that make every row 1 are 0 on the rest.
+    weights = np.linalg.lstsq(amounts, np.ones(len(amounts)))[0]
+    parts = weights > weights.max() / 2
+    sums = amounts[:, parts].sum(axis=1)
+    if parts.sum() < 2 or np.ptp(sums) > 2 * _ADDS_UP * sums.mean():
+        return {}
+    setting = Role("setting", "a setting of the process", doubtful=True)
+    return {j: setting for j in compress(columns, ~parts) if not is_amount(table.heading(j))}
 
 
 def is_amount(heading: str) -> bool:
@@ -112,6 +139,8 @@ def _measured(table: Table, column: int, outcome: int | None, usual: str, first:
     waits = any(gaps) and all(compress(unfinished, gaps))  # it is empty only in unfinished runs
     if not other_unit and is_amount(heading):
         return Role("ingredient", "an ingredient", doubtful=after)
+    if is_amount(heading) and not after and not words & _RESPONSES:
+        return Role("setting", IN_ANOTHER_UNIT, doubtful=True)
     if words & _SETTINGS and not words & _RESPONSES:
         return Role("setting", "a setting of the process", doubtful=True)
     signs = after + bool(words & _RESPONSES) + (other_unit and waits)

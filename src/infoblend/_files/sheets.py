@@ -9,7 +9,7 @@ import numpy as np
 from infoblend._common.arrays import Array
 from infoblend._common.errors import InputError, listing
 from infoblend._files.cells import is_number
-from infoblend._files.sheet_columns import roles_of
+from infoblend._files.sheet_columns import is_amount, roles_of
 from infoblend._files.summary_rows import summary_rows
 from infoblend._files.tables import Table, lacks_value
 from infoblend._model.inputs import Labelled, Names, is_counting, positions
@@ -53,7 +53,8 @@ def read_sheet(
     if response:
         unfinished = [lacks_value(cell) for cell in table.cells(response[0])]
         table = _without(table, unfinished, f"for want of a result in {outcome}", notes)
-        given, table = table, table.with_zeros([columns[j] for j in parts] or columns)
+        amounts = [j for k, j in enumerate(columns) if k in parts or is_amount(table.heading(j))]
+        given, table = table, table.with_zeros(amounts if parts else columns)
         if blanks := list(compress(table.lines, map(list.__ne__, given.rows, table.rows))):
             notes.append(f"a blank amount was read as 0 in {_rows(blanks)}.")
     values, lines = table.numbers(columns + response), tuple(map(str, table.lines))

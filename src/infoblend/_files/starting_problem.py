@@ -15,7 +15,13 @@ from infoblend._common.text import columns, printable
 from infoblend._files.documents import parsed_document
 from infoblend._files.problem_writer import toml_value
 from infoblend._files.problems import problem_from
-from infoblend._files.sheet_columns import Role, is_amount, roles_of
+from infoblend._files.sheet_columns import (
+    IN_ANOTHER_UNIT,
+    Role,
+    is_amount,
+    outside_the_batch,
+    roles_of,
+)
 from infoblend._files.sheets import read_sheet
 from infoblend._files.tables import Table, read_table
 from infoblend._files.text import naming, suffix_of, write_atomically
@@ -121,10 +127,12 @@ def _settled(table: Table, outcome: int, answers: Answers) -> dict[int, Role]:
     roles = roles_of(table, outcome, set())
     for j, role in roles.items():
         values = {cell for cell in table.cells(j) if cell}
-        if role.kind != "unused" and (
-            values <= {"0"} or (role.kind == "setting" and len(values) == 1)
-        ):
+        if role.kind != "unused" and values <= {"0"}:
             roles[j] = Role("unused", "never varied")
+        elif role.kind == "setting" and len(values) == 1:
+            amount = is_amount(table.heading(j))  # which the batch's total would then lack
+            roles[j] = Role("unused", role.what if amount else "never varied", doubtful=amount)
+    roles |= outside_the_batch(table, roles, outcome)
     for name in (*answers.use, *answers.leave_out):
         if (j := table.column(name)) == outcome:
             raise InputError(f"{name!r} is the outcome, so it can be neither used nor left out.")
@@ -151,7 +159,10 @@ def _is_mixture(table: Table, parts: list[str], outcome: int) -> bool:
 
 def _question(name: str, role: Role) -> str:
     fate, cure = ("left out", "--use") if role.kind == "unused" else ("used", "--leave-out")
-    return f"Is {name!r} {role.what}? It was {fate}. To change that, run init with {cure} {name!r}."
+    question = f"Is {name!r} {role.what}? It was {fate}."
+    if role.what == IN_ANOTHER_UNIT:
+        return f"{question} To make it a part of the batch, give it in the unit of the rest."
+    return f"{question} To change that, run init with {cure} {name!r}."
 
 
 def _described(role: Role, fraction: bool) -> str:
