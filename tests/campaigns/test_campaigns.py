@@ -48,8 +48,13 @@ def test_a_batch_is_observed_in_order(cli, campaign):
 def test_an_unlikely_result_is_flagged_and_the_history_plots(cli, campaign):
     assert "unlikely" not in cli("observe", "c.json", "--measure", "1,0", "--value", 2).out
     assert "very unlikely" in cli("observe", "c.json", "--measure", "0,1", "--value", 20).out
-    assert "observation 2 is very unlikely" in cli("status", "c.json", "--plot", "h.png").out
+    assert "run 2 is very unlikely" in cli("status", "c.json", "--plot", "h.png").out
     assert Path("h.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_result_that_only_follows_a_wrong_one_points_to_it(campaign):
+    campaign.observe(120, [0, 1])
+    assert "Check run 1 first" in campaign.observe(1.2, [0, 1]).notes[0]
 
 
 def test_start_never_overwrites(cli, campaign):

@@ -101,7 +101,7 @@ def test_every_answer_warns_of_a_mistyped_result_until_it_is_amended(cli, campai
         ["bound", "--points", 3],
     ]
     for command in answers:
-        assert "run 1 can be amended" in cli(*command, "c.json").out, command
+        assert "run 1 is very unlikely" in cli(*command, "c.json").out, command
     cli("amend", "c.json", "--run", 1, "--value", 21)
     shown = cli("decide", "c.json").out
     assert "Warning" not in shown

@@ -206,3 +206,23 @@ def test_a_column_beside_parts_with_a_fixed_sum_is_no_part(cli, whole):
 def test_an_amount_in_another_unit_is_asked_about(cli, change):
     Path("s.csv").write_text(SHEET.replace(*change))
     assert f"Is {change[1]!r} an amount apart from the batch?" in cli(*INIT).out
+
+
+def test_a_blend_can_name_what_has_a_comma_and_cannot_have_a_negative_amount(cli):
+    Path("s.csv").write_text(SHEET.replace("Sugar (g)", '"1,4-diol [g]"'))
+    cli(*INIT)
+    found = cli("predict", "p.toml", "--measure", "flour=3, 1,4-diol [g]=1", "--json").json
+    assert found["mean"] == pytest.approx(FIT @ [0.75, 0.25, 0])
+    assert "negative amount" in cli("predict", "p.toml", "--measure", "200,-80,40", code=2).err
+    assert "must look like" in cli("predict", "p.toml", "--measure", "flour=3,1", code=2).err
+
+
+def test_a_recipe_that_promises_far_more_than_any_run_gave_is_warned_of(cli):
+    """Each of its entries was tried, but never all at their limits together."""
+    rng = np.random.default_rng(0)
+    blends = rng.uniform(size=(400, 30))
+    prior = ib.regression_prior(blends, blends.sum(axis=1) + 0.1 * rng.standard_normal(400))
+    campaign = ib.Campaign.start(ib.Problem(prior, upper=1), "c.json")
+    assert "(it should give 30" in " ".join(ib.decide(campaign.problem).notes)
+    campaign.observe(30, np.ones(30))
+    assert "far outside" not in " ".join(ib.decide(campaign.problem).notes)

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -61,7 +62,10 @@ def blend_from(text: str) -> Any:
         with naming(path):
             document = read_document(path)
         return Arrays(None).read(document.get("u", document), "--measure")
-    pairs = [part.rpartition("=") for part in text.strip("[] ").split(",")]
+    # A name may hold a comma, as 1,4-butanediol does, so only one after a value ends a pair.
+    bare = text.strip().removeprefix("[").removesuffix("]")
+    parts = re.findall(r"(.+?=[^,=]*|.+)(?:,|$)", bare) if "=" in text else bare.split(",")
+    pairs = [part.rpartition("=") for part in parts]
     names = [name.strip() for name, _, _ in pairs]
     values = [number(value.strip(), ".") for _, _, value in pairs]
     if len(pairs) == 1 and values[0] is None and not names[0]:

@@ -11,7 +11,7 @@ from infoblend._files.problem_schema import BeliefSection
 from infoblend._files.sheets import Sheet, fraction_places, read_sheet
 from infoblend._files.text import naming
 from infoblend._model import inputs
-from infoblend._model.background import Background
+from infoblend._model.background import Background, span
 from infoblend._model.belief_input import SPREADS, stated_covariance, variable_names
 from infoblend._model.covariance_input import FactorCovariance
 from infoblend._model.priors import Prior, Uncertainty, regression_prior, sample_prior
@@ -46,6 +46,7 @@ def read_belief(
     mean, spread = arrays.read(section.mean, "belief.mean"), _spread(section, arrays)
     notes, outcome = tuple(section.notes or ()), section.outcome
     tried = arrays.read(section.tried, "belief.tried")
+    results = span(inputs.numbers(section.results, "belief.results")) if section.results else None
     if given & {"samples", "experiments"}:
         key = "samples" if "samples" in given else "experiments"
         table, path = arrays.table(getattr(section, key), f"belief.{key}", heading=outcome)
@@ -55,6 +56,7 @@ def read_belief(
         names, mean, spread = prior.variables, prior.mean, {"covariance": prior.covariance}
         notes += tuple(f"{path.name}: {note}" for note in sheet.notes) + prior.notes
         noise, tried, outcome = prior.noise_variance or noise, prior.tried, prior.outcome
+        results = prior.results
     elif mean is None and default_mean is None:
         raise InputError(
             "belief.mean is missing. Give it, or belief.experiments or belief.samples."
@@ -69,9 +71,8 @@ def read_belief(
             raise InputError("belief.tried must have two rows: the least, and the most.")
     flags = {"noise_variance": noise, "repair": section.repair, "intercept": section.intercept}
     fractions = fraction_places(section.as_fractions, names[: len(names) - section.intercept])
-    return StatedBelief(
-        names, {"mean": mean, **spread, **flags}, Background(outcome, notes, fractions, tried)
-    )
+    background = Background(outcome, notes, fractions, tried, results)
+    return StatedBelief(names, {"mean": mean, **spread, **flags}, background)
 
 
 def _check_keys(given: set[str]) -> None:

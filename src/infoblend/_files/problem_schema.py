@@ -21,6 +21,7 @@ class BeliefSection(Section):
     intercept: bool = False
     notes: list[str] | None = None
     tried: Any = None
+    results: list[float] | None = None
     samples: Any = None
     uncertainty: Word | None = None
 

@@ -19,6 +19,7 @@ _COMMENTS = {
     "covariance": "or std (with correlation), or factors and diagonal",
     "factors": "the covariance is factors·factorsᵀ + diag(diagonal)",
     "tried": "the least and the most of each variable in the runs so far",
+    "results": "the least and the most that they gave",
     "alpha": "standard deviations to guard against; or confidence = 0.95",
     "A_ub": "A_ub·x ≤ b_ub",
     "A_eq": "A_eq·x = b_eq",
@@ -99,6 +100,7 @@ def _background(problem: Problem) -> dict[str, Any]:
         "outcome": problem.outcome,
         "as_fractions": [problem.variables[j] for j in background.fractions],
         "tried": background.tried is not None and background.tried.tolist(),
+        "results": background.results is not None and background.results.tolist(),
         "notes": list(problem.notes),
     }
     return {key: value for key, value in optional.items() if value}

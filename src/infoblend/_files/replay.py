@@ -40,8 +40,9 @@ class Replay:
         least = max(UNLIKELY, -ndtri(_FALSE_ALARMS / 2 / max(len(runs), 1)))
         worst = np.argsort(-np.abs(self.surprises), kind="stable")[:_MOST_WARNINGS]
         doubts = tuple(self.warning(k) for k in worst if abs(self.surprises[k]) > least)
+        results = [run.values[-1] for run in runs]
         self.problem = with_background(
-            after_runs(prior, self.blends, belief), notes=prior.notes + doubts
+            after_runs(prior, self.blends, belief, results), notes=prior.notes + doubts
         )
 
     def beliefs(self, start: int = 0) -> Iterator[Belief]:
@@ -50,10 +51,16 @@ class Replay:
         return islice(self._beliefs_from(first), start - first, None)
 
     def warning(self, k: int) -> str:
+        worst = int(np.abs(self.surprises[: k + 1]).argmax())
+        cure = (
+            "Check the value, its units and the blend; the run can be amended or dropped."
+            if worst == k
+            else f"Check run {self.runs[worst].number} first: a wrong result makes later ones "
+            "look wrong."
+        )
         return (
-            f"Warning: observation {k + 1} is very unlikely under the belief, "
-            f"{abs(self.surprises[k]):.1f} standard deviations from what was expected. Check the "
-            f"value, its units and the blend; run {self.runs[k].number} can be amended or dropped."
+            f"Warning: the result of run {self.runs[k].number} is very unlikely under the belief, "
+            f"{abs(self.surprises[k]):.1f} standard deviations from what was expected. {cure}"
         )
 
     def _beliefs_from(self, first: int) -> Iterator[Belief]:

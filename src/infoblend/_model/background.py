@@ -1,10 +1,12 @@
 """What is known of the data behind a belief."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from infoblend._common.arrays import Array, frozen
+from infoblend._common.errors import InputError
 from infoblend._model.measurements import WEIGHED_TOLERANCE, MeasurementSet
 
 _SUM_TOLERANCE = 1e-6
@@ -14,24 +16,32 @@ _SUM_TOLERANCE = 1e-6
 class Background:
     """`fractions` lists the variables that are shares of a batch.
 
-    `tried` has two rows: the least and the most of each variable in the runs so far.
+    `tried` has two rows: the least and the most of each variable in the runs so far. `results`
+    has the least and the most that they gave.
     """
 
     outcome: str | None = None
     notes: tuple[str, ...] = ()
     fractions: tuple[int, ...] = ()
     tried: Array | None = None
+    results: Array | None = None
 
-    def after(self, blends: Array) -> "Background":
-        if self.tried is None:
-            return self
-        return replace(self, tried=span(np.vstack([self.tried, blends])))
+    def after(self, blends: Array, results: Sequence[float]) -> "Background":
+        return replace(
+            self,
+            tried=None if self.tried is None else span(np.vstack([self.tried, blends])),
+            results=None if self.results is None else span(np.append(self.results, results)),
+        )
 
     def in_fractions(self, blend: Array, blends: MeasurementSet) -> tuple[Array, tuple[str, ...]]:
         """Amounts divided by their total, as the runs were, and a note if that changed them."""
         parts = list(self.fractions)
         total = blend[parts].sum()
-        if total <= 0 or (blend[parts] < 0).any() or abs(total - 1) <= 1e-12:
+        negative = (blend[parts] < 0).any()
+        signed = blends.without_max_parts().name == "sphere"
+        if negative and not (signed or blends.contains(blend[None], WEIGHED_TOLERANCE)[0]):
+            raise InputError("the blend has a negative amount, so it has no fractions. Correct it.")
+        if total <= 0 or negative or abs(total - 1) <= 1e-12:
             return blend, ()
         shares = blend.copy()
         shares[parts] /= total

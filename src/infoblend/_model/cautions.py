@@ -40,10 +40,22 @@ def far_from_runs(problem: Problem, x: Array) -> tuple[str, ...]:
         for j in np.flatnonzero((x < low - margin) | (x > high + margin))
     ]
     leverage = belief_of(problem).covariance.variance(x) / (problem.noise_variance or np.inf)
-    if not beyond and leverage <= _FAR_LEVERAGE:
+    if not beyond and leverage > _FAR_LEVERAGE:
+        beyond = ["none had these proportions"]
+    if not (beyond := beyond or _beyond_results(problem, x)):
         return ()
     return (
         "Warning: this recipe lies far outside the runs so far "
-        f"({listing(beyond, 3) or 'none had these proportions'}). The linear model is untested "
+        f"({listing(beyond, 3)}). The linear model is untested "
         "there, so try the recipe before you rely on it.",
     )
+
+
+def _beyond_results(problem: Problem, x: Array) -> list[str]:
+    """With many runs, a recipe at many limits at once has little variance, yet is untried."""
+    if (results := background_of(problem).results) is None:
+        return []
+    (low, high), expected = results, float(problem.mean @ x)
+    margin = _FAR * (high - low) + _ROUNDING * np.abs(results).max()
+    far = not low - margin <= expected <= high + margin
+    return [f"it should give {expected:.4g}, and they gave {low:.4g} to {high:.4g}"] * far

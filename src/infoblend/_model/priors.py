@@ -33,6 +33,7 @@ class Prior(Result):
         r_squared: The share of the outcomes' variance that the fit explains.
         outliers: The rows that the others cannot explain. They were used all the same.
         tried: Two rows: the least and the most of each variable in the data.
+        results: The least and the most that the data's runs gave.
 
     Examples:
         >>> import infoblend as ib
@@ -50,6 +51,7 @@ class Prior(Result):
     r_squared: float | None = None
     outliers: tuple[str, ...] = ()
     tried: Array | None = None
+    results: Array | None = None
 
     def _body(self) -> list[str]:
         entries = zip(self.variables, self.mean, np.sqrt(np.diag(self.covariance)), strict=True)
@@ -58,7 +60,7 @@ class Prior(Result):
     def _background(self, names: inputs.Names, outcome: str | None) -> Background:
         order = inputs.positions(names, self.variables, "the prior")
         tried = None if self.tried is None else frozen(self.tried[:, order])
-        return Background(outcome or self.outcome, self.notes, tried=tried)
+        return Background(outcome or self.outcome, self.notes, tried=tried, results=self.results)
 
 
 def regression_prior(
@@ -156,6 +158,7 @@ def regression_prior(
         r_squared=fit,
         outliers=odd,
         tried=span(design),
+        results=span(results),
     )
 
 

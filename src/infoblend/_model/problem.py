@@ -275,9 +275,8 @@ class Problem:
         blend, notes = recipe_of(self, u)
         for note in notes:
             warnings.warn(note, RepairWarning, stacklevel=2)
-        return after_runs(
-            self, blend[None], self._belief.updated(blend, real(value, "value"), noise)
-        )
+        value = real(value, "value")
+        return after_runs(self, blend[None], self._belief.updated(blend, value, noise), [value])
 
     def replace(
         self,
@@ -384,12 +383,13 @@ def with_background(problem: Problem, **changes: Any) -> Problem:
     return problem._with(_background=dataclasses.replace(problem._background, **changes))
 
 
-def after_runs(problem: Problem, blends: Array, belief: Belief) -> Problem:
+def after_runs(
+    problem: Problem, blends: Array, belief: Belief, results: Sequence[float] = ()
+) -> Problem:
     """The problem once these blends are measured, given the belief that they lead to."""
     left = problem.measurements.after(blends)
-    return problem._with(
-        _belief=belief, _background=problem._background.after(blends), measurements=left
-    )
+    background = problem._background.after(blends, results)
+    return problem._with(_belief=belief, _background=background, measurements=left)
 
 
 def ingredients_of(problem: Problem) -> inputs.Names:
