@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from infoblend._studies.intervals import Estimate, estimate
@@ -62,9 +63,7 @@ def ranking(rows: Any) -> tuple[Any, str]:
                 "behind": "" if policy == leader else str(behind),
                 "regret": final.regret[final.policy == leader].mean(skipna=False) + lost.mean,
                 "behind in regret": "" if policy == leader else str(lost),
-                "regret quartiles": "{:.3g} to {:.3g}".format(*own.regret.quantile([0.25, 0.75]))
-                if bounded and len(own) > 1
-                else None,
+                "regret quartiles": _quartiles(own.regret) if bounded and len(own) > 1 else None,
                 "true value": true.sign * (true.values[leader].mean() - lost.mean),
                 "trace Σ": own.trace.mean(),
                 "seconds a step": rows.seconds[(rows.policy == policy) & (rows.step > 0)].mean(),
@@ -96,3 +95,9 @@ def _finding(robust: Outcomes, true: Outcomes, order: list[str], step: int) -> s
     if len(safe) == 1:
         return f"{finding} If only the true value matters, use {safest}: it has the least regret."
     return f"{finding} In regret, {in_words(safe)} are within the noise of the least."
+
+
+def _quartiles(values: Any) -> str:
+    """To the decimals that suit the largest value, so that rounding error prints as 0."""
+    decimals = 3 - int(np.log10(values.abs().max() or 1.0))
+    return "{:.3g} to {:.3g}".format(*values.quantile([0.25, 0.75]).round(decimals) + 0.0)
