@@ -52,9 +52,19 @@ def test_what_is_not_a_problem_is_told_how_to_become_one(cli, function):
         (lambda c: ib.bound(PROBLEM, families=["rlt"]), "families"),
         (lambda c: PROBLEM.replace(mdp=[[[1]]]), "a MarkovDecisionProcess"),
         (lambda c: PROBLEM.replace(variables=3), "a list of names"),
+        (lambda c: PROBLEM.replace(variables=PROBLEM.variables[::-1]), "renames them in order"),
+        (lambda c: PROBLEM.measurements.contains({"drug1": 1}), "numbers in the variables' order"),
+        (lambda c: ib.suggest(PROBLEM, policy=lambda problem: [1, 0, 0]), "two arguments"),
         (lambda c: PROBLEM.replace(rules=[1]), "a list of texts"),
     ],
 )
 def test_a_wrong_kind_of_argument_says_what_to_pass(cli, call, message):
     with pytest.raises(ib.InputError, match=message):
         call(ib.Campaign.start(PROBLEM, "c.json"))
+
+
+@pytest.mark.parametrize("blends", ["sphere", "mixture", ib.Menu([[1, 0, 0]])])
+def test_a_set_of_blends_takes_a_list(blends):
+    measurements = PROBLEM.replace(measurements=blends).measurements
+    assert measurements.contains([[1, 0, 0], [2, 0, 0]]).tolist() == [True, False]
+    assert measurements.nearest([2, 0, 0]) == pytest.approx([1, 0, 0])

@@ -38,8 +38,7 @@ class Background:
         parts = list(self.fractions)
         total = blend[parts].sum()
         negative = (blend[parts] < 0).any()
-        signed = blends.without_max_parts().name == "sphere"
-        if negative and not (signed or blends.contains(blend[None], WEIGHED_TOLERANCE)[0]):
+        if negative and not blends.signed:
             raise InputError("the blend has a negative amount, so it has no fractions. Correct it.")
         if total <= 0 or negative or abs(total - 1) <= 1e-12:
             return blend, ()

@@ -43,7 +43,7 @@ class Polyhedral(MeasurementSet):
         self._refuse_if_unbounded()
         self.member = frozen(self._some_member())
 
-    def contains(self, blends: Array, tolerance: float = TOLERANCE) -> Array:
+    def _contains(self, blends: Array, tolerance: float) -> Array:
         points = np.column_stack([blends, np.ones(len(blends))])
         # Each row is judged on the size of its own terms, so that units do not matter.
         sizes = np.maximum(np.abs(points), np.append(self.units, 1.0) * 0.01)
@@ -53,7 +53,7 @@ class Polyhedral(MeasurementSet):
         inside = points @ self._halfspaces.T >= -tolerance * (sizes @ np.abs(self._halfspaces.T))
         return np.asarray(equal.all(axis=1) & inside.all(axis=1))
 
-    def nearest(self, directions: Array) -> Array:
+    def _nearest(self, directions: Array) -> Array:
         return most_parallel(self, directions, lambda aims: self.best(self._parallel, aims))
 
     def sample(self, rng: np.random.Generator, count: int, size: int) -> Array:

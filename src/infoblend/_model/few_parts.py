@@ -53,11 +53,11 @@ class FewParts(MeasurementSet):
     def without_max_parts(self) -> MeasurementSet:
         return self.whole
 
-    def contains(self, blends: Array, tolerance: float = TOLERANCE) -> Array:
+    def _contains(self, blends: Array, tolerance: float) -> Array:
         parts = (np.abs(blends) > TOLERANCE * self.units).sum(axis=-1)
         return np.asarray(self.whole.contains(blends, tolerance) & (parts <= self.max_parts))
 
-    def nearest(self, directions: Array) -> Array:
+    def _nearest(self, directions: Array) -> Array:
         if self.whole.unit_length:
             return self.projected(self.whole.nearest(directions))
         return most_parallel(self, directions, lambda aims: self.best(self._parallel, aims))

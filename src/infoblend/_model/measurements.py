@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from infoblend._common.arrays import Array, row_dots, unit_rows
-from infoblend._common.errors import InputError
+from infoblend._common.errors import InputError, wrong_kind
 from infoblend._model import inputs
 from infoblend._model.blend_cones import Cone
 
@@ -19,8 +20,8 @@ WEIGHED_TOLERANCE = 0.03  # the lab's version of a blend may be rounded by this 
 class MeasurementSet(ABC):
     """The blends that can be measured, as `Problem.measurements` holds them.
 
-    A policy of your own can use `contains`, `nearest` and `sample`, which take and return NumPy
-    arrays with one blend in each row. The other members are infoblend's own, and may change.
+    A policy of your own can use `contains`, `nearest` and `sample`, which work on one blend in
+    each row. The other members are infoblend's own, and may change.
 
     Attributes:
         name: Such as `sphere` or `mixture`.
@@ -41,8 +42,7 @@ class MeasurementSet(ABC):
     units: Array = np.array(1.0)  # about how large each entry can be
     unit_length = False
 
-    @abstractmethod
-    def nearest(self, directions: Array) -> Array:
+    def nearest(self, directions: ArrayLike) -> Array:
         """A member close to each direction.
 
         Args:
@@ -51,8 +51,10 @@ class MeasurementSet(ABC):
         Returns:
             A blend for each.
         """
+        rows = _in_rows(directions, "directions")
+        return self._nearest(rows).reshape(np.shape(directions))
 
-    def contains(self, blends: Array, tolerance: float = TOLERANCE) -> Array:
+    def contains(self, blends: ArrayLike, tolerance: float = TOLERANCE) -> Array:
         """Whether each blend is a member.
 
         Args:
@@ -62,7 +64,14 @@ class MeasurementSet(ABC):
         Returns:
             True or False for each.
         """
-        distance = np.abs(self.nearest(blends) - blends).max(axis=-1)
+        rows = _in_rows(blends, "blends")
+        return self._contains(rows, tolerance).reshape(np.shape(blends)[:-1])
+
+    @abstractmethod
+    def _nearest(self, directions: Array) -> Array: ...
+
+    def _contains(self, blends: Array, tolerance: float) -> Array:
+        distance = np.abs(self._nearest(blends) - blends).max(axis=-1)
         return np.asarray(distance <= tolerance * np.abs(blends).max(axis=-1))
 
     def sample(self, rng: np.random.Generator, count: int, size: int) -> Array:
@@ -103,7 +112,7 @@ class Sphere(MeasurementSet):
     name = "sphere"
     unit_length = True
 
-    def nearest(self, directions: Array) -> Array:
+    def _nearest(self, directions: Array) -> Array:
         return unit_rows(_never_zero(directions))
 
     def projected(self, points: Array) -> Array:
@@ -119,7 +128,7 @@ class NonNegative(MeasurementSet):
     lower = np.array(0.0)
     unit_length = True
 
-    def nearest(self, directions: Array) -> Array:
+    def _nearest(self, directions: Array) -> Array:
         return unit_rows(_larger_part(directions))
 
     def projected(self, points: Array) -> Array:
@@ -139,7 +148,7 @@ class WithIntercept(MeasurementSet):
     def __init__(self, inner: MeasurementSet) -> None:
         self.inner, self.lower, self.name = inner, inner.lower, f"{inner.name} with an intercept"
 
-    def nearest(self, directions: Array) -> Array:
+    def _nearest(self, directions: Array) -> Array:
         signs = np.where(directions[:, -1:] < 0, -1.0, 1.0)
         return _then_one(self.inner.nearest(signs * directions[:, :-1]))
 
@@ -166,7 +175,7 @@ class Mixtures(MeasurementSet):
         ones = np.ones(len(parts))
         return Cone(np.append(ones, -1.0)[None], np.vstack([floors, ceilings]), ones)
 
-    def nearest(self, directions: Array) -> Array:
+    def _nearest(self, directions: Array) -> Array:
         parts = _larger_part(directions)
         return self.projected(parts / parts.sum(axis=1, keepdims=True))
 
@@ -226,10 +235,10 @@ class Listed(MeasurementSet):
         """The index in `blends` of the most nearly parallel item; of parallel ones, the nearest."""
         return _closest(self.blends, directions)
 
-    def nearest(self, directions: Array) -> Array:
+    def _nearest(self, directions: Array) -> Array:
         return np.asarray(self.blends[self.closest(directions)])
 
-    def contains(self, blends: Array, tolerance: float = TOLERANCE) -> Array:
+    def _contains(self, blends: Array, tolerance: float) -> Array:
         distance = np.abs(self.items[_closest(self.items, blends)] - blends).max(axis=-1)
         return np.asarray(distance <= tolerance * np.abs(blends).max(axis=-1))
 
@@ -278,3 +287,11 @@ def _larger_part(directions: Array) -> Array:
     plus, minus = np.maximum(directions, 0.0), np.maximum(-directions, 0.0)
     keep = row_dots(plus, plus) >= row_dots(minus, minus)
     return _never_zero(np.where(keep[:, None], plus, minus))
+
+
+def _in_rows(given: ArrayLike, name: str) -> Array:
+    try:
+        rows = np.asarray(given, float)
+        return rows.reshape(-1, rows.shape[-1])
+    except (TypeError, ValueError, IndexError):
+        raise wrong_kind(name, "numbers in the variables' order", given) from None

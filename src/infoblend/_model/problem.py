@@ -312,6 +312,14 @@ class Problem:
         if "correlation" in given and not given.keys() & set(SPREADS):
             given["std"] = self.standard_deviations
         changed = Problem(**merged(arguments_of(self), given))
+        places = {name: j for j, name in enumerate(self.variables)}
+        if not given.keys() & {"mean", "mdp"} and any(
+            places.get(name, j) != j for j, name in enumerate(changed.variables)
+        ):
+            raise InputError(
+                "variables renames them in order, so this would give one variable the numbers of "
+                "another. To reorder them, make a new Problem from labelled arrays."
+            )
         # What is kept keeps what was learnt of it, such as its vertices or its spent items.
         kept: dict[str, Any] = {}
         if changed.variables == self.variables:
