@@ -65,7 +65,7 @@ def test_a_doubtful_column_is_asked_about_by_name(cli):
     text = "".join(f"{next(ovens)},{line}\n" for line in SHEET.splitlines())
     with pytest.raises(ib.InputError, match=r"is column 'Oven \(°C\)' a variable"):
         stored(text, 'experiments = "s.csv"\noutcome = "Rise"')
-    assert "Is 'Oven (°C)' a setting" in cli(*INIT[:-1], "with.toml").out
+    assert "Is 'Oven (°C)' a variable? It looks like a setting" in cli(*INIT[:-1], "with.toml").out
     amounts = ib.suggest(ib.load("with.toml"), total=500, increment=5).amounts
     assert (160 <= amounts[0] <= 190, amounts[1:].sum()) == (True, 500)
     without = cli(*INIT[:-1], "without.toml", "--leave-out", "oven", "--json").json
@@ -199,13 +199,13 @@ def test_a_column_beside_parts_with_a_fixed_sum_is_no_part(cli, whole):
     found = cli(*INIT, "--json").json
     fit = np.linalg.lstsq(np.column_stack([shares, heat]), RISE)[0]
     assert found["mean"] == pytest.approx(fit, rel=0.01)
-    assert "Is 'T' a setting" in " ".join(found["notes"])
+    assert "Is 'T' a variable? It looks like a setting" in " ".join(found["notes"])
 
 
 @pytest.mark.parametrize("change", [("Flour (g)", "Flour (kg)"), ("Butter (g)", "Butter (ml)")])
 def test_an_amount_in_another_unit_is_asked_about(cli, change):
     Path("s.csv").write_text(SHEET.replace(*change))
-    assert f"Is {change[1]!r} an amount apart from the batch?" in cli(*INIT).out
+    assert f"Is {change[1]!r} a variable? It looks like an amount apart" in cli(*INIT).out
 
 
 def test_a_blend_can_name_what_has_a_comma_and_cannot_have_a_negative_amount(cli):
@@ -226,3 +226,9 @@ def test_a_recipe_that_promises_far_more_than_any_run_gave_is_warned_of(cli):
     assert "(it should give 30" in " ".join(ib.decide(campaign.problem).notes)
     campaign.observe(30, np.ones(30))
     assert "far outside" not in " ".join(ib.decide(campaign.problem).notes)
+
+
+def test_a_decision_in_tonnes_may_be_measured_by_mixtures():
+    problem = ib.Problem([1, 2], std=1, upper=70, measurements="mixture")
+    assert "sums to 140" in " ".join(ib.decide(problem).notes)
+    assert not ib.decide(problem.replace(rules=["x1 + x2 = 100"])).notes

@@ -159,7 +159,7 @@ def _is_mixture(table: Table, parts: list[str], outcome: int) -> bool:
 
 def _question(name: str, role: Role) -> str:
     fate, cure = ("left out", "--use") if role.kind == "unused" else ("used", "--leave-out")
-    question = f"Is {name!r} {role.what}? It was {fate}."
+    question = f"Is {name!r} a variable? It looks like {role.what}, and was {fate}."
     if role.what == IN_ANOTHER_UNIT:
         return f"{question} To make it a part of the batch, give it in the unit of the rest."
     return f"{question} To change that, run init with {cure} {name!r}."

@@ -4,6 +4,7 @@ import numpy as np
 
 from infoblend._common.arrays import Array
 from infoblend._common.errors import listing
+from infoblend._model.polytope_input import fixed_total
 from infoblend._model.problem import Problem, background_of, belief_of, ingredients_of
 
 _ROUNDING = 1e-6
@@ -24,6 +25,8 @@ def _wrong_total(problem: Problem, x: Array) -> tuple[str, ...]:
     ]
     if not len(parts) or abs(parts.sum() - 1) <= _ROUNDING:
         return ()
+    if not background_of(problem).fractions and fixed_total(problem.constraints):
+        return ()  # amounts with a total of their own, and coefficients for one unit of each
     return (
         f"Warning: this recipe sums to {parts.sum():.4g}, though blends are fractions that sum "
         'to 1. If it is a mixture too, add a rule such as "a + b + c = 1" to the constraints.',
