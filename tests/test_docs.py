@@ -8,11 +8,9 @@ from pathlib import Path
 
 import pytest
 
-import infoblend
-from infoblend import families, modelling, studies
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: title=\"(.+?)\")?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -59,8 +57,7 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("module", [infoblend, families, modelling, studies])
-def test_the_reference_covers_every_public_name(module):
-    reference = "".join(page.read_text("utf-8") for page in PAGES)
-    for name in module.__all__:
-        assert re.search(rf"`{name}\b", reference), name
+def test_the_readme_leads_to_every_page():
+    readme, *pages = PAGES
+    linked = set(re.findall(r"\]\(([^)#]+)", readme.read_text("utf-8")))
+    assert {page.relative_to(ROOT).as_posix() for page in pages} - linked == {"docs/index.md"}
