@@ -54,7 +54,7 @@ class Problem:
         mean: The believed coefficients; or a `Prior`, which brings its covariance and noise too.
         covariance: Their covariance. Give this, `std` or `relative_std`.
         std: Their standard deviations: one for all, or one each.
-        relative_std: Their standard deviations, as a share of each |mean|.
+        relative_std: Their standard deviations, as a share of each mean's size.
         correlation: With `std` or `relative_std`. Without it the coefficients are independent.
         noise_variance: Of one measurement. Only `decide` and `predict` can do without it.
         alpha: Standard deviations to guard against. 0 by default.

@@ -68,7 +68,7 @@ class Program:
         offset: The objective's constant.
         maximise: The sense.
         quadratics: Further constraints, which need not be convex.
-        limits: On each |xⱼ|. These are no constraints, but facts about the points of interest,
+        limits: On each `|xⱼ|`. These are no constraints, but facts about the points of interest,
             which let an inexact dual point prove a bound.
         traces: Such facts about each semidefinite block.
         start: A point to start from.

@@ -63,7 +63,7 @@ class Backend(ABC):
     install: ClassVar[str] = ""
     """How to get them."""
     default_solver: ClassVar[str | None] = None
-    """Set this if the backend is a front end to several solvers, named as `backend:solver`."""
+    """Set this if the backend is a front end to several solvers, which users then name."""
 
     def __init__(self, solver: str | None = None) -> None:
         self.solver = solver or self.default_solver

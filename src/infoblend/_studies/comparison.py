@@ -54,7 +54,7 @@ def compare(
     """Time every backend on every program that it can solve, and check each answer.
 
     Args:
-        instances: Problems, their files, examples, `Program`s, and SDPA or CBF files, as a list or
+        instances: Problems, their files, examples, programs, and SDPA or CBF files, as a list or
             by name. The last two are solved as they stand.
         out: The study's folder. Calling again resumes it.
         formulations: What to make of each problem, as a list or by name: a name that `formulate`
