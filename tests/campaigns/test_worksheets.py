@@ -140,3 +140,9 @@ def test_a_worksheet_is_written_over_only_if_nothing_was_added_to_it(cakes, addi
     else:
         with pytest.raises(ib.InputError, match="holds something"):
             cakes.suggest(worksheet="w.xlsx")
+
+
+@pytest.mark.parametrize("run", [1, None])
+def test_another_blend_in_grams_is_not_taken_for_fractions(cakes, run):
+    assert cakes.observe(5, [60, 180], run=run).u == pytest.approx([0.25, 0.75])
+    assert cakes.observe(5, [0.5, 0.6]).u.tolist() == [0.5, 0.6]

@@ -5,7 +5,7 @@ import numpy as np
 from infoblend._common.arrays import Array, largest
 from infoblend._files.ledger import Entry
 from infoblend._model.blend_polytopes import Polyhedral
-from infoblend._model.measurements import Mixtures
+from infoblend._model.measurements import WEIGHED_TOLERANCE, Mixtures
 from infoblend._model.polytope_input import fixed_total
 from infoblend._model.problem import Problem, ingredients_of
 
@@ -19,8 +19,10 @@ class Amounts:
         self._parts = np.arange(len(ingredients_of(problem)))
         self._fractions = isinstance(blends, Mixtures)
         self._one_unit = not isinstance(blends, Polyhedral)
+        self.fixed_total = self._fractions
         if isinstance(blends, Polyhedral) and (batch := fixed_total(blends.polytope)):
             self._parts, self._fractions, self._one_unit = batch[0], batch[1] == 1, True
+            self.fixed_total = True
 
     def distance(self, given: Array, planned: list[float]) -> float:
         """The largest difference, as a share of the largest part or of the entry's own size."""
@@ -35,6 +37,14 @@ class Amounts:
         if stated is not None:
             amounts[: len(stated)] = stated
         return amounts, self.distance(amounts, planned)
+
+    def are_scaled_like(self, given: Array, run: Entry) -> bool:
+        """Whether their total is nearer to that of the run's amounts than to that of its blend."""
+        parts = np.array([given, run.amounts or run.u, run.u])[:, self._parts]
+        if (parts < 0).any() or not parts.any(axis=1).all():
+            return False
+        typed, weighed, modelled = np.log(parts.sum(axis=1))
+        return bool(abs(typed - weighed) + WEIGHED_TOLERANCE < abs(typed - modelled))
 
     def blend(self, amounts: Array, run: Entry) -> Array:
         """The blend that these amounts make, in the units of the model."""

@@ -180,15 +180,23 @@ class Booking:
         typed = blend_of(self.problem, u)
         if not typed.any():
             raise InputError("the blend is all zeros, so it measured nothing.")
-        near = _MISWEIGHED if run else WEIGHED_TOLERANCE
-        for plan in [run] if run else [*self.ledger.waiting, *self.ledger.set_aside]:
-            scaled = plan.amounts if plan.amounts != plan.u else None
-            if scaled and self._amounts.distance(typed, scaled) <= near:
-                self.notes.append(f"The amounts were read in the units of run {plan.number}.")
-                return self._amounts.blend(typed, plan)
         blend, notes = recipe_of(self.problem, typed)
+        if not notes and (plan := self._scaled_like(typed, run)):
+            blend = self._amounts.blend(typed, plan)
+            notes = (f"The amounts were read in the units of run {plan.number}.",)
         self.notes += notes
         return blend
+
+    def _scaled_like(self, typed: Array, run: Entry | None) -> Entry | None:
+        """A run whose amounts these are; or, if blends have one total, any with such a batch."""
+        amounts, ledger = self._amounts, self.ledger
+        near = _MISWEIGHED if run else WEIGHED_TOLERANCE
+        for plan in [run] if run else [*ledger.waiting, *ledger.set_aside]:
+            scaled = plan.amounts if plan.amounts != plan.u else None
+            if scaled and amounts.distance(typed, scaled) <= near:
+                return plan
+        plans = ([run] if run else []) + (ledger.runs[::-1] if amounts.fixed_total else [])
+        return next((p for p in plans if p.amounts and amounts.are_scaled_like(typed, p)), None)
 
     def _noise(self, given: Any) -> float:
         if given is None:
