@@ -26,10 +26,16 @@ myst_heading_anchors = 3
 default_role = "py:obj"  # in a docstring, `Problem` links to it
 autosummary_generate = False
 autodoc_member_order = "bysource"
-autodoc_typehints = "none"  # the aliases for arrays expand to a dozen lines each
+# The aliases for arrays expand to a dozen lines each, so the words give the types.
+autodoc_typehints, napoleon_attr_annotations = "none", False
+# Members of public classes that only our own packages use.
+autodoc_default_options = {
+    "exclude-members": "after, followed_by, halfspaces, projected, signed, units, without_max_parts"
+}
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = "infoblend"
+html_static_path, html_css_files = ["site.css"], ["site.css"]
 html_show_copyright = html_copy_source = False

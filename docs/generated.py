@@ -37,6 +37,8 @@ def _names(module_name):
     lines += [f"   {name}" for name in functions + classes]
     lines += [f"\n.. autofunction:: {name}" for name in functions]
     lines += [f"\n.. autoclass:: {name}\n   :members:" for name in classes]
+    aliases = things.keys() - {*functions, *classes}
+    lines += [f"\n.. type:: {name}\n   :canonical: {things[name]}" for name in sorted(aliases)]
     return "\n".join(["```{eval-rst}", *lines, "```"])
 
 
@@ -58,10 +60,11 @@ def _commands():
         lines += ["| Argument | Meaning |", "|---|---|"]
         for parameter in command.params:
             spelling, meaning = parameter.get_help_record(context)
-            spelling = spelling.replace("|", r"\|").replace(" ", "\N{NO-BREAK SPACE}")
+            spelling = spelling.replace("|", r"\|")
             lines.append(f"| `{spelling}` | {_text(meaning)} |")
     return "\n".join(lines)
 
 
 def _text(words):
-    return re.sub(r"([|*_<\[$])", r"\\\1", " ".join(words.split()))
+    escaped = re.sub(r"([|*_<\[$])", r"\\\1", " ".join(words.split()))
+    return re.sub(r"--[\w-]+", r"`\g<0>`", escaped)
