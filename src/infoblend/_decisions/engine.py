@@ -52,6 +52,11 @@ class Engine:
     def is_fast(self) -> bool:
         return self._fast is not None
 
+    @property
+    def start(self) -> Faces | None:
+        """The face from which the fast path starts a program that has no better one."""
+        return None if self._fast is None else self._fast.start
+
     def linear(self) -> "Engine":
         """The same polytope with no risk and no rewards of its own."""
         frame = replace(self.frame, rewards=0 * self.frame.rewards, slope=0.0)

@@ -62,6 +62,11 @@ class Faces:
         self.z[rows], self.side[rows] = other.z, other.side
         self.free[rows] = padded(other.free, self.free.shape[1], dummy)
 
+    def followed_by(self, other: "Faces") -> "Faces":
+        dummy, width = self.z.shape[1] - 1, max(self.free.shape[1], other.free.shape[1])
+        free = np.vstack([padded(faces.free, width, dummy) for faces in (self, other)])
+        return Faces(np.vstack([self.z, other.z]), np.vstack([self.side, other.side]), free)
+
 
 def padded(free: Array, width: int, dummy: int) -> Array:
     wider = np.full((len(free), width), dummy)

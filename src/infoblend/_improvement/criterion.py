@@ -28,6 +28,7 @@ from infoblend._solving.settings import Settings
 
 _PRECISE = 1e-7  # the loosest tolerance for solves that a bound rests on
 _SCORED_ENTRIES = 1_000_000  # in one batch, which keeps its memory near 100 MiB
+_PACE_MARGIN = 4  # under a time limit, a batch may be this much slower than those before it
 # What is left of a zero, as a share of a short move's worth: by pivoting, and by a backend.
 _PIVOTING_NOISE, _BACKEND_NOISE = 1e-11, 1e-8
 
@@ -78,6 +79,8 @@ class Criterion:
     ) -> None:
         self.problem, self.settings, self.log = problem, settings, log or Log()
         self.clock = clock or Clock()
+        self._age, self._solved_before = Clock(), self.log.counts.total()
+        self._known: Scored | None = None
         self.log.note(*problem.notes)
         self.covariance, self.noise = belief_of(problem).covariance, noise_of(problem)
         self.blends = problem.measurements
@@ -109,14 +112,14 @@ class Criterion:
             self.clock = whole
 
     def optima(
-        self, blends: Array, outcomes: Array, warm: Faces | None = None
+        self, blends: Array, outcomes: Array, warm: Faces | None = None, *, keep_rays: bool = False
     ) -> tuple[Optima, Array]:
         """The decision after each blend and each standardised outcome, and that blend's Σd."""
         effects = measurement_effects(self.covariance, blends, self.noise)
         effects = effects[np.repeat(np.arange(len(blends)), len(outcomes))]
         shifts = np.tile(outcomes, len(blends))[:, None] * effects.gains
         try:
-            return self.engine.solve(shifts, effects, warm), effects.gains
+            return self.engine.solve(shifts, effects, warm, keep_rays=keep_rays), effects.gains
         except RayFoundError as found:
             blend, outcome = divmod(found.row, len(outcomes))
             measured = blends[blend : blend + 1], outcomes[outcome : outcome + 1]
@@ -156,21 +159,29 @@ class Criterion:
                 f"make the objective unbounded, so the true expectation is infinite: {direction}"
             )
 
-    def affordable(self, points: int) -> int:
-        """How many blends can be scored in the time left, at the pace so far. At least one."""
-        pace = self.clock.elapsed / max(self.log.counts.total(), 1)
-        return int(np.clip(self.clock.remaining / (pace * points + 1e-12), 1, 10**9))
+    def affordable(self, programs: int) -> int:
+        """How many times so many programs fit in the time left, at the pace so far. At least 1."""
+        pace = self._age.elapsed / max(self.log.counts.total() - self._solved_before, 1)
+        return int(np.clip(self.clock.remaining / (pace * programs + 1e-12), 1, 10**9))
 
-    def score_in_time(self, blends: Array, points: int) -> Scored:
-        """Score the first blends, and all of them if the clock allows."""
-        if self.clock.limit() is not None and len(blends) > 4:
-            self.score(blends[:4], points)  # to learn the pace
-            blends = blends[: max(4, self.affordable(2 * points))]
-        return self.score(blends, points)
+    def in_time(self, count: int, programs: int) -> Iterator[slice]:
+        """Batches of `count` jobs, of so many programs each, until the time is up."""
+        done, most = 0, max(1, _SCORED_ENTRIES // (programs * self.covariance.size))
+        while done < count and not self.clock.expired:
+            size = min(self.affordable(_PACE_MARGIN * programs), most)
+            yield slice(done, done + size)
+            done += size
+
+    def remember(self, scored: Scored) -> None:
+        """Keep one exact score, so that reporting it needs no second scoring."""
+        self._known = scored
 
     def improvements(self, blends: Array, points: int) -> Array:
         """Scores only, for any number of blends. Those the clock left no time for are −∞."""
         quantizer(points)  # refuses a bad count
+        known = self._known
+        if known and known.points == points and _same_but_for_sign(known.blends, blends):
+            return self.reported(known.improvements)
         found = np.full(len(blends), -np.inf)
         chunk = max(1, _SCORED_ENTRIES // (points * blends.shape[1])) if self.engine.is_fast else 1
         for first in range(0, len(blends), chunk):
@@ -191,3 +202,7 @@ class Criterion:
                 "problem may be too ill-conditioned; please report it."
             )
         return np.where(improvements <= self.resolution, 0.0, improvements)
+
+
+def _same_but_for_sign(first: Array, second: Array) -> bool:
+    return np.array_equal(first, second) or np.array_equal(first, -second)

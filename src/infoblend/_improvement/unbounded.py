@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from infoblend._common.arrays import Array
+from infoblend._common.arrays import Array, row_dots
 from infoblend._common.errors import UnboundedError, listing
 from infoblend._decisions.diagnosis import RayFoundError, describe_ray
 from infoblend._decisions.engine import Engine
 from infoblend._decisions.ranges import implied_limits
+from infoblend._improvement.steps import Step
 from infoblend._model.problem import Problem, sign_of
 
 
@@ -34,6 +35,18 @@ def tail_ray(engine: Engine, gains: Array) -> str | None:
     optima = engine.linear().solve(np.vstack([gains, -gains]), keep_rays=True)
     rays = optima.points[np.isinf(optima.values), : engine.frame.size]
     return describe_ray(engine.frame, rays[0]) if len(rays) else None
+
+
+def tipping_blends(engine: Engine, step: Step, noise: float, rays: Array) -> tuple[Array, Array]:
+    """For each ray, the blend that tells most about it, and the result, in standard deviations,
+    beyond which that blend makes the ray worth following."""
+    frame, covariance = engine.frame, engine.risk.covariance
+    pulls = covariance.times(rays)
+    blends = step.either_sign(pulls)
+    gains = np.abs(row_dots(pulls, blends)) / np.sqrt(covariance.variance(blends) + noise)
+    risks = np.sqrt(np.maximum(row_dots(pulls, rays) - gains**2, 0.0))
+    losses = engine.alpha * risks - frame.completed(rays) @ frame.rewards
+    return blends, np.divide(losses, gains, out=np.full(len(rays), np.inf), where=gains > 0)
 
 
 def in_words(problem: Problem, vector: Array) -> str:

@@ -14,8 +14,9 @@ from infoblend._common.errors import InputError
 from infoblend._formulations.limits import refuse_if_too_large
 from infoblend._formulations.paper_sdp import in_original_basis, one_point_sdp
 from infoblend._formulations.qcqp import Qcqp
-from infoblend._improvement.ascent import starting_blends
 from infoblend._improvement.criterion import Criterion
+from infoblend._improvement.pool import Pool
+from infoblend._improvement.starts import principal_blends, seed, starting_blends
 from infoblend._model.quantizer import lower_rule, quantizer
 from infoblend._policies.policies import Request, fixed_decision
 from infoblend._programs.solution import SOLVED, STOPPED, Solution, Status
@@ -70,8 +71,10 @@ def qcqp(request: Request) -> Array:
     check_fits(
         criterion.settings, chain_for(criterion.settings, program.program)[0], program.program
     )
-    pool = starting_blends(criterion, request.rng, 4 * max(count, 8))
-    starts = criterion.score(pool, few).best(count).blends
+    pool, offered = Pool(criterion, few), 4 * max(count, _QCQP_STARTS)
+    seed(pool, request.rng, offered // 2)
+    offers = [starting_blends(pool, request.rng, offered), principal_blends(pool, offered)]
+    starts = criterion.score(np.vstack(offers), few).best(count).blends
     rounding = _compact(lifting, few, criterion.clock.share(0.3))
     if (spectrum := spectrum_of(rounding)) is not None:
         rounded = criterion.score(rounded_blends(criterion, spectrum, request.rng), few).best(2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from infoblend._common.arrays import Array, frozen
+from infoblend._common.arrays import Array, frozen, largest
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
 from infoblend._decisions.deciding import as_decision
@@ -21,6 +21,7 @@ from infoblend._policies.weighing import Scales
 from infoblend._solving.settings import Settings, resolve
 
 _CERTIFY_SECONDS = 60.0
+_TIED = 1 - 1e-6  # so that rounding does not choose a blend's sign
 
 
 def suggest(
@@ -146,7 +147,7 @@ def suggest(
 
 
 def _oriented(criterion: Criterion, blend: Array) -> Array:
-    """Of u and −u, which tell the same, the one whose largest entry is positive."""
+    """Of u and −u, which tell the same, the one whose first largest entry is positive."""
     either = isinstance(criterion.blends.without_max_parts(), Sphere)
-    flip = either and blend[np.abs(blend).argmax()] < 0
+    flip = either and blend[(np.abs(blend) >= _TIED * largest(blend)).argmax()] < 0
     return (-blend if flip else blend) + 0.0

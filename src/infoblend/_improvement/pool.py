@@ -1,0 +1,187 @@
+"""A pool of feasible decisions, over which the criterion is only matrix products.
+
+With each outcome's maximum taken over the pool, the criterion is still convex in d, and never above
+the exact one. A decision x is held as its move from the prior decision x₀, through three things:
+its loss of robust value, its deviation, and Σ(x − x₀) on the coefficients that are uncertain.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from infoblend._common.arrays import Array, largest, row_dots
+from infoblend._decisions.engine import Optima
+from infoblend._decisions.faces import Faces
+from infoblend._improvement.criterion import Criterion, Scored
+from infoblend._improvement.unbounded import tipping_blends
+from infoblend._model.quantizer import quantizer
+
+# The idlest decisions make room beyond either limit: the first is for time, the second for memory.
+_MOST_DECISIONS, _MOST_ENTRIES = 400, 1_000_000
+_FEWEST_DECISIONS = 64  # enough for a few blends' outcomes, however many variables there are
+_NEARLY_UNBOUNDED = 1.5  # a ray that needs this multiple of an outcome may have a better beside it
+_STALLED = 1e-5  # a relative gain that is not worth another step
+_SAME_DIGITS = 9  # decisions that agree this far, relative to the pool's spread, are one
+
+
+@dataclass(frozen=True, eq=False)
+class _Decisions:
+    """One in each row, with the fast path's face if it found them all."""
+
+    losses: Array
+    deviations: Array
+    pulls: Array
+    faces: Faces | None
+
+    def __getitem__(self, rows: Array) -> "_Decisions":
+        faces = self.faces and self.faces[rows]
+        return _Decisions(self.losses[rows], self.deviations[rows], self.pulls[rows], faces)
+
+    def followed_by(self, other: "_Decisions") -> "_Decisions":
+        return _Decisions(
+            np.append(self.losses, other.losses),
+            np.append(self.deviations, other.deviations),
+            np.vstack([self.pulls, other.pulls]),
+            self.faces and other.faces and self.faces.followed_by(other.faces),
+        )
+
+
+class Pool:
+    """The prior decision, and those that a search has solved for. It scores at `points`."""
+
+    def __init__(self, criterion: Criterion, points: int) -> None:
+        self.criterion, self.points, covariance = criterion, points, criterion.covariance
+        uncertain = np.flatnonzero(covariance.deviations)
+        self._uncertain = slice(None) if len(uncertain) == covariance.size else uncertain
+        self._start = criterion.prior.checked.points[0]
+        self._rooted = covariance.root(criterion.frame.origin + self._start[: covariance.size])
+        self._pull = covariance.root_transposed(self._rooted)[self._uncertain]
+        self._capacity = np.clip(
+            _MOST_ENTRIES // len(self._start), _FEWEST_DECISIONS, _MOST_DECISIONS
+        )
+        self._fingerprint = np.random.default_rng(0).standard_normal(len(uncertain))
+        self._held = self._described(self._start[None], criterion.engine.start)
+        self._idle = np.zeros(1, int)  # additions since each decision was last the best at anything
+
+    def __len__(self) -> int:
+        return len(self._held.losses)
+
+    def add(self, optima: Optima) -> None:
+        """Keep these decisions, but for repeats. Raises if a ray among them shows that a blend
+        has an unbounded outcome."""
+        finite = np.flatnonzero(np.isfinite(optima.values))
+        if len(rays := optima.points[np.isinf(optima.values), : self.criterion.frame.size]):
+            self._try_rays(rays)
+        found = self._described(optima.points[finite], optima.faces and optima.faces[finite])
+        held = self._held.followed_by(found)
+        images = held.pulls @ self._fingerprint
+        marks = np.round(images / (largest(images) or 1.0), _SAME_DIGITS)
+        newest = len(marks) - 1 - np.unique(marks[::-1], return_index=True)[1]
+        newest = newest[marks[newest] != 0]
+        ages = np.append(self._idle + 1, np.zeros(len(finite), int))
+        kept = np.append(0, newest[np.argsort(ages[newest], kind="stable")[: self._capacity - 1]])
+        self._held, self._idle = held[kept], ages[kept]
+
+    def probe(self, blends: Array, outcome: float) -> None:
+        """Solve for the decisions after each blend at ±outcome, as far as the clock allows."""
+        outcomes = np.unique([-outcome, outcome])
+        for rows in self.criterion.in_time(len(blends), len(outcomes)):
+            warm = self._warm(blends[rows], outcomes)
+            self.add(self.criterion.optima(blends[rows], outcomes, warm, keep_rays=True)[0])
+
+    def score_exactly(self, blends: Array, points: int) -> Scored:
+        """The criterion's own scores. The decisions behind them are kept."""
+        warm = self._warm(blends, quantizer(points).points)
+        scored, optima = self.criterion.scored(blends, points, warm)
+        self.add(optima)
+        return scored
+
+    def score(self, blends: Array) -> Scored:
+        """What each blend is worth if only the pool's decisions can be taken."""
+        rule, count = quantizer(self.points), len(blends)
+        values, slopes, reliefs = self._lines(blends)
+        best = _best_lines(values, slopes, rule.points)
+        self._idle[best] = -1  # level with whatever is added next
+        best += len(self) * np.arange(count)[:, None]
+        improvements = (values.take(best) + rule.points * slopes.take(best)) @ rule.probabilities
+        relief = rule.probabilities * reliefs.take(best)
+        shares = rule.probabilities * rule.points + relief
+        weights = np.bincount(best.ravel(), shares.ravel(), values.size).reshape(values.shape)
+        gradients = np.zeros(blends.shape)
+        gradients[:, self._uncertain] = weights @ self._held.pulls + np.outer(
+            relief.sum(axis=1), self._pull
+        )
+        return Scored(self.points, blends.copy(), improvements, gradients, None)
+
+    def climb(self, blends: Array, steps: int) -> Scored:
+        """Steps to the best blend for the subgradient, with no solve."""
+        current = self.score(blends)
+        active = np.flatnonzero(current.gradients.any(axis=1))
+        for _ in range(steps):
+            if not len(active):
+                break
+            trial = self.score(self.criterion.step(current.gradients[active]))
+            gains = trial.improvements - current.improvements[active]
+            current[active[gains > 0]] = trial[np.flatnonzero(gains > 0)]
+            active = active[gains > _STALLED * trial.improvements + self.criterion.resolution]
+        return current
+
+    def pulls(self, rng: np.random.Generator, count: int) -> Array:
+        """Σ(x − x₀) for at most `count` of the decisions, drawn at random."""
+        chosen = rng.permutation(len(self))[:count]
+        pulls = np.zeros((len(chosen), self.criterion.covariance.size))
+        pulls[:, self._uncertain] = self._held.pulls[chosen]
+        return pulls
+
+    def reach(self) -> Array:
+        """For each coefficient, the most that one deviation of it changes any move's reward."""
+        deviations = self.criterion.covariance.deviations
+        reach = np.zeros(len(deviations))
+        reach[self._uncertain] = np.abs(self._held.pulls).max(axis=0) / deviations[self._uncertain]
+        return reach
+
+    def _try_rays(self, rays: Array) -> None:
+        """Random rewards and bold probes can be unbounded where no scored outcome is."""
+        criterion, extremes = self.criterion, quantizer(self.points).points[[0, -1]]
+        blends, needed = tipping_blends(criterion.engine, criterion.step, criterion.noise, rays)
+        if needed.min() < _NEARLY_UNBOUNDED * extremes[1]:
+            criterion.optima(blends[needed.argmin()][None], extremes)
+
+    def _lines(self, blends: Array) -> tuple[Array, Array, Array]:
+        """Each decision's improvement after each blend is value + t·slope.
+
+        The third array is the derivative of the value with respect to g = xᵀΣd.
+        """
+        criterion, held, alpha = self.criterion, self._held, self.criterion.engine.alpha
+        variances = (criterion.covariance.variance(blends) + criterion.noise)[:, None]
+        d = blends[:, self._uncertain] / np.sqrt(variances)
+        slopes = d @ held.pulls.T
+        if not alpha:
+            return np.tile(-held.losses, (len(d), 1)), slopes, np.zeros(slopes.shape)
+        # No blend leaves less than the noise's share of a variance, but rounding could.
+        before, left = held.deviations, criterion.noise / variances
+        most = before * np.sqrt(1 - left)
+        gains = np.minimum(np.maximum(slopes + (d @ self._pull)[:, None], -most), most)
+        after = np.sqrt(np.maximum(before**2 - gains**2, left * before**2)) + np.finfo(float).tiny
+        return alpha * gains**2 / (before + after) - held.losses, slopes, alpha * gains / after
+
+    def _warm(self, blends: Array, outcomes: Array) -> Faces | None:
+        """For each blend and outcome, the face of the pool's best decision."""
+        faces = self._held.faces
+        return faces and faces[_best_lines(*self._lines(blends)[:2], outcomes).ravel()]
+
+    def _described(self, points: Array, faces: Faces | None) -> _Decisions:
+        criterion, moves = self.criterion, points - self._start
+        moved = criterion.covariance.root(moves[:, : criterion.frame.size])
+        deviations = np.linalg.norm(self._rooted + moved, axis=1)
+        # s − s₀ = (s² − s₀²)/(s + s₀), which keeps its digits under a large fixed risk.
+        total = deviations + np.linalg.norm(self._rooted)
+        added = row_dots(moved, moved + 2 * self._rooted) / np.where(total > 0, total, 1.0)
+        losses = criterion.engine.alpha * added - moves @ criterion.frame.rewards
+        pulls = criterion.covariance.root_transposed(moved)[:, self._uncertain]
+        return _Decisions(losses, deviations, pulls, faces)
+
+
+def _best_lines(values: Array, slopes: Array, outcomes: Array) -> Array:
+    """For each row and outcome t, the column with the highest value + t·slope."""
+    return np.column_stack([(values + t * slopes).argmax(axis=1) for t in outcomes])
