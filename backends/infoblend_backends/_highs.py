@@ -75,6 +75,10 @@ class Highs(Backend):
         solver, dual = self._solver, None
         interruptibly(solver.run, self._program, solver.cancelSolve)
         said, result, info = solver.getModelStatus(), solver.getSolution(), solver.getInfo()
+        x = np.array(result.col_value) if result.value_valid else None
+        if said.name == "kUnbounded":  # its own ray saves the solve that would look for one
+            _, has_ray, ray = solver.getPrimalRay()
+            x = np.array(ray) if has_ray else x
         if result.dual_valid:
             reduced = np.array(result.col_dual)
             dual = bound_duals(self._program, self._bound_rows, np.maximum([reduced, -reduced], 0))
@@ -82,7 +86,7 @@ class Highs(Backend):
         return Claim(
             highs_ending(said.name)[0],
             solver.modelStatusToString(said),
-            np.array(result.col_value) if result.value_valid else None,
+            x,
             dual,
             max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0),
         )

@@ -32,9 +32,18 @@ Recentre = Callable[[Frame, Answers], tuple[Frame, Answers]]
 
 
 class BackendRoute:
-    """One frame's programs. `tolerance` is the check's."""
+    """One frame's programs. `tolerance` is the check's. `feasible` says that a point is known."""
 
-    def __init__(self, frame: Frame, settings: Settings, tolerance: float, log: Log) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        settings: Settings,
+        tolerance: float,
+        log: Log,
+        *,
+        feasible: bool = False,
+    ) -> None:
+        self._feasible = feasible
         self._frame, self._settings, self._tolerance, self._log = frame, settings, tolerance, log
         self._radius = max(frame.length, violation(frame))
         self._programs: LocalPrograms | None = None
@@ -75,7 +84,7 @@ class BackendRoute:
 
     def failure(self, error: float) -> SolverError:
         """For when the best answer had this error. Raises instead if the polytope is empty."""
-        refuse_if_empty(self._frame, self._radius, self._settings)
+        self._refuse_if_empty(self._frame, self._radius)
         assert self.last_solution is not None
         cure = "Try another backend, a looser tolerance or higher limits."
         needed = error / CHECK_MARGIN
@@ -116,11 +125,15 @@ class BackendRoute:
                         _ZOOM * radius, self._blocked_at(programs, solution.x, frame, risk)
                     )
                 else:
-                    refuse_if_empty(frame, radius, self._settings)
+                    self._refuse_if_empty(frame, radius)
                     radius *= _ZOOM
                 stalled += solution.status in STOPPED
                 if stalled > (solution.status != Status.TIME_LIMIT):
                     break
+
+    def _refuse_if_empty(self, frame: Frame, radius: float) -> None:
+        if not self._feasible:
+            refuse_if_empty(frame, radius, self._settings)
 
     def _only(self, name: str, program: Program, attempt: int = 0) -> Solver:
         tolerance = tolerance_for(self._settings, program.kind)
@@ -159,7 +172,7 @@ class BackendRoute:
         spread = float(np.linalg.norm(risk.root(ray[None, : frame.size])))
         if drift < 10 * _RAY_NOISE and frame.rewards @ ray > risk.alpha * spread:
             # A ray along which the objective grows does not show that there is a point at all.
-            refuse_if_empty(frame, programs.radius, self._settings)
+            self._refuse_if_empty(frame, programs.radius)
             raise RayFoundError(frame, ray)
         return 0.0
 

@@ -40,7 +40,7 @@ class Engine:
     ) -> None:
         self.frame, self.risk, self.settings, self.log = frame, risk, settings, log
         self._fast, self._tolerance = fast, check_tolerance(settings)
-        self._route = BackendRoute(frame, settings, self._tolerance, log)
+        self._route = BackendRoute(frame, settings, self._tolerance, log, feasible=True)
         self._tried = self._failed = 0
         self._at_kink = risk.alpha > 0 and not risk.covariance.root(frame.origin).any()
 
