@@ -26,6 +26,8 @@ _ZOOM = 1e4  # the most that the expected move changes from one round to the nex
 _SHRINK = 10
 _STALE = 100  # an expected move this far from the last one is replaced
 _TIGHTER = 100  # later rounds ask for this much more accuracy
+# Once this many first answers, and this share, have failed the check, the first round does so too.
+_FEWEST_ROUGH, _ROUGH_SHARE = 2, 0.1
 _RAY_NOISE = 1e-6  # entries of a ray this far below its largest are a solver's error
 
 Recentre = Callable[[Frame, Answers], tuple[Frame, Answers]]
@@ -48,6 +50,7 @@ class BackendRoute:
         self._radius = max(frame.length, violation(frame))
         self._programs: LocalPrograms | None = None
         self._solver: Solver | None = None
+        self._asked, self._rough, self._strict = 0, 0, False
         self.last_solution: Solution | None = None
 
     def answers(self, costs: Array, risk: Risk) -> Iterator[Checked]:
@@ -56,10 +59,15 @@ class BackendRoute:
         if self._programs is None or self._programs.radius != self._radius:
             self._programs, self._solver = LocalPrograms(frame, risk, self._radius), None
         program = self._programs.program(costs, risk)
-        self._solver = self._solver or self._only(chain_for(self._settings, program)[0], program)
+        if self._solver is None:
+            self._solver = self._only(chain_for(self._settings, program)[0], program, self._strict)
+        self._asked += 1
         solution = self._recorded(self._solver.solve(program))
         if (answer := self._answer(self._programs, solution, costs, risk)) is not None:
             yield answer[1]
+            self._rough += 1
+            if not self._strict and self._rough >= max(_FEWEST_ROUGH, _ROUGH_SHARE * self._asked):
+                self._strict, self._solver = True, None
         slope = frame.slope or largest(costs * frame.units)
         base = replace(frame.with_rewards(costs), slope=slope)
         recentre = partial(recentred, base, slope=slope)
