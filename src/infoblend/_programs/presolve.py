@@ -49,8 +49,10 @@ class Presolved:
             np.array_equal(old.indptr, new.indptr) and np.array_equal(old.indices, new.indices)
         ):
             return False
-        self._rescale(finite_program(program))
-        self._reduce()
+        finite = finite_program(program)
+        same = finite.matrix is old  # only the vectors are new
+        self._rescale(finite, self.scaled.matrix if same else None)
+        self._reduce(self.reduced.matrix if same else None)
         return True
 
     def restored(self, x: Array | None, dual: Array | None) -> tuple[Array | None, Array | None]:
@@ -77,18 +79,20 @@ class Presolved:
         """The size of the objective's terms at an original point, in the scaled program's units."""
         return float(np.abs(self.original.objective) @ np.abs(x)) / self._unit
 
-    def _rescale(self, program: Program) -> None:
+    def _rescale(self, program: Program, scaled: Sparse | None = None) -> None:
         rows, columns, matrix = self._scaling.rows, self._scaling.columns, program.matrix
         cost = program.sign * program.objective * columns
         self.original = program
         self._unit = float(power_of_two(np.array(_objective_unit(cost, program))))
-        data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
+        if scaled is None:
+            data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
+            scaled = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
         quadratics = [scaled_quadratic(constraint) for constraint in program.quadratics]
         self._quadratic_factors = [factor for _, factor in quadratics]
         warm = program.dual_start
         self.scaled = Program(
             cost / self._unit,
-            sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape),
+            scaled,
             rows * program.constant,
             program.cones,
             quadratics=tuple(constraint for constraint, _ in quadratics),
@@ -97,14 +101,14 @@ class Presolved:
             dual_start=None if warm is None else warm / rows / self._unit,
         )
 
-    def _reduce(self) -> None:
+    def _reduce(self, reduced: Sparse | None = None) -> None:
         full, rows, columns = self.scaled, self._rows, self._columns
         if (len(rows), len(columns)) == full.matrix.shape:
             self.reduced = full
             return
         self.reduced = Program(
             full.objective[columns],
-            full.matrix[rows][:, columns],
+            full.matrix[rows][:, columns] if reduced is None else reduced,
             full.constant[rows],
             self._cones,
             quadratics=full.quadratics,
