@@ -7,13 +7,20 @@ they bring mutants into the round, and make the race longer.
 """
 
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
 from infoblend._common.arrays import Array, unit_rows
 from infoblend._improvement.criterion import Criterion, Scored
 from infoblend._improvement.pool import Pool
-from infoblend._improvement.starts import mutants, principal_blends, seed, starting_blends
+from infoblend._improvement.starts import (
+    crossings,
+    principal_blends,
+    reversals,
+    seed,
+    starting_blends,
+)
 from infoblend._model.quantizer import quantizer
 
 
@@ -24,15 +31,16 @@ class Effort:
     shocks: int  # random decisions that the pool begins with
     starts: int  # blends probed in the first round
     contenders: int  # the most peaks probed in a later round
-    mutants: int  # the most mutants probed in one
+    mutants: int  # and the most mutants of each kind
     patience: int  # rounds without a gain that end a race among rivals
 
 
-# The fast path solves a batch for little more than one program. Through a backend, a linear program
-# restarts from the last basis, and a conic one starts afresh.
-_BATCHED = Effort(shocks=32, starts=64, contenders=24, mutants=15, patience=3)
-_LINEAR = Effort(shocks=16, starts=16, contenders=6, mutants=6, patience=4)
-_CONIC = Effort(shocks=8, starts=6, contenders=3, mutants=2, patience=2)
+# The fast path solves a batch for little more than one program; a backend pays for each.
+_BATCHED = Effort(shocks=32, starts=64, contenders=24, mutants=8, patience=3)
+_BROAD = Effort(shocks=16, starts=16, contenders=6, mutants=3, patience=4)
+# Where most of a blend's worth is in making the present decision safer, one peak stands out.
+_DOMINANT = 0.7
+_LEAN = Effort(shocks=8, starts=6, contenders=3, mutants=1, patience=2)
 
 _FRESH_STARTS = 24  # in each round; they cost no solve
 _MOST_STARTS = 128  # probed at once; more take several opening rounds
@@ -49,7 +57,7 @@ _SHORTFALL_LEFT = 0.35  # and the part of that which is left after each one
 _SAME_PEAK_COSINE = 0.97  # of two blends, the lesser is dropped
 _PROBED_COSINE = 0.95  # a probe of one blend gives good decisions for the other
 _RIVAL_SHARE = 0.88  # of the best score
-_MUTANTS_PER_RIVAL = 2
+_CLOSE = 0.95  # of the best score: what it takes to enter the run-off
 _PARENTS = 3
 
 
@@ -59,22 +67,22 @@ class Race:
     def __init__(self, pool: Pool, rng: np.random.Generator) -> None:
         self._pool, self._criterion, self._rng = pool, pool.criterion, rng
         engine = pool.criterion.engine
-        self._effort = _BATCHED if engine.is_fast else _CONIC if engine.alpha else _LINEAR
+        self._effort = _BATCHED if engine.is_fast else _LEAN if engine.alpha else _BROAD
         self._extreme = float(quantizer(pool.points).points[-1])
-        self._outcomes = np.minimum(_OUTCOMES, self._extreme) + engine.alpha * np.array(_BOLDNESS)
+        outcomes = np.minimum(_OUTCOMES, self._extreme) + engine.alpha * np.array(_BOLDNESS)
+        self._outcomes, self._reversed = cycle(outcomes), 0
+        self._opening = next(self._outcomes)
         self._latest = np.zeros((0, pool.criterion.covariance.size))
         self._probed = _directions(pool.criterion, self._latest).astype(np.float32)
 
     def run(self, starts: int | None) -> Array:
         """The leading blends, best first. `starts` replaces the effort's own."""
-        effort, clock = self._effort, self._criterion.clock
-        starts = starts or effort.starts
-        seed(self._pool, self._rng, effort.shocks)
-        leaders = self._latest
-        for done in range(0, starts, _MOST_STARTS):
-            leaders = self._open(leaders, min(starts - done, _MOST_STARTS), self._outcomes[0])
-            if clock.expired:
-                break
+        clock, relief = self._criterion.clock, self._relief()
+        leaders = self._begin(starts)
+        if self._effort is _LEAN and relief < _DOMINANT * self._peaks(leaders).improvements[0]:
+            self._effort = _BROAD
+            leaders = leaders if starts else self._begin(None)
+        effort = self._effort
         bests: list[float] = []
         while True:
             fresh = starting_blends(self._pool, self._rng, _FRESH_STARTS)
@@ -84,15 +92,54 @@ class Race:
             clock.report(f"{len(self._pool)} decisions in the pool, best so far {best:.6g}")
             rivals = int((peaks.improvements[1:] > _RIVAL_SHARE * best).sum())
             if clock.expired or _is_over(bests, effort.patience if rivals else 1):
-                return leaders
+                return self._run_off(peaks)
             if best <= self._criterion.resolution:  # any worth lies in the rarest outcomes
                 leaders = self._open(leaders, effort.starts // 2, self._extreme)
-                continue
-            blends = self._contenders(peaks)
-            if count := min(_MUTANTS_PER_RIVAL * rivals, effort.mutants):
-                parents, mates = leaders[: min(rivals + 1, _PARENTS)], np.vstack([leaders, fresh])
-                blends = np.vstack([blends, mutants(self._pool, self._rng, parents, mates, count)])
-            self._probe(blends, self._outcomes[len(bests) % len(_OUTCOMES)])
+            else:
+                mutants = self._mutants(leaders, fresh, rivals)
+                self._probe(np.vstack([self._contenders(peaks), mutants]), next(self._outcomes))
+
+    def _relief(self) -> float:
+        """The most that a blend is worth if the decision stays, while the pool holds no other."""
+        criterion = self._criterion
+        if self._effort is not _LEAN:
+            return 0.0
+        blend = criterion.step.either_sign(criterion.covariance.times(criterion.prior.x))
+        return float(self._pool.score(blend).improvements[0])
+
+    def _begin(self, starts: int | None) -> Array:
+        leaders, starts = self._latest, starts or self._effort.starts
+        seed(self._pool, self._rng, self._effort.shocks)
+        for done in range(0, starts, _MOST_STARTS):
+            leaders = self._open(leaders, min(starts - done, _MOST_STARTS), self._opening)
+            if self._criterion.clock.expired:
+                break
+        return np.vstack([leaders, self._latest])
+
+    def _run_off(self, peaks: Scored) -> Array:
+        """Let no more blends in, so that the last to come can catch up."""
+        peaks = peaks[np.flatnonzero(peaks.improvements >= _CLOSE * peaks.improvements[0])]
+        for _ in range(self._effort.patience):
+            contenders = self._contenders(peaks)
+            if len(contenders) == 1 or self._criterion.clock.expired or not peaks.gradients.any():
+                break
+            self._probe(contenders, next(self._outcomes))
+            peaks = self._peaks(peaks.blends)
+        return peaks.blends
+
+    def _mutants(self, leaders: Array, fresh: Array, rivals: int) -> Array:
+        """Blends to probe though the pool sees little in them."""
+        if not (count := min(rivals, self._effort.mutants)):
+            return leaders[:0]
+        turns, self._reversed = self._reversed + np.arange(count), self._reversed + count
+        parents, mates = leaders[: min(rivals + 1, _PARENTS)], np.vstack([leaders, fresh])
+        return np.vstack(
+            [
+                reversals(self._pool, leaders[0], turns),
+                crossings(self._pool, self._rng, parents, mates, (count + 1) // 2),
+                fresh[self._visits(fresh) == 0][: (count + 1) // 2],
+            ]
+        )
 
     def _open(self, leaders: Array, count: int, outcome: float) -> Array:
         """Probe the peaks that new starts climb to, then the starts themselves."""

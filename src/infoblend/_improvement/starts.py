@@ -10,7 +10,7 @@ _SHOCK_SIZES = (1.0, 2.0, 3.0, 4.0)
 _UNSEEN_REACH = 0.02  # of the largest: the chance left to a variable that has not moved yet
 _REACH_NOISE = 0.3  # the spread of the random factor on each reach, in logarithms
 _MATE_SHARE = 0.7  # enough of a second blend to change decisions, while the first still leads
-_MINOR_PART = 0.1  # of the largest part; reversing only smaller ones would change nothing
+_MINOR_PART = 0.25  # of the largest part; lesser ones are only ever reversed together
 
 
 def seed(pool: Pool, rng: np.random.Generator, count: int) -> None:
@@ -22,7 +22,8 @@ def seed(pool: Pool, rng: np.random.Generator, count: int) -> None:
 
 
 def starting_blends(pool: Pool, rng: np.random.Generator, count: int) -> Array:
-    """Blends that inform about a decision of the pool, or tell two apart; parts; random blends."""
+    """Single parts that move far; blends that inform about a decision of the pool, or tell two
+    apart; and random ones."""
     criterion, share = pool.criterion, max(count // 8, 1)
     blends, size = criterion.blends, criterion.covariance.size
     present = criterion.covariance.times(criterion.prior.x)
@@ -36,8 +37,8 @@ def starting_blends(pool: Pool, rng: np.random.Generator, count: int) -> Array:
     singles = np.argsort(-reach, kind="stable")[: 2 * share, None] == np.arange(size)
     return np.vstack(
         [
-            criterion.step(targets[targets.any(axis=1)]) if targets.any() else targets[:0],
             blends.nearest(singles.astype(float)),
+            criterion.step(targets[targets.any(axis=1)]) if targets.any() else targets[:0],
             blends.sample(rng, max(share // 2, 1), size),
         ]
     )
@@ -49,27 +50,28 @@ def principal_blends(pool: Pool, count: int) -> Array:
     return criterion.blends.nearest(criterion.covariance.leading(max(count // 8, 1))[1])
 
 
-def mutants(
+def crossings(
     pool: Pool, rng: np.random.Generator, parents: Array, mates: Array, count: int
 ) -> Array:
-    """Blends that no climb leads to: a parent with some of a mate, or with its lesser parts
-    reversed, or a mate alone.
-
-    Parts that act on separate constraints can each take either sign, and each choice is a peak.
-    """
+    """Blends that no climb leads to: each is a parent with some of a mate."""
     criterion = pool.criterion
     chosen = [group[rng.integers(len(group), size=count)] for group in (parents, mates)]
     parents, mates = (
         u / np.sqrt(criterion.covariance.variance(u) + criterion.noise)[:, None] for u in chosen
     )
-    crossed = parents + _MATE_SHARE * rng.choice([-1.0, 1.0], (count, 1)) * mates
-    parts = np.abs(parents) * criterion.covariance.deviations
-    ranked = -np.sort(-parts, axis=1)
-    major = (ranked >= _MINOR_PART * ranked[:, :1]).sum(axis=1)
-    cut = ranked[np.arange(count), rng.integers(major)]
-    reversed_ = np.where(parts > cut[:, None], parents, -parents)
-    kinds = (np.arange(count) + rng.integers(3)) % 3
-    return criterion.blends.nearest(np.choose(kinds[:, None], [crossed, reversed_, mates]))
+    shares = _MATE_SHARE * rng.choice([-1.0, 1.0], (count, 1))
+    return criterion.blends.nearest(parents + shares * mates)
+
+
+def reversals(pool: Pool, blend: Array, turns: Array) -> Array:
+    """The blend with all but its largest parts reversed. Each turn keeps one more, in a cycle.
+
+    Parts that act on separate constraints can each take either sign, and each choice is a peak.
+    """
+    parts = np.abs(blend) * pool.criterion.covariance.deviations
+    ranks = np.argsort(np.argsort(-parts, kind="stable"))
+    last_kept = turns % np.count_nonzero(parts >= _MINOR_PART * parts.max())
+    return pool.criterion.blends.nearest(np.where(ranks <= last_kept[:, None], blend, -blend))
 
 
 def _shocks(pool: Pool, rng: np.random.Generator, count: int) -> Array:
