@@ -162,3 +162,11 @@ def test_a_batch_respects_the_set(measurements):
     assert problem.measurements.contains(ib.suggest_batch(problem, 3, samples=50).blends).all()
     with pytest.raises(ib.InputError, match="cannot respect"):
         ib.suggest_batch(problem, 3, design="trace")
+
+
+def test_a_batch_that_never_changes_the_decision_says_why_it_has_no_error():
+    problem = ib.Problem([0], [[3]], noise_variance=1, alpha=1, lower=1, upper=1)
+    batch = ib.suggest_batch(problem, 2, samples=20)
+    assert batch.improvement == pytest.approx(3**0.5 - (3 / 7) ** 0.5)
+    assert batch.standard_error == 0
+    assert any("No simulated outcome changed the decision" in note for note in batch.notes)

@@ -103,7 +103,13 @@ def suggest_batch(
         draws = rng.standard_normal((min(_CHUNK, (samples + 1) // 2 - len(pairs)), size))
         values = Joint(criterion, blends, np.vstack([draws, -draws])).values
         pairs += values.reshape(2, -1).mean(axis=0).tolist()
-    improvement = float(np.mean(pairs))
+    improvement, spread = float(np.mean(pairs)), float(np.std(pairs, ddof=1))
+    if spread <= criterion.resolution:
+        spread = 0.0
+        criterion.log.note(
+            "No simulated outcome changed the decision, so the standard error is 0. Rarer outcomes "
+            "could, and would add to the improvement."
+        )
     criterion.note_tail(blends)
     criterion.log.note(*cautions(problem, criterion.prior.x[0]))
     return Batch(
@@ -111,7 +117,7 @@ def suggest_batch(
         notes=criterion.log.notes,
         blends=frozen(blends),
         improvement=improvement,
-        standard_error=float(np.std(pairs, ddof=1) / len(pairs) ** 0.5),
+        standard_error=spread / len(pairs) ** 0.5,
         samples=2 * len(pairs),
         trace=float(
             after_blends(criterion.covariance, blends, criterion.noise)[0].diagonal().sum()
