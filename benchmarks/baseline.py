@@ -14,14 +14,18 @@ from infoblend._model.problem import belief_of, rewards_of
 
 
 class Baseline:
-    def __init__(self, problem: infoblend.Problem) -> None:
+    """With `cold`, Clarabel is set up afresh for each program."""
+
+    def __init__(self, problem: infoblend.Problem, *, cold: bool = False) -> None:
+        self.cold, self.solver_seconds = cold, 0.0
         size = len(problem.variables)
         self.mean, self.noise, self.alpha = (
             rewards_of(problem),
             problem.noise_variance,
             problem.alpha,
         )
-        self.root = np.linalg.qr(belief_of(problem).covariance.root_matrix(), mode="r")
+        root = np.linalg.qr(belief_of(problem).covariance.root_matrix(), mode="r")
+        self.root = root[root.any(axis=1)]
         x, self.cost = cp.Variable(size), cp.Parameter(size)
         self.gain, self.shrink = cp.Parameter(size), cp.Parameter(len(self.root))
         constraints = membership(problem, x)
@@ -37,7 +41,11 @@ class Baseline:
     def value(self, cost: np.ndarray) -> float:
         self.cost.value = cost
         # QDLDL is several times faster here than the factorisation that Clarabel would choose.
-        return self.program.solve(solver=cp.CLARABEL, direct_solve_method="qdldl", max_threads=1)
+        value = self.program.solve(
+            solver=cp.CLARABEL, warm_start=not self.cold, direct_solve_method="qdldl", max_threads=1
+        )
+        self.solver_seconds += self.program.solver_stats.solve_time
+        return value
 
     def improvement(self, blend: np.ndarray, points: int = 21) -> float:
         rooted = self.root @ blend

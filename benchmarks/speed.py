@@ -14,15 +14,15 @@ import numpy as np
 import cvxpy_models
 import infoblend
 from baseline import Baseline
+from infoblend._bounds.choice import chosen
 from infoblend._bounds.lifting import Lifting
-from infoblend._formulations.moments import COMPACT, CUTS
 from infoblend._formulations.robust import floor_covariance
 from infoblend._improvement.criterion import Criterion
 from infoblend._model.problem import belief_of
-from infoblend._model.quantizer import lower_rule
+from infoblend._model.quantizer import Outcomes, lower_rule
 from infoblend._programs.presolve import Presolved
 from infoblend._solving.registry import open_backend
-from infoblend.modelling import Options, solve
+from infoblend.modelling import Options, Program, solve
 
 AGREEMENT = 1e-6
 
@@ -117,15 +117,13 @@ def building(folder: Path | None) -> None:
                 partial(infoblend.formulate, problem, "sdp1"),
             ),
         }
-        for form, families in {"compact": COMPACT, "cuts": CUTS}.items():
+        for form in ("compact", "cuts"):
             if form == "compact" or lifting.geometry.signed:
                 pairs[form] = (
                     partial(
                         cvxpy_models.relaxation, lifting.geometry, rule, risk_cuts=form == "cuts"
                     ),
-                    lambda build=lifting.relaxation, given=(form, rule, families): (
-                        build(*given).program
-                    ),
+                    partial(_relaxation_program, lifting, form, rule),
                 )
         for form, (theirs, ours) in pairs.items():
             if name == "mdp10":
@@ -143,6 +141,10 @@ def building(folder: Path | None) -> None:
                     repeats=7 if name == "mdp10" or form in ("robust", "one-point") else 2,
                 )
                 row([name, form, solver, *(round(1e3 * seconds, 1) for seconds in times)])
+
+
+def _relaxation_program(lifting: Lifting, form: str, rule: Outcomes) -> Program:
+    return lifting.relaxation(chosen(form), rule).program
 
 
 def scale(_: Path | None) -> None:
