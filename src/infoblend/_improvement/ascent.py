@@ -15,7 +15,6 @@ from infoblend._improvement.race import Race
 from infoblend._model.measurements import Listed
 
 CONVERGED = 1e-7
-_STRIDE_GROWTH = 2.0  # while trials succeed, which crosses a long flat ridge in a few of them
 _RACE_SHARE = 0.9  # of a time limit; the rest is for scoring the winner
 _RIDGE_ROUNDS = 14  # of two solves each
 _TAIL_OUTCOME = 2.0  # two points leave the pool with no decisions for the tails
@@ -50,19 +49,31 @@ def best_of(criterion: Criterion, blends: Array, points: int) -> tuple[Array, fl
     return blends[improvements.argmax()], float(improvements.max())
 
 
+def _accelerating(streak: Array) -> Array:
+    """Nesterov's momentum, after so many trials in a row have succeeded."""
+    return streak / (streak + 1.5)
+
+
+def _doubling(streak: Array) -> Array:
+    """It settles more slowly on a peak, but crosses a long flat ridge in a few trials."""
+    return 2.0 * (streak > 0)
+
+
 def climb(
     criterion: Criterion,
     current: Scored,
     rounds: int = 300,
     tolerance: float = CONVERGED,
+    *,
     score: Callable[[Array, int], Scored] | None = None,
+    momentum: Callable[[Array], Array] = _accelerating,
 ) -> Scored:
     """Improve each blend in place until a plain step gains less than the relative tolerance.
 
     `score` stands in for the criterion's own, and must be as exact.
     """
     active = np.arange(len(current))
-    previous, striding = current.gradients.copy(), np.zeros(len(current), bool)
+    previous, streak = current.gradients.copy(), np.zeros(len(current))
     for _ in range(rounds):
         if len(active) == 0 or criterion.clock.expired:
             break
@@ -70,7 +81,7 @@ def climb(
         criterion.clock.report(f"climbing from {len(active)} blends, best so far {best:.6g}")
         active = active[: criterion.affordable(current.points)]
         here = current[active]
-        stride = _STRIDE_GROWTH * striding[active, None] * (here.gradients - previous[active])
+        stride = momentum(streak[active, None]) * (here.gradients - previous[active])
         blends = criterion.step(here.gradients + stride)
         trial = score(blends, here.points) if score else criterion.score(blends, here.points, here)
         gain = trial.improvements - here.improvements
@@ -78,8 +89,8 @@ def climb(
         previous[active] = here.gradients
         current[active[better]] = trial[better]
         stalled = gain <= tolerance * here.improvements + criterion.resolution
-        finished = stalled & ~striding[active]
-        striding[active] = ~stalled
+        finished = stalled & (streak[active] == 0)
+        streak[active] = np.where(stalled, 0, streak[active] + 1)
         active = active[~finished]
     return current
 
@@ -91,7 +102,9 @@ def _along_the_ridge(pool: Pool, blend: Array) -> Array:
     alone. The pool then promises next to nothing, however far the two could go together.
     """
     scored = pool.score_exactly(blend, min(pool.points, 2))
-    blend = climb(pool.criterion, scored, _RIDGE_ROUNDS, score=pool.score_exactly).blends
+    blend = climb(
+        pool.criterion, scored, _RIDGE_ROUNDS, score=pool.score_exactly, momentum=_doubling
+    ).blends
     pool.probe(blend, _TAIL_OUTCOME)
     return blend
 
