@@ -18,8 +18,8 @@ CONVERGED = 1e-7
 _RACE_SHARE = 0.9  # of a time limit; the rest is for scoring the winner
 _RIDGE_ROUNDS = 14  # of two solves each
 _TAIL_OUTCOME = 2.0  # two points leave the pool with no decisions for the tails
-_FINALISTS = 4
-_FINAL_STEPS = 10  # over the pool
+_FINALISTS = 4  # the winner's decisions can lift a runner-up past it
+_FINAL_STEPS = 10  # over the pool, which seldom needs more
 _KEPT_PROMISE = 5e-4  # a smaller gain is not worth another scoring by a backend
 
 

@@ -36,7 +36,7 @@ class Effort:
 
 
 # The fast path solves a batch for little more than one program; a backend pays for each.
-_BATCHED = Effort(shocks=32, starts=64, contenders=24, mutants=8, patience=3)
+_BATCHED = Effort(shocks=96, starts=96, contenders=24, mutants=8, patience=3)
 _BROAD = Effort(shocks=16, starts=16, contenders=6, mutants=3, patience=4)
 # Where most of a blend's worth is in making the present decision safer, one peak stands out.
 _DOMINANT = 0.7
@@ -56,9 +56,9 @@ _SHORTFALL = 0.4  # the share that a blend may gain from a first probe
 _SHORTFALL_LEFT = 0.35  # and the part of that which is left after each one
 _SAME_PEAK_COSINE = 0.97  # of two blends, the lesser is dropped
 _PROBED_COSINE = 0.95  # a probe of one blend gives good decisions for the other
-_RIVAL_SHARE = 0.88  # of the best score
+_RIVAL_SHARE = 0.88  # of the best score: a peak so high suggests a higher one not yet seen
 _CLOSE = 0.95  # of the best score: what it takes to enter the run-off
-_PARENTS = 3
+_PARENTS = 3  # only the best few peaks are worth varying
 
 
 class Race:
