@@ -124,6 +124,23 @@ def test_suggest_on_a_linear_program_with_uncertain_costs(tmp_path, path):
     )
 
 
+def with_uncertain_costs(name, alpha, noise):
+    program = ib.load(min((DATA / "netlib").glob(f"{name}.mps*")))
+    return program.replace(relative_std=0.2, alpha=alpha, noise_variance=noise)
+
+
+@pytest.mark.parametrize("name", ["kb2-a0", "grow7-a0", "adlittle-a0", "share2b-a1", "stocfor1-a1"])
+def test_suggest_reaches_the_best_blend_known_for_a_linear_program(name):
+    known = json.loads((SHARED / "netlib_expected.json").read_text())[name]
+    problem = with_uncertain_costs(name[:-3], int(name[-1]), known["noise_variance"])
+    assert ib.suggest(problem).improvement >= 0.995 * known["best_21"]
+
+
+def test_lotfi_is_refused_for_a_free_variable_that_was_split_in_two():
+    with pytest.raises(ib.UnboundedError, match=r"'Z[PM]1' can grow .* 'Z[PM]1' by \+1"):
+        ib.suggest(with_uncertain_costs("lotfi", 0, 0.01))
+
+
 @pytest.mark.parametrize(
     ("name", "message"),
     [("exmip1.mps", "integer variables.*COL03"), ("qjh.lp", "quadratic terms.*x1")],
