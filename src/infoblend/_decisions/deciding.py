@@ -43,7 +43,7 @@ def decide(
         >>> import infoblend as ib
         >>> problem = ib.Problem([3, 1], [[4, 0], [0, 0]], alpha=2, A_eq=[1, 1], b_eq=1)
         >>> decision = ib.decide(problem)
-        >>> decision.x, decision.value
+        >>> decision.x.round(6), round(decision.value, 6)
         (array([0., 1.]), 1.0)
     """
     problem, log = checked_problem(problem), Log()
