@@ -10,6 +10,7 @@ from scipy import sparse
 
 from infoblend._common.arrays import Array, Sparse
 from infoblend._common.errors import InputError
+from infoblend._programs.sparse_rows import chosen_rows, kronecker
 
 ConeName: TypeAlias = Literal["zero", "nonnegative", "second_order", "semidefinite"]
 
@@ -164,10 +165,8 @@ class Affine(_Expression):
     def __rmatmul__(self, left: Any) -> "Affine":
         left = left if sparse.issparse(left) else np.asarray(left, float)
         constant = np.asarray(left @ self._constant)
-        operator = sparse.csr_array(left if left.ndim == 2 else left.reshape(1, -1))
-        if len(self.shape) == 2:
-            operator = _for_each_column(operator, self.shape[1])
-        return Affine(operator @ self._coefficients, constant)
+        columns = self.shape[1] if len(self.shape) == 2 else 1
+        return Affine(kronecker(left, columns) @ self._coefficients, constant)
 
     def __matmul__(self, right: Any) -> "Affine":
         if isinstance(right, _Expression):
@@ -182,7 +181,7 @@ class Affine(_Expression):
         if places.shape == self.shape and np.array_equal(places, self._places()):
             return self
         constant = np.asarray(self._constant.ravel()[places])
-        return Affine(self._coefficients[places.ravel()], constant)
+        return Affine(chosen_rows(self._coefficients, places.ravel()), constant)
 
     def _broadcast(self, shape: tuple[int, ...]) -> "Affine":
         return (
@@ -252,15 +251,10 @@ class Norm:
         return Constraint("second_order", block([[heads.reshape(rows.shape[0], 1), rows]]))
 
 
-def _for_each_column(operator: Sparse, columns: int) -> Sparse:
-    """operator ⊗ I, which applies it to each column of a matrix stored in C order."""
-    counts = np.repeat(np.diff(operator.indptr), columns)
-    pointers = np.concatenate([[0], np.cumsum(counts)])
-    row = np.repeat(np.arange(len(counts)), counts)
-    source = np.arange(pointers[-1]) - pointers[row] + operator.indptr[row // max(columns, 1)]
-    indices = operator.indices[source].astype(np.int64) * columns + row % max(columns, 1)
-    shape = len(counts), operator.shape[1] * columns
-    return sparse.csr_array((operator.data[source], indices, pointers), shape)
+def sandwich(left: Array, matrix: Affine, right: Array) -> Affine:
+    """left·matrix·rightᵀ in one step. A side that is a vector gives no axis."""
+    constant = np.asarray(left @ matrix._constant @ right.T)
+    return Affine(kronecker(left, right) @ matrix._coefficients, constant)
 
 
 def affine(value: Any) -> Affine:
