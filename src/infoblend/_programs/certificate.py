@@ -15,6 +15,7 @@ import numpy as np
 
 from infoblend._common.arrays import Array
 from infoblend._programs.cones import into_dual_cone, unpack
+from infoblend._programs.dual_repair import repaired
 from infoblend._programs.program import Program
 
 # Covers rounding in these sums and in the eigenvalues, relative to their terms' sizes.
@@ -46,21 +47,8 @@ def certified_bound(program: Program, dual: Array | None) -> float:
     inside = into_dual_cone(program.cones, dual)
     best = _charged(program, inside)
     if program.cones.semidefinite:
-        best = max(best, _charged(program, _absorbed(program, inside)))
+        best = max(best, _charged(program, repaired(program, inside)))
     return program.offset + program.sign * best
-
-
-def _absorbed(program: Program, z: Array) -> Array:
-    """Move each variable's residual into the semidefinite entries that hold it alone."""
-    matrix = program.matrix
-    first = next(program.cones.semidefinite_rows()).start
-    rows = first + np.flatnonzero(np.diff(matrix.indptr)[first:] == 1)
-    columns, entries = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
-    weight = np.bincount(columns, entries**2, program.size)
-    residual = program.sign * program.objective - z @ matrix
-    moved = z.copy()
-    moved[rows] += entries * (residual / np.where(weight > 0, weight, np.inf))[columns]
-    return moved
 
 
 def _charged(program: Program, z: Array) -> float:

@@ -140,21 +140,32 @@ def cone_maxima(cones: Cones, values: Array) -> Array:
     return np.maximum.reduceat(values, cones._starts[:-1]) if len(values) else values
 
 
+def cone_sums(cones: Cones, values: Array) -> Array:
+    return np.add.reduceat(values, cones._starts[:-1]) if len(values) else values
+
+
 def spread_over_rows(cones: Cones, per_cone: Array) -> Array:
     return np.repeat(per_cone, np.diff(cones._starts))
+
+
+def _second_order_parts(cones: Cones, point: Array) -> tuple[Array, Array]:
+    """The row of each second-order cone's t, and the length of its y."""
+    span = slice(cones.linear, cones.linear + len(cones.second_order))
+    heads, squares = cones._starts[span], point**2
+    squares[heads] = 0.0
+    return heads, np.sqrt(cone_sums(cones, squares)[span])
 
 
 def violations(cones: Cones, point: Array, *, dual: bool = False) -> Array:
     """How far the point lies outside each cone. The zero cone's dual is everything."""
     zero = point[: cones.zero]
-    curved = [
-        np.linalg.norm(point[rows][1:]) - point[rows][0] for rows in cones.second_order_rows()
-    ]
-    curved += [-np.linalg.eigvalsh(unpack(point[rows]))[0] for rows in cones.semidefinite_rows()]
+    heads, tails = _second_order_parts(cones, point)
+    blocks = [-np.linalg.eigvalsh(unpack(point[rows]))[0] for rows in cones.semidefinite_rows()]
     parts = [
         0 * zero if dual else np.abs(zero),
         -point[cones.zero : cones.linear],
-        np.array(curved),
+        tails - point[heads],
+        np.array(blocks),
     ]
     return np.asarray(np.maximum(np.concatenate(parts), 0.0))
 
@@ -163,8 +174,8 @@ def into_dual_cone(cones: Cones, point: Array) -> Array:
     """A nearby point that lies in the dual cone."""
     moved = point.copy()
     moved[cones.zero : cones.linear] = np.maximum(point[cones.zero : cones.linear], 0.0)
-    for rows in cones.second_order_rows():
-        moved[rows.start] = max(point[rows.start], float(np.linalg.norm(point[rows][1:])))
+    heads, tails = _second_order_parts(cones, point)
+    moved[heads] = np.maximum(point[heads], tails)
     for rows in cones.semidefinite_rows():
         values, vectors = np.linalg.eigh(unpack(point[rows]))
         moved[rows] = pack((vectors * np.maximum(values, 0.0)) @ vectors.T)
