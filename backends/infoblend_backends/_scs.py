@@ -30,7 +30,7 @@ class Scs(Backend):
             "eps_infeas": 1e-9,
             "time_limit_secs": options.time_limit or 0.0,
             # Its automatic choice, MKL where present, is quicker only on large systems.
-            "linear_solver": "auto" if matrix.nnz > 100_000 else "qdldl",
+            "linear_solver": "auto" if matrix.nnz > 1_000_000 else "qdldl",
         }
         try:
             self._solver = scs.SCS(

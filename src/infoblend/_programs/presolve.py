@@ -7,6 +7,7 @@ from scipy import sparse
 
 from infoblend._common.arrays import Array, Sparse, largest
 from infoblend._common.errors import InputError
+from infoblend._programs.balancing import balancing_factors
 from infoblend._programs.program import Program
 from infoblend._programs.scaling import equilibrate, power_of_two, scaled_quadratic
 
@@ -26,6 +27,8 @@ class Presolved:
         finite = finite_program(program)
         self._scaling = equilibrate(finite)
         self._rescale(finite)
+        if finite.kind == "sdp" and self.scaled.dual_start is not None:
+            self._balance()
         matrix, cones = self.scaled.matrix, program.cones
         keep = np.ones(cones.rows, bool)
         keep[: cones.linear] = np.diff(matrix.indptr)[: cones.linear] > 0
@@ -78,6 +81,14 @@ class Presolved:
     def objective_size(self, x: Array) -> float:
         """The size of the objective's terms at an original point, in the scaled program's units."""
         return float(np.abs(self.original.objective) @ np.abs(x)) / self._unit
+
+    def _balance(self) -> None:
+        scaled, scaling = self.scaled, self._scaling
+        if scaled.start is not None and scaled.dual_start is not None:
+            slack = scaled.matrix @ scaled.start + scaled.constant
+            factors = balancing_factors(self.original.constraints, slack, scaled.dual_start)
+            self._scaling = replace(scaling, rows=scaling.rows * factors)
+            self._rescale(self.original)
 
     def _rescale(self, program: Program, scaled: Sparse | None = None) -> None:
         rows, columns, matrix = self._scaling.rows, self._scaling.columns, program.matrix
