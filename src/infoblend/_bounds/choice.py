@@ -28,7 +28,7 @@ _FAMILIES_OF = {
     "printed-reduced": (_REDUCED, _REDUCED),
     "compact": (_COMPACT, tuple(FAMILIES)),
     "cuts": (_CUTS, tuple(FAMILIES)),
-    "slices": (_CUTS, tuple(name for name in FAMILIES if name != "wedge")),
+    "slices": (_CUTS, tuple(FAMILIES)),
     "best": (tuple(FAMILIES),) * 2,
 }
 

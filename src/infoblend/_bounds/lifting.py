@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from infoblend._bounds.choice import RELAXATIONS, Choice
+from infoblend._bounds.choice import Choice
 from infoblend._bounds.witnesses import Witnesses
 from infoblend._common.arrays import Array, largest
 from infoblend._common.errors import InputError, UnboundedError, listing
@@ -24,7 +24,6 @@ from infoblend._improvement.criterion import Criterion
 from infoblend._model.measurements import Listed, Mixtures, NonNegative
 from infoblend._model.quantizer import Outcomes
 
-FAMILIES = RELAXATIONS
 _MOST_ENTRIES = 2e7  # nonzeros; about a gigabyte while the program is built
 _MOST_PRINTED_ENTRIES = 4e6
 _STOCK = 64  # blends to lift, of which each program takes the first few in its region
@@ -122,9 +121,8 @@ class Lifting:
         )
         vectors = rng.uniform(0.1, 1.0, (cuts, count))
         heights = [self._highest(self.chart, sums) for sums in vectors @ self.chart.rows]
-        return PrintedRelaxation(whole, choice.families, Lemma8(vectors, np.array(heights))).over(
-            rule
-        )
+        lemma8 = Lemma8(vectors, np.array(heights))
+        return PrintedRelaxation(whole, rule, choice.families, lemma8).lifted()
 
     def _highest(self, coordinates: Chart, weights: Array) -> float:
         """A bound on weights·y."""

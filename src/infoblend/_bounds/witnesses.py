@@ -44,6 +44,10 @@ class Witnesses:
         blends, points = np.vstack([blend, self.blends]), np.vstack([decisions, self.points])
         return replace(self, blends=blends, points=points)
 
+    def with_blends(self, more: Array) -> "Witnesses":
+        """These come straight after the first."""
+        return replace(self, blends=np.vstack([self.blends[:1], more, self.blends[1:]]))
+
     def lifted_into(self, lifted: Lifted, most: int) -> float:
         """Lift at most so many of those in the region, and return their highest objective."""
         rng, count = np.random.default_rng(0), len(lifted.rule.weights)
@@ -80,7 +84,8 @@ class Witnesses:
             raise _refutation(lifted, real, *fault)
         objective = float(program.objective @ x + program.offset)
         charged = (
-            geometry.unit * geometry.charge(rule) + np.abs(self.frame.rewards) @ geometry.chart.blur
+            geometry.unit * geometry.charge(rule, lifted.region.stretch)
+            + np.abs(self.frame.rewards) @ geometry.chart.blur
         )
         terms = self.frame.constraints.terms(points)[:, self.frame.first_inequality :]
         error = allowance(geometry) + ROUNDING * largest(
@@ -101,10 +106,11 @@ class Witnesses:
         rooted = moved + covariance.root(frame.origin)
         risks = np.sqrt(np.maximum(row_dots(rooted, rooted) - (rooted @ along) ** 2, 0.0))
         levels = points @ frame.rewards - geometry.alpha * risks - self.prior_floor
+        gains = moved @ along
         each = zip(frame.decisions(points), risks, geometry.chart.coordinates(points), strict=True)
         return (
             [RealPoint(x, d, float(risk), np.append(y, xi)) for x, risk, y in each],
-            float(rule.weights @ levels + rule.slopes @ moved @ along),
+            float(rule.weights @ levels + rule.slopes @ gains + rule.overshoot * largest(gains)),
         )
 
 

@@ -79,7 +79,12 @@ def chart(frame: Frame, ranges: Ranges, ceiling: Callable[[Array], float], exten
         tight = moving[sign * (reached - limits)[moving] <= _NEVER_TIGHT * widths[moving]]
         slacks = sign * embed[tight]
         slacks[:, 0] += blur[tight] - sign * limits[tight]
-        rows.append(slacks / widths[tight, None])
+        slacks /= widths[tight, None]
+        own = np.isin(tight, chosen)  # these lie in [0, 1] by definition, which keeps them sparse
+        slacks[own, 0] = np.where(
+            sign * (reached - limits)[tight[own]] >= 0, sign < 0, slacks[own, 0]
+        )
+        rows.append(slacks)
 
     weights = np.zeros(len(widths))
     weights[chosen] = 1 / widths[chosen]

@@ -1,11 +1,12 @@
 """Our own families of constraints, written as anyone's would be. docs/bounds.md proves each."""
 
 import numpy as np
-from scipy.linalg import null_space
 
 from infoblend._common.arrays import Array
 from infoblend._formulations.moments import Family, Moments
-from infoblend._programs.expressions import Constraint, concatenate, norm
+from infoblend._programs.expressions import Affine, Constraint, concatenate, norm
+
+_DENSE = 6  # entries in a form; from there on, a product is sparser through new variables
 
 
 def products(m: Moments) -> list[Constraint]:
@@ -30,15 +31,19 @@ def risk_cuts(m: Moments) -> list[Constraint]:
         return []
     rest = m.variable(
         len(m.one) - 1,
-        limit=m.limits[1:],
+        limit=m.limits[1:] * m.risk_limit / m.risk_unit,
         value=lambda at: (
-            np.linalg.norm(m.floor @ at.coordinates) * at.coordinates[1:] / m.risk_limit
+            np.linalg.norm(m.floor @ at.coordinates) * at.coordinates[1:] / m.risk_unit
         ),
         name="floor_risk_times",
     )
-    times, factors = concatenate([m.floor_risk, m.risk_limit * rest]), np.vstack([m.slacks, m.cuts])
-    ball = [norm(m.unit @ times) <= m.floor_risk] if len(m.cuts) else []
-    return [norm(m.expect(factors, m.floor)) <= factors @ times, *ball]
+    times = concatenate([m.floor_risk, m.risk_unit * rest])
+    constraints = []
+    dense = np.count_nonzero(m.slacks, axis=1) > _DENSE
+    for factors in (m.slacks[~dense], np.vstack([m.slacks[dense], m.cuts])):
+        products, definitions = _factored(m, factors, m.floor)
+        constraints += [norm(products) <= factors @ times, *definitions]
+    return [*constraints, *([norm(m.unit @ times) <= m.floor_risk] if len(m.cuts) else [])]
 
 
 def ball_cuts(m: Moments) -> list[Constraint]:
@@ -48,13 +53,19 @@ def ball_cuts(m: Moments) -> list[Constraint]:
 
 def wedge(m: Moments) -> list[Constraint]:
     """The variance that a measurement misses is ‖e ∧ v‖², which is linear in the moments."""
-    if m.risk is None or m.floor_risk is None:
+    if m.risk is None or m.sure_risk is None:
         return []
-    axes = np.eye(len(m.whitened)) if m.axes is None else m.axes
-    basis, count = np.vstack([axes, null_space(axes).T]), len(axes)
-    v, e = basis @ m.removable, basis @ m.whitened
-    skew = m.expect(v[:count], e) - m.expect(e[:count], v)
-    return [norm(concatenate([m.floor_risk, skew[np.triu_indices(count, 1, len(e))]])) <= m.risk]
+    v, e = m.removable / m.risk_unit, m.whitened
+    definitions = []
+    if m.axes is None:
+        cross, upper = m.expect(v, e), np.triu_indices(len(e), 1)
+        missed = cross[upper] - cross[upper[::-1]]
+    else:
+        once = np.eye(len(e)) - (1 - 0.5**0.5) * m.axes.T @ m.axes  # a pair of axes comes twice
+        ve, first = _factored(m, m.axes @ v, once @ e)
+        ev, second = _factored(m, m.axes @ e, once @ v)
+        missed, definitions = ve - ev, [*first, *second]
+    return [norm(concatenate([m.sure_risk, m.risk_unit * missed])) <= m.risk, *definitions]
 
 
 def cell(m: Moments) -> list[Constraint]:
@@ -65,6 +76,21 @@ def cell(m: Moments) -> list[Constraint]:
         [m.expect(m.cuts) >= 0, m.pairs(m.cuts) >= 0, _within_ball(m, m.cuts)] if m.first else []
     )
     return [*alone, m.expect(m.cuts, m.slacks) >= 0]
+
+
+def _factored(m: Moments, left: Array, right: Array) -> tuple[Affine, list[Constraint]]:
+    """E[ab]; and if the a are dense, the meaning of new variables for each E[a·coordinate]."""
+    if np.count_nonzero(left) <= _DENSE * len(left):
+        return m.expect(left, right), []
+    used = np.eye(len(m.one))[right.any(axis=0)]
+    halves = m.variable(
+        len(left),
+        len(used),
+        limit=np.outer(np.abs(left) @ m.limits, used @ m.limits),
+        value=lambda at: np.outer(left @ at.coordinates, used @ at.coordinates),
+        name="factor_times",
+    )
+    return halves @ (used @ right.T), [halves == m.expect(left, used)]
 
 
 def _within_ball(m: Moments, factors: Array) -> Constraint:

@@ -5,7 +5,7 @@ is worth
 
     weightᵢ·(mean·y − α√(‖floor·y‖² + ‖(I − eeᵀ)·reach·y‖²)) + slopeᵢ·eᵀ·gain·y.
 
-reach·y is Bx, and gain·y is B(x − x₀); the slopes sum to zero, so x₀ adds nothing. `mean` has the
+reach·y is Bx, and gain·y is B(x − x₀); t has mean zero, so x₀ adds nothing. `mean` has the
 prior's value taken off, so the sum over outcomes is the improvement itself.
 """
 
@@ -58,9 +58,15 @@ class Geometry:
         """A root of the prior covariance in these coordinates."""
         return np.vstack([self.floor, self.reach])
 
-    def charge(self, rule: Outcomes) -> float:
-        """What to add to a relaxation's objective for everything that was left out."""
-        return self.blur * float(self.alpha * rule.weights.sum() + np.abs(rule.slopes).sum())
+    @property
+    def steepest(self) -> float:
+        """A bound on how fast any decision gains on the prior one as the outcome changes."""
+        return self.chart.longest(self.gain) + 2 * self.blur
+
+    def charge(self, rule: Outcomes, stretch: float = 1.0) -> float:
+        """What to add to a relaxation's objective for all that was left out, if ‖e‖ ≤ stretch."""
+        blurred = self.blur * float(self.alpha * rule.weights.sum() + np.abs(rule.slopes).sum())
+        return blurred + stretch * self.steepest * rule.overshoot
 
 
 def geometry(

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from infoblend._common.arrays import Array
 from infoblend._formulations.geometry import Geometry
 from infoblend._formulations.regions import Region, Slice
 from infoblend._programs.builder import Builder
-from infoblend._programs.expressions import Affine, Constraint
+from infoblend._programs.expressions import Affine, Constraint, sandwich
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,15 @@ class RealPoint:
         d: The blend u, divided by the standard deviation of its result.
         risk: The standard deviation of the decision's value after the measurement.
         coordinates: What a form is applied to: its value here is `form @ coordinates`.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> from infoblend.families import check_family
+        >>> def squared_total(m):
+        ...     w = m.variable(limit=9, value=lambda point: point.x.sum() ** 2)
+        ...     return [w == m.xx.sum()]
+        >>> check_family(squared_total, ib.example("drug", n=3))[0].outcome
+        'passed'
     """
 
     x: Array
@@ -83,6 +92,17 @@ class Forms:
         return np.hstack([rows[:, :1], np.zeros((len(rows), self.split - 1)), rows[:, 1:]])
 
 
+class Block(NamedTuple):
+    """One outcome's matrix of moments, and where it stands in its program."""
+
+    model: Lifter
+    forms: Forms
+    number: int
+    t: float
+    joint: Affine
+    limits: Array
+
+
 class Moments:
     """The moments of one outcome's decision x and of the direction d, for a family to constrain.
 
@@ -101,17 +121,20 @@ class Moments:
             block does not charge for risk.
         floor_risk: E[‖floor‖], the part of that which no measurement can remove. None if the
             block has no such variable.
+        sure_risk: E[r], for the parts r of s that the block has charged already: `floor_risk`, and
+            in a slice one more. None if the block has no such variable.
         one: The form of the constant 1.
         limits: A bound on the size of each coordinate.
         risk_limit: A bound on the standard deviation of any decision.
+        risk_unit: A typical one. Solvers do best if a new variable is about 1 in size.
         decision: The forms of x.
         slacks: Forms that are non-negative on the polytope and describe it, each at most about 1.
         signs: Forms that are non-negative for every permitted blend.
         cuts: Forms that are non-negative in this cell of a branch and bound.
         unit: Forms of d that make a vector of length 1.
         floor: Forms of x whose length is the deviation that no measurement can remove.
-        removable: Forms v of x such that s² = ‖floor‖² + ‖v‖² − (eᵀv)², with e = `whitened`.
-        whitened: The forms of e, which has length 1 outside slices.
+        removable: Forms v of x such that s² = ‖r‖² + ‖v‖² − (eᵀv)².
+        whitened: The forms of e, which has length 1.
         family: The name of the family that is being called.
         axes: Orthonormal rows along which e mostly lies in this cell, or None.
 
@@ -125,23 +148,23 @@ class Moments:
         ('at-most-one',)
     """
 
-    def __init__(
-        self, model: Lifter, forms: Forms, block: int, t: float, joint: Affine, limits: Array
-    ) -> None:
+    def __init__(self, _block: Block) -> None:
+        self._model, forms, self._block, t, self._joint, limits = _block
         geometry, region = forms.geometry, forms.region
-        self._model, self._forms, self._block, self._joint = model, forms, block, joint
-        self.problem, self.t, self.first = geometry.problem, t, not model.blocks
+        self.problem, self.t, self.first = geometry.problem, t, not self._model.blocks
         self.risk: Affine | None = None
         self.floor_risk: Affine | None = None
+        self.sure_risk: Affine | None = None
         self.one, self.limits = np.eye(1, forms.width)[0], limits
+        self.risk_unit = geometry.unit
         self.risk_limit = 2 * geometry.unit * (geometry.chart.longest(geometry.total) or 1.0)
         self.decision = forms.of_decision(geometry.decision)
         self.slacks = forms.of_decision(geometry.chart.rows)
         self.signs, self.cuts = forms.of_direction(region.signs), forms.of_direction(region.cuts)
         self.unit = forms.of_direction(np.pad(region.shape, ((0, 0), (1, 0))))
         self.floor = geometry.unit * forms.of_decision(region.floor)
-        self.removable = geometry.unit * forms.of_decision(geometry.reach)
-        self.whitened = forms.of_direction(geometry.metric @ region.to_f)
+        self.removable = geometry.unit * forms.of_decision(region.reach)
+        self.whitened = forms.of_direction(np.pad(region.to_e, ((0, 0), (1, 0))))
         self.axes, self.family = region.axes, ""
         self._direction = None
         if geometry.directions.real and not isinstance(region, Slice):
@@ -189,22 +212,15 @@ class Moments:
         Returns:
             An expression with an axis for each argument that has rows.
         """
-        left, right = (
-            np.asarray(left, float),
-            np.asarray(self.one if right is None else right, float),
-        )
-        rows, columns = (np.flatnonzero(np.atleast_2d(side).any(axis=0)) for side in (left, right))
-        moments: Affine = (
-            left[..., rows] @ self._joint[np.ix_(rows, columns)] @ right[..., columns].T
-        )
-        return moments
+        right = self.one if right is None else right
+        return sandwich(np.asarray(left, float), self._joint, np.asarray(right, float))
 
     def pairs(self, forms: Array) -> Affine:
         """E[ab] for each pair of different forms among these rows."""
         return self.expect(forms, forms)[np.tril_indices(len(forms), -1)]
 
     def inner(self, left: Array, right: Array) -> Affine:
-        """E[aᵀb] for two vectors of forms."""
+        """E[aᵀb], for the forms a in `left` and as many b in `right`."""
         weights = left.T @ right
         places = np.nonzero(weights)
         total: Affine = weights[places] @ self._joint[places]

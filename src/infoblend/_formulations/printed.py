@@ -11,10 +11,11 @@ import numpy as np
 from infoblend._common.arrays import Array
 from infoblend._formulations.families import nonnegative_y, products
 from infoblend._formulations.geometry import Geometry
-from infoblend._formulations.moments import Family, Moments, RealPoint, block_name
+from infoblend._formulations.moments import Block, Family, Moments, RealPoint, block_name
 from infoblend._formulations.paper_sdp import Spectrum
 from infoblend._formulations.regions import everywhere
 from infoblend._formulations.relaxation import Relaxation, bordered
+from infoblend._model.quantizer import Outcomes
 from infoblend._programs.expressions import Affine, Constraint, psd
 
 
@@ -67,8 +68,10 @@ PRINTED_FAMILIES: dict[str, Family] = {
 
 
 class PrintedRelaxation(Relaxation):
-    def __init__(self, geometry: Geometry, families: Mapping[str, Family], cuts: Lemma8) -> None:
-        super().__init__(geometry, everywhere(geometry), families)
+    def __init__(
+        self, geometry: Geometry, rule: Outcomes, families: Mapping[str, Family], cuts: Lemma8
+    ) -> None:
+        super().__init__(geometry, rule, everywhere(geometry), families)
         self._cuts, self._spectrum = cuts, Spectrum(geometry.problem)
 
     def _ours(self) -> Iterable[Family]:
@@ -80,8 +83,8 @@ class PrintedRelaxation(Relaxation):
     def _needs_block(self, weight: float, slope: float) -> bool:
         return True
 
-    def _moments(self, index: int, t: float, joint: Affine) -> Moments:
-        m = _PaperMoments(self.model, self.forms, index, t, joint, self._coordinate_limits())
+    def _moments(self, block: Block) -> Moments:
+        m = _PaperMoments(block)
         m.equations = self.forms.of_decision(self.chart.equations)
         m.lemma8, m.spectrum = self._cuts, self._spectrum
         to_blend = self.geometry.directions.to_blend @ self.region.to_f

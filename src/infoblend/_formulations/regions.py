@@ -1,6 +1,7 @@
 """Sets of directions for a relaxation to range over: all of them, a cell, or a slice."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.linalg import null_space
@@ -21,9 +22,12 @@ class Region:
     signs: Array  # from the measurement set
     cuts: Array  # from branching
     floor: Array
+    to_e: Array  # the unit vector e = to_e·ξ
+    reach: Array  # and the v = reach·y whose part along it is measured
+    stretch: float = 1.0  # the length of metric·f
     axes: Array | None = None  # orthonormal rows; the wedge is taken along each
 
-    def cut(self, halfspace: Array, axes: Array) -> "Region":
+    def cut(self, halfspace: Array, axes: Array | None) -> Self:
         return replace(self, cuts=np.vstack([self.cuts, halfspace]), axes=axes)
 
     def locate(self, f: Array) -> Array | None:
@@ -35,6 +39,7 @@ class Region:
 class Slice(Region):
     """A corner of a polygon around the circle of angles to one axis, with any e⊥."""
 
+    axis: Array
     across: Array  # the vector w = across·[1, ξ], which is orthogonal to e
     serves: tuple[float, float]
     polar: Array  # f to cos θ, and then to sin θ·ξ
@@ -42,13 +47,18 @@ class Slice(Region):
     def locate(self, f: Array) -> Array | None:
         cosine, *rest = self.polar @ f
         sine = float(np.linalg.norm(self.shape @ rest))
-        inside = self.serves[0] <= np.arctan2(sine, cosine) <= self.serves[1]
-        return np.array(rest) / sine if inside and sine > ROUNDING**0.5 else None
+        if not self.serves[0] <= np.arctan2(sine, cosine) <= self.serves[1]:
+            return None
+        if sine > ROUNDING**0.5:
+            return super().locate(np.array(rest) / sine)
+        # At a pole any ξ stands for the direction, but signs may forbid it.
+        return None if len(self.signs) else super().locate(np.eye(len(rest))[0] / self.shape[0, 0])
 
 
 def everywhere(geometry: Geometry) -> Region:
     to_f = np.eye(len(geometry.metric) + 1)[1:]
-    return Region(to_f, geometry.metric, geometry.directions.cone @ to_f, to_f[:0], geometry.floor)
+    metric, signs = geometry.metric, geometry.directions.cone @ to_f
+    return Region(to_f, metric, signs, to_f[:0], geometry.floor, metric, geometry.reach)
 
 
 def widest_arc(geometry: Geometry) -> float:
@@ -83,8 +93,11 @@ def slice_at(
 
     floor, reach = geometry.floor, geometry.reach
     across = stretch * np.column_stack([np.sin(angle) * axis, -np.cos(angle) * others])
+    # Coordinates across the axis in which ξ is e⊥ itself, where signs leave that choice.
+    to_e = np.eye(others.shape[1]) if geometry.signed else others
+    aside = others.T @ reach if geometry.signed else reach - np.outer(axis, axis @ reach)
     if arc[0] == arc[1]:
-        floor, across = np.vstack([floor, reach - np.outer(axis, axis @ reach)]), 0 * across
+        floor, across, aside = np.vstack([floor, aside]), 0 * across, 0 * aside
     else:
         values, vectors = np.linalg.eigh(floor.T @ floor - (stretch**2 - 1) * reach.T @ reach)
         values -= ROUNDING * len(values) * largest(values)  # so that no risk is rounded up
@@ -95,6 +108,10 @@ def slice_at(
         signs=signs,
         cuts=signs[:0],
         floor=triangular_root(floor),
+        to_e=to_e,
+        reach=stretch * aside,
+        stretch=stretch,
+        axis=axis,
         across=across,
         serves=serves,
         polar=np.linalg.inv(np.column_stack([along, around])),

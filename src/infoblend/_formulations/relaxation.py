@@ -15,6 +15,7 @@ from infoblend._formulations.chart import MARGIN
 from infoblend._formulations.families import EVEN, FAMILIES, cell
 from infoblend._formulations.geometry import Geometry
 from infoblend._formulations.moments import (
+    Block,
     Family,
     Forms,
     Lifter,
@@ -51,6 +52,7 @@ class Lifted:
     region: Region
     rule: Outcomes
     moments: Affine  # E[[1, ξ][1, ξ]ᵀ]
+    outcomes: Affine  # a row for each: its value if t were 0, and the rate at which t adds to that
     values: list[tuple[int, Value]]
     mirrored: bool
     own: frozenset[str]  # the families that are not ours
@@ -74,7 +76,7 @@ class Lifted:
 def moment_relaxation(
     geometry: Geometry, rule: Outcomes, region: Region, families: Mapping[str, Family]
 ) -> Lifted:
-    return Relaxation(geometry, region, families).over(rule)
+    return Relaxation(geometry, rule, region, families).lifted()
 
 
 def bordered(corner: Affine | float, first: Affine, second: Affine) -> Affine:
@@ -83,7 +85,10 @@ def bordered(corner: Affine | float, first: Affine, second: Affine) -> Affine:
 
 
 class Relaxation:
-    def __init__(self, geometry: Geometry, region: Region, families: Mapping[str, Family]) -> None:
+    def __init__(
+        self, geometry: Geometry, rule: Outcomes, region: Region, families: Mapping[str, Family]
+    ) -> None:
+        self.rule = rule
         self.geometry, self.region, self.families = geometry, region, {**families, "cell": cell}
         self.model, self.forms, self.chart = Lifter(), Forms(geometry, region), geometry.chart
         self._left_out: set[str] = set()
@@ -95,27 +100,35 @@ class Relaxation:
         longest = min(np.linalg.norm(inverse, 2), known.max())
         self.trace = MARGIN * (1 + self.chart.mass + longest**2)
         self.deviation_limit = 2 * self.chart.longest(geometry.total)
-        self.mirrored = self._is_even()
+        self.mirrored = rule.symmetric and self._is_even()
         self.shared = self._direction_moments()
 
-    def over(self, rule: Outcomes) -> Lifted:
-        total = affine(self.geometry.charge(rule))
+    def lifted(self) -> Lifted:
+        rule = self.rule
+        parts = []
         for index, (t, weight, slope) in enumerate(
             zip(rule.outcomes, rule.weights, rule.slopes, strict=True)
         ):
             if not (self.mirrored and slope < 0):
-                total += (2 if self.mirrored and slope > 0 else 1) * self._outcome(
-                    index, t, weight, slope
-                )
+                parts += self._outcome(index, t, weight, slope)
+        outcomes = concatenate(parts).reshape(-1, 2)
+        if self.mirrored:
+            places = np.arange(len(rule.slopes))
+            outcomes = outcomes[np.maximum(places, places[::-1]) - len(places) // 2]
+            outcomes = outcomes * np.where(rule.slopes[:, None] < 0, [1, -1], 1)
+        outcomes = self.geometry.unit * outcomes
+        total = (outcomes * np.column_stack([rule.weights, rule.slopes])).sum()
+        total += self.geometry.unit * self.geometry.charge(rule, self.region.stretch)
         if not self.model.blocks:
             self.model.require(psd(self.shared, trace=self.trace), name="moments")
-        program = self.model.maximise(self.geometry.unit * total)
+        program = self.model.maximise(total)
         return Lifted(
             program,
             self.geometry,
             self.region,
             rule,
             self.shared,
+            outcomes,
             self.model.values,
             self.mirrored,
             frozenset(self._own),
@@ -155,8 +168,8 @@ class Relaxation:
         model.require((second * (shape.T @ shape)).sum() == 1, name="unit-length")
         return bordered(1.0, first, second)
 
-    def _outcome(self, index: int, t: float, weight: float, slope: float) -> Affine:
-        """weight·(mean·y − αs) + slope·E[eᵀ·gain·y]."""
+    def _outcome(self, index: int, t: float, weight: float, slope: float) -> list[Affine]:
+        """mean·y − αs, and E[eᵀ·gain·y]."""
         model, geometry, split = self.model, self.geometry, self.forms.split
         z = model.lifted(
             index,
@@ -169,23 +182,24 @@ class Relaxation:
         model.require(
             self.chart.rows @ y >= 0, self.chart.equations @ y == 0, name=block_name("polytope", t)
         )
-        value: Affine = weight * (geometry.mean @ y)
-        charged = geometry.alpha * weight
+        value: Affine = geometry.mean @ y
+        charged = geometry.alpha if weight else 0.0
         if not self._needs_block(weight, slope):
             if charged:
                 s = self._deviation(index, "risk", t, lambda at: at.risk)
                 model.require(norm(self.region.floor @ y) <= s, name=block_name("risk", t))
                 value -= charged * s
-            return value
+            return [value, affine(0.0)]
 
-        m = self._moments(index, t, self._joint(index, t, z))
+        limits = np.concatenate([[1.0], np.full(self.chart.dimension, MARGIN), self.limits])
+        m = self._moments(Block(model, self.forms, index, t, self._joint(index, t, z), limits))
         if charged:
             value -= charged * self._risk(m, index)
         for name, family in self.families.items():
             self._state(name, family, m)
         model.blocks += 1
-        total: Affine = value + slope * m.inner(m.whitened, self.forms.of_decision(geometry.gain))
-        return total
+        e = self.forms.of_direction(geometry.metric @ self.region.to_f)
+        return [value, m.inner(e, self.forms.of_decision(geometry.gain))]
 
     def _joint(self, index: int, t: float, z: Affine) -> Affine:
         model, split, size = self.model, self.forms.split, z.size
@@ -209,11 +223,8 @@ class Relaxation:
         model.require(psd(joint, trace=self.trace), name=block_name("moments", t))
         return joint
 
-    def _moments(self, index: int, t: float, joint: Affine) -> Moments:
-        return Moments(self.model, self.forms, index, t, joint, self._coordinate_limits())
-
-    def _coordinate_limits(self) -> Array:
-        return np.concatenate([[1.0], np.full(self.chart.dimension, MARGIN), self.limits])
+    def _moments(self, block: Block) -> Moments:
+        return Moments(block)
 
     def _risk(self, m: Moments, index: int) -> Affine:
         """s ≥ ‖(s₀, in a slice the part of Bx along w)‖, where s₀ ≥ ‖floor·y‖."""
@@ -223,10 +234,13 @@ class Relaxation:
             index, "floor_risk", m.t, lambda at: np.linalg.norm(m.floor @ at.coordinates)
         )
         m.risk, m.floor_risk = unit * s, unit * floor
+        m.sure_risk = m.floor_risk
         above = floor <= s
         if isinstance(self.region, Slice):
-            missed = m.inner(self.forms.of_direction(self.region.across), m.removable / unit)
+            across = self.forms.of_direction(self.region.across)
+            missed = m.inner(across, self.forms.of_decision(self.geometry.reach))
             above = norm(concatenate([floor, missed])) <= s
+            m.sure_risk = unit * concatenate([floor, missed])
         self.model.require(
             norm(m.expect(m.floor / unit)) <= floor, above, name=block_name("risk", m.t)
         )

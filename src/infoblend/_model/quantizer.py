@@ -10,7 +10,7 @@ from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import whole
 
 MOST_POINTS = 1_000
-MOST_LIFTED_POINTS = 41  # a relaxation has a semidefinite block for each
+LIFTED_POINTS, MOST_LIFTED_POINTS = 5, 41  # a relaxation has a semidefinite block for each
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +33,19 @@ class Quantizer:
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """A symmetric rule Σᵢ maxₓ [weightᵢ·(mean − α·risk) + slopeᵢ·g], in ascending order.
+    """A rule Σᵢ maxₓ [weightᵢ·(mean − α·risk) + slopeᵢ·g], in ascending order.
 
-    A point t with probability p has weight p and slope pt. A tail has weight 0.
+    A point t with probability p has weight p and slope pt. A tail has weight 0, or is left to
+    `overshoot`: the mean distance of t beyond the knots, to be charged at the steepest slope.
     """
 
     weights: Array
     slopes: Array
+    overshoot: float = 0.0
+
+    @property
+    def symmetric(self) -> bool:
+        return np.array_equal(self.slopes, -self.slopes[::-1])
 
     @property
     def outcomes(self) -> Array:
@@ -90,7 +96,8 @@ def _optimal(count: int) -> Quantizer:
         mass, moment = cell_moments(np.concatenate([[-np.inf], middles, [np.inf]]))
         residual = t * mass - moment
         if np.abs(residual / mass).max() < 1e-11:
-            return Quantizer(frozen(t), frozen(mass / mass.sum()))
+            mass = mass + mass[::-1]  # so that rounding leaves it symmetric
+            return Quantizer(frozen((t - t[::-1]) / 2), frozen(mass / mass.sum()))
         coupling = np.diff(t) * density(middles) / 4
         hessian = np.diag(mass - np.append(coupling, 0) - np.append(0, coupling))
         t = t - np.linalg.solve(hessian - np.diag(coupling, 1) - np.diag(coupling, -1), residual)
@@ -112,10 +119,16 @@ def chord_weights(knots: Array) -> tuple[Array, float, float]:
     return weights, knots[0] * mass[0] - moment[0], moment[-1] - knots[-1] * mass[-1]
 
 
-def upper_rule(points: int) -> Outcomes:
-    """Chords between the quantizer's points and steepest slopes beyond: never an understatement."""
-    knots = quantizer(points).points
+def chord_rule(knots: Array) -> Outcomes:
+    """Chords between any ascending knots, and a charge for the tails: never an understatement."""
     weights, left, right = chord_weights(knots)
-    return Outcomes(
-        np.concatenate([[0.0], weights, [0.0]]), np.concatenate([[-left], weights * knots, [right]])
-    )
+    if np.array_equal(knots, -knots[::-1]):
+        weights = (weights + weights[::-1]) / 2  # they differ by rounding
+    return Outcomes(weights, weights * knots, left + right)
+
+
+def upper_rule(points: int) -> Outcomes:
+    """Chords between the quantizer's points, with each tail as an outcome of its own."""
+    chords = chord_rule(quantizer(points).points)
+    tail = chords.overshoot / 2
+    return Outcomes(np.pad(chords.weights, 1), np.concatenate([[-tail], chords.slopes, [tail]]))
