@@ -20,7 +20,8 @@ from infoblend._model.belief import measurement_effects
 from infoblend._model.quantizer import cell_moments, chord_weights
 
 _FIRST_KNOTS = np.array([-9, -4, -2, -1, -0.4, 0, 0.4, 1, 2, 4, 9.0])
-_MOST_KNOTS = 20_000
+_MOST_KNOTS, _QUICK_KNOTS = 20_000, 150
+_CLOSE = 1e-4  # relative; far below any gap that is worth proving
 _CLOSEST = 1e-9  # knots nearer than this would give chords with no digits
 _WORTH_SPLITTING = 0.05  # of the largest gap between a chord and its lines
 
@@ -59,8 +60,22 @@ def steepest_slopes(criterion: Criterion, blend: Array, ranges: tuple[Array, Arr
     )
 
 
-def bracket(criterion: Criterion, blend: Array, width: float) -> tuple[float, float]:
-    """Lower and upper bounds on K(blend), at most `width` apart unless a note says otherwise."""
+def true_floor(criterion: Criterion, blend: Array, about: float) -> float:
+    """A close lower bound on K(blend), which is `about` so large."""
+    return bracket(criterion, blend, _CLOSE * about, insist=False)[0]
+
+
+def true_ceiling(criterion: Criterion, blend: Array, about: float) -> float:
+    return bracket(criterion, blend, _CLOSE * about, insist=False)[1]
+
+
+def bracket(
+    criterion: Criterion, blend: Array, width: float, *, insist: bool = True
+) -> tuple[float, float]:
+    """Lower and upper bounds on K(blend), at most `width` apart unless a note says otherwise.
+
+    Without `insist`, the width is only an aim: there is no note, and few enough knots to be quick.
+    """
     prior, ranges = criterion.prior.checked, limits(criterion.engine)
     rising, falling = steepest_slopes(criterion, blend, ranges)
     if math.isinf(rising + falling):
@@ -92,7 +107,9 @@ def bracket(criterion: Criterion, blend: Array, width: float) -> tuple[float, fl
         narrowest = gaps[inside].sum() <= errors
         if upper - lower <= width or (narrowest and width == 0):
             return lower, upper
-        if narrowest or len(knots) > _MOST_KNOTS or criterion.clock.expired:
+        if not insist and (narrowest or len(knots) > _QUICK_KNOTS):
+            return lower, upper
+        if insist and (narrowest or len(knots) > _MOST_KNOTS or criterion.clock.expired):
             cause = "the solver's accuracy" if narrowest else "the limit on time or on outcomes"
             criterion.log.note(
                 f"The bracket stopped at width {upper - lower:.2g}, above the {width:g} asked "
