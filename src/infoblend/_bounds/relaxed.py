@@ -1,6 +1,7 @@
 """Solve a relaxation, and take a certified bound from its dual point."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,18 +12,24 @@ from infoblend._common.clock import Clock
 from infoblend._common.errors import SolverError
 from infoblend._formulations.relaxation import Lifted
 from infoblend._programs.certificate import certified_bound
-from infoblend._programs.parts import Part
 from infoblend._programs.program import Program
+from infoblend._programs.screening import screened
 from infoblend._programs.solution import Solution, Status
 from infoblend._solving.settings import Settings, chain_for, check_fits, native_options
 from infoblend._solving.solver import Solver
 
 _OVER_RELAXATION = 1.8  # SCS's default of 1.5 takes more iterations on these programs
+# A warm start's rows are scaled for it in presolve, which SCS's own scaling would undo.
+_ALREADY_BALANCED = {"normalize": False, "scale": 0.5, "acceleration_lookback": 0}
+_FIRST_ROUND, _LAST_ROUND = 150, 30_000  # iterations
+_WORTH_REFACTORISING = 250  # iterations; each time that SCS adapts its scale, it factorises again
 _SMALL_BLOCK = 14  # up to this order, an interior-point solve is as quick as a rough one
 _NEARLY_SOLVED = 1e-3  # any dual point gives a bound, so another backend would add little
 _RAY_LENGTHS = (1e3, 1e6, 1e9)  # a ray that proves a region empty proves any bound, if long enough
 _RUNAWAY = 10  # times what any real measurement could reach
 _WITNESSES, _WITNESSES_OF_OWN = 6, 64  # a user's family has had no other test
+
+Suffices = Callable[[float, float], bool]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,32 +40,6 @@ class Relaxed:
     bound: float
     moments: Array | None  # E[[1, ξ][1, ξ]ᵀ], if the solver has a point
     to_blend: Array
-    variables: tuple[Part, ...]
-    constraints: tuple[Part, ...]
-
-
-def started_from(program: Program, parent: Relaxed) -> Program:
-    """Start where a program with fewer cuts ended. New rows come last in each constraint."""
-    x, dual = parent.solution.x, parent.solution.dual
-    if x is None or dual is None or parent.moments is None:
-        return program
-    return replace(
-        program,
-        start=_carried(x, parent.variables, program.variables, program.size),
-        dual_start=_carried(dual, parent.constraints, program.constraints, program.cones.rows),
-    )
-
-
-def _carried(values: Array, old: tuple[Part, ...], new: tuple[Part, ...], size: int) -> Array:
-    sources: dict[tuple[str, str], list[Part]] = {}
-    for part in old:
-        sources.setdefault((part.name, part.kind), []).append(part)
-    carried = np.zeros(size)
-    for part in new:
-        if matches := sources.get((part.name, part.kind)):
-            known = values[matches.pop(0).span][: part.size]
-            carried[part.start : part.start + len(known)] = known
-    return carried
 
 
 def refuse_if_too_big(lifted: Lifted, settings: Settings) -> None:
@@ -80,22 +61,29 @@ def solve_relaxation(
     tolerance: float | None = None,
     *,
     first_order: bool = False,
+    iterations: int | None = None,
+    suffices: Suffices | None = None,
 ) -> Relaxed:
-    """Solve within the time left. The user's own tolerance wins over the one given here."""
+    """Solve within the time left, or until a bound and an estimate are what `suffices`.
+
+    `first_order` prefers SCS for large blocks. `iterations` prefers it always, and ends it there.
+    The user's own backend, tolerance and options win over all of these.
+    """
     program, reached = lifted.program, witnessed(lifted, witnesses)
-    settings = replace(
-        settings, time_limit=clock.limit(), tolerance=settings.tolerance or tolerance
-    )
-    if first_order and max(program.cones.semidefinite) > _SMALL_BLOCK:
-        scs = {"alpha": _OVER_RELAXATION, **native_options(settings, "scs")}
-        backends = {"sdp": "scs", **settings.backends}
-        settings = replace(settings, backends=backends, options={**settings.options, "scs": scs})
-    enough = None if "sdp" in settings.backends else lambda found: _settled(program, found)
-    solution = Solver(settings, persistent=False).solve(program, enough)
-    bound = math.inf
-    if solution.dual is not None:
-        lengths = _RAY_LENGTHS if solution.claimed == Status.INFEASIBLE else (1.0,)
-        bound = min(certified_bound(program, length * solution.dual) for length in lengths)
+    settings = replace(settings, tolerance=settings.tolerance or tolerance)
+    if iterations or (first_order and max(program.cones.semidefinite) > _SMALL_BLOCK):
+        settings = replace(settings, backends={"sdp": "scs", **settings.backends})
+    if tuple(chain_for(settings, program)) != ("scs",) or native_options(settings, "scs"):
+        solution, bound = _certified(program, settings, clock)
+    elif iterations:
+        smaller, kept = screened(program)
+        solution, bound = _certified(smaller, _for_scs(settings, program, iterations), clock)
+        if solution.dual is not None:
+            dual = np.zeros(len(kept))
+            dual[kept] = solution.dual
+            solution = replace(solution, dual=dual)
+    else:
+        solution, bound = _in_rounds(program, settings, clock, suffices)
     if bound < reached - allowance(lifted.geometry):
         raise SolverError(
             f"the bound {bound:.9g} is below the {reached:.9g} of a real measurement, so it is not "
@@ -103,9 +91,42 @@ def solve_relaxation(
         )
     solved = solution.x is not None and solution.objective is not None
     moments = lifted.moments.at(solution.x) if solved and solution.x is not None else None
-    return Relaxed(
-        solution, bound, moments, lifted.to_blend, program.variables, program.constraints
-    )
+    return Relaxed(solution, bound, moments, lifted.to_blend)
+
+
+def _certified(program: Program, settings: Settings, clock: Clock) -> tuple[Solution, float]:
+    settled = None if "sdp" in settings.backends else lambda found: _settled(program, found)
+    solver = Solver(replace(settings, time_limit=clock.limit()), persistent=False)
+    solution = solver.solve(program, settled)
+    if solution.dual is None:
+        return solution, math.inf
+    lengths = _RAY_LENGTHS if solution.claimed == Status.INFEASIBLE else (1.0,)
+    return solution, min(certified_bound(program, length * solution.dual) for length in lengths)
+
+
+def _in_rounds(
+    program: Program, settings: Settings, clock: Clock, suffices: Suffices | None
+) -> tuple[Solution, float]:
+    """SCS again and again from its last point, for which presolve balances the rows anew."""
+    best, iterations = None, _FIRST_ROUND
+    while True:
+        solution, bound = _certified(program, _for_scs(settings, program, iterations), clock)
+        if best is None or bound <= best[1] or solution.status == Status.OPTIMAL:
+            best = solution, bound if best is None else min(bound, best[1])
+        if solution.status != Status.ITERATION_LIMIT or solution.objective is None:
+            return best
+        done = suffices is not None and suffices(bound, solution.objective)
+        if done or clock.expired or iterations > _LAST_ROUND:
+            return best
+        program = replace(program, start=solution.x, dual_start=solution.dual)
+        iterations *= 2
+
+
+def _for_scs(settings: Settings, program: Program, iterations: int) -> Settings:
+    options = {"alpha": _OVER_RELAXATION, "max_iters": iterations}
+    if program.dual_start is not None:
+        options |= _ALREADY_BALANCED | {"adaptive_scale": iterations > _WORTH_REFACTORISING}
+    return replace(settings, options={**settings.options, "scs": options})
 
 
 def bound_from_limits(program: Program) -> float:

@@ -1,0 +1,107 @@
+"""The bound on one cell of directions. This is the work that can go to another process."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from infoblend._bounds.knots import TunedRule, profile
+from infoblend._bounds.relaxed import Relaxed, solve_relaxation
+from infoblend._bounds.warm_start import WarmStart
+from infoblend._bounds.witnesses import Witnesses
+from infoblend._common.arrays import Array
+from infoblend._common.clock import Clock
+from infoblend._formulations.geometry import Geometry
+from infoblend._formulations.moments import Family
+from infoblend._formulations.regions import Region
+from infoblend._formulations.relaxation import moment_relaxation
+from infoblend._model.quantizer import Outcomes
+from infoblend._solving.settings import Settings
+
+# At an effort of 1. Setting a solve up costs about as much as so many first-order iterations.
+_ITERATIONS, _TOLERANCE = 80, 1e-3
+_FINE, _TIGHTEST = 1e-6, 1e-8
+_TINY_BLOCK = 9  # up to this order an interior-point solve takes less time than building it
+_MEMORY = 0.5  # of the old profile, as a relaxation bends wherever its knots are sparse
+_OWN_BLENDS = 8  # drawn near the parent's solution, so that a small cell has witnesses too
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """Some directions, a certified bound on what they are worth, and hints for the next solve.
+
+    A cell is `solved` once a program of its own has run. Until then all is its parent's.
+    """
+
+    region: Region
+    bound: float
+    profile: Array | None = None
+    effort: float = 1.0
+    solved: bool = False
+    uncertainty: float = np.inf  # how far the last solve's own bound was from its estimate
+    moments: Array | None = None  # E[[1, ξ][1, ξ]ᵀ]
+    start: WarmStart | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CellResult:
+    """A solved cell, and what the solve was like."""
+
+    cell: Cell
+    relaxed: Relaxed
+    knots: int
+    overhead: float  # seconds of building and factorising, which no solver's time limit covers
+
+
+@dataclass(frozen=True, eq=False)
+class CellSolver:
+    geometry: Geometry
+    families: Mapping[str, Family]
+    settings: Settings
+    witnesses: Witnesses
+    rule: Outcomes | TunedRule
+
+    def solve(self, cell: Cell, excess: float, seconds: float) -> CellResult:
+        """`excess` is what tuned knots may cost here, and `seconds` the solver's time limit."""
+        began, rule = time.perf_counter(), self.rule
+        if isinstance(rule, TunedRule):
+            assert cell.profile is not None
+            rule = rule.at(cell.profile, excess)
+        lifted = moment_relaxation(self.geometry, rule, cell.region, self.families)
+        rough = max(lifted.program.cones.semidefinite) > _TINY_BLOCK
+        lifted = cell.start.applied(lifted) if rough and cell.start is not None else lifted
+        relaxed = solve_relaxation(
+            lifted,
+            self.witnesses.with_blends(self._nearby_blends(cell)),
+            self.settings,
+            Clock(seconds),
+            max((_TOLERANCE if rough else _FINE) / cell.effort**3, _TIGHTEST),
+            iterations=round(_ITERATIONS * cell.effort) if rough else None,
+        )
+        solution = relaxed.solution
+        found = replace(cell, bound=min(cell.bound, relaxed.bound), solved=True, uncertainty=np.inf)
+        if relaxed.moments is not None and solution.x is not None and solution.dual is not None:
+            found = replace(
+                found,
+                uncertainty=abs(relaxed.bound - (solution.objective or 0.0)),
+                moments=relaxed.moments,
+                start=WarmStart.of(lifted, solution.x, solution.dual),
+            )
+            if cell.profile is not None:
+                levels, slopes = lifted.outcomes.at(solution.x).T
+                seen = profile(rule.knots, levels + rule.knots * slopes, slopes)
+                found = replace(found, profile=_MEMORY * cell.profile + (1 - _MEMORY) * seen)
+        light = replace(relaxed, solution=replace(solution, x=None, dual=None))
+        overhead = time.perf_counter() - began - solution.solve_seconds
+        return CellResult(found, light, len(rule.knots), overhead)
+
+    def _nearby_blends(self, cell: Cell) -> Array:
+        geometry, moments = self.geometry, cell.moments
+        if moments is None:
+            return np.zeros((0, geometry.problem.size))
+        mean, rng = moments[0], np.random.default_rng(0)
+        values, vectors = np.linalg.eigh(moments - np.outer(mean, mean))
+        shocks = rng.standard_normal((_OWN_BLENDS, len(mean))) * np.sqrt(np.maximum(values, 0.0))
+        drawn = (mean + shocks @ vectors.T) @ (geometry.directions.to_blend @ cell.region.to_f).T
+        return geometry.problem.measurements.nearest(drawn)
