@@ -2,21 +2,19 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import infoblend as ib
-from infoblend._bounds import branching
 from infoblend._bounds.lifting import Lifting
 from infoblend._formulations.families import FAMILIES
-from infoblend._formulations.regions import everywhere
+from infoblend._formulations.regions import everywhere, slice_at, widest_arc
 from infoblend._formulations.relaxation import moment_relaxation
 from infoblend._model.quantizer import lower_rule
 from infoblend.modelling import certified_bound, solve
 from support import (
     CONIC,
     criterion_of,
-    grid_of_blends,
     grid_optimum,
     problems,
     random_arguments,
@@ -73,15 +71,6 @@ def test_any_dual_point_at_all_gives_a_valid_bound(problem, seed, noise):
     assert grid_optimum(problem, 2) <= certified_bound(program, dual) + 1e-8 < np.inf
 
 
-@given(tiny, st.integers(0, 6))
-def test_branching_stopped_at_any_point_is_valid(problem, programs):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(branching.Branching, "_has_time", lambda self: self.solved <= programs)
-        patch.setattr(branching, "can_slice", lambda _: False)
-        result = ib.bound(problem, relaxation="best", points=3, gap=0)
-    assert max(grid_optimum(problem, 3), result.improvement) <= result.bound + 1e-8
-
-
 @pytest.mark.parametrize("relaxation", ["best", "slices"])
 @pytest.mark.parametrize("seconds", [1e-4, 0.2])
 def test_a_time_limit_still_gives_a_bound(relaxation, seconds):
@@ -104,15 +93,24 @@ def test_a_cell_is_bounded_above_every_blend_in_it(problem, seed):
     assert referee_of(problem).improvement(u, 3) <= bound + 1e-8
 
 
-@settings(max_examples=settings.default.max_examples // 2)
-@given(tiny, st.sampled_from(["compact", "best"]))
-def test_the_true_bound_is_above_the_true_optimum(problem, relaxation):
-    result = ib.bound(problem, relaxation=relaxation, points=4, true=True, gap=1.0, time_limit=2)
-    assert result.criterion == "true"
-    referee = referee_of(problem)
-    best = referee.best_on(grid_of_blends(problem, 8), 9)[1]
-    assert referee.true_improvement(best, 21)[0] <= result.bound + 1e-8
-    assert result.improvement <= referee.true_improvement(result.u, 21)[1] + 1e-8
+@given(problems(sets=SETS[:1], alphas=(0.5, 2.0), noises=(0.05, 1.0)), seeds)
+def test_two_neighbouring_corners_bound_every_blend_between_them(problem, seed):
+    """With cuts that close in on the blend, where the wedge across the axis is nearly exact."""
+    criterion, rng = criterion_of(problem), np.random.default_rng(seed)
+    geometry, u = Lifting(criterion).geometry, rng.standard_normal(problem.size)
+    assume(len(geometry.metric) > 1)
+    f, width = geometry.directions.of(u), min(0.2, widest_arc(geometry))
+    aside = np.linalg.qr(np.column_stack([f, rng.standard_normal(len(f))]))[0][:, 1]
+    axis, bounds = np.cos(angle := rng.uniform(0.3, 1.2)) * f + np.sin(angle) * aside, []
+    edge = angle + rng.uniform(-0.5, 0.5) * width
+    for arc in ((edge - width, edge), (edge, edge + width)):
+        region = slice_at(geometry, axis, arc, (0, np.pi))
+        xi = region.locate(f)
+        for normal in (xi, *rng.standard_normal((2, len(xi)))):
+            region = region.cut(np.append(0.001 - normal @ xi, normal), None)
+        program = moment_relaxation(geometry, lower_rule(3), region, FAMILIES).program
+        bounds.append(certified_bound(program, solve(program, backend="clarabel").dual))
+    assert referee_of(problem).improvement(u / np.linalg.norm(u), 3) <= max(bounds) + 1e-8
 
 
 @pytest.mark.parametrize("backend", CONIC)

@@ -1,49 +1,94 @@
-"""The best blend so far, which each relaxation's roundings try to beat."""
+"""The best blend and the lowest bound so far."""
+
+import math
 
 import numpy as np
 
+from infoblend._bounds.bound import Milestone
 from infoblend._bounds.relaxed import Relaxed
 from infoblend._bounds.rounding import rounded_blends, spectrum_of
 from infoblend._bounds.witnesses import Witnesses
 from infoblend._common.arrays import Array
 from infoblend._improvement.ascent import climb, search
+from infoblend._improvement.bracket import true_floor
 from infoblend._improvement.criterion import Criterion
 from infoblend._model.quantizer import Outcomes
 
 _TRIAL_STEPS = 4
 _DRAWS = 4
 _ZERO = 1e-6  # of the geometry's unit; a relative gap cannot close on an improvement of zero
+_SETTLED = 0.2  # of the excess over the best blend
+_NEWSWORTHY = 0.02  # the history gets an entry each time the excess falls by this share
 
 
 class Incumbent:
+    """Blends are compared at `points`. With `true`, `value` is a lower bound on the expectation."""
+
     witnesses: Witnesses
 
-    def __init__(self, criterion: Criterion, points: int, rng: np.random.Generator) -> None:
-        self._criterion, self.points, self._rng = criterion, points, rng
-        self.blend, self.value = search(criterion, points, rng)
+    def __init__(
+        self, criterion: Criterion, points: int, gap: float, rng: np.random.Generator, *, true: bool
+    ) -> None:
+        self._criterion, self.points, self._gap, self._rng = criterion, points, gap, rng
+        self._true, self._resolution = true, 0.0
+        self.bound = self.first_bound = math.inf
+        self.programs = self.knots = 0
+        self.history: list[Milestone] = []
+        self._adopt(*search(criterion, points, rng))
 
-    def lead(self, witnesses: Witnesses, rule: Outcomes) -> None:
+    @property
+    def blend(self) -> Array:
+        return self._best[0]
+
+    @property
+    def value(self) -> float:
+        return self._best[2]
+
+    @property
+    def enough(self) -> float:
+        """A bound as low as this closes the gap."""
+        return (1 + self._gap) * self.value + self._resolution
+
+    @property
+    def is_closed(self) -> bool:
+        return self.bound <= self.enough
+
+    def is_settled(self, bound: float, estimate: float) -> bool:
+        """Whether solving on would gain less than branching."""
+        return bound <= self.enough or abs(bound - estimate) < _SETTLED * (bound - self.value)
+
+    def lead(self, witnesses: Witnesses, rule: Outcomes, unit: float) -> None:
         """Put this blend, with its own decisions, first among the witnesses."""
         knots = np.clip(rule.outcomes, rule.knots[0], rule.knots[-1])
         decisions = self._criterion.optima(self.blend[None], knots)[0].points
-        self.witnesses = witnesses.led_by(self.blend, decisions)
+        self.witnesses, self._resolution = witnesses.led_by(self.blend, decisions), _ZERO * unit
 
     def offer(self, blends: Array) -> None:
         """Climb from the most promising of these blends, and keep the result if it is better."""
-        criterion = self._criterion
+        criterion, to_beat = self._criterion, self._best[1] + self._criterion.resolution
         leader = climb(criterion, criterion.score(blends, self.points).best(), _TRIAL_STEPS)
-        if leader.improvements[0] > self.value:
+        if leader.improvements[0] > to_beat:
             leader = climb(criterion, leader)
-            self.blend, self.value = leader.blends[0], float(leader.improvements[0])
+            self._adopt(leader.blends[0], float(leader.improvements[0]))
+
+    def count(self, relaxed: Relaxed, knots: int) -> None:
+        self._criterion.log.record(relaxed.solution)
+        self.programs, self.knots = self.programs + 1, max(self.knots, knots)
 
     def learn_from(self, relaxed: Relaxed) -> None:
         criterion, spectrum = self._criterion, spectrum_of(relaxed)
-        criterion.log.record(relaxed.solution)
         if spectrum is not None and relaxed.bound > self.value and not criterion.clock.expired:
             self.offer(rounded_blends(criterion, spectrum, self._rng, _DRAWS))
 
-    def is_within(self, bound: float, gap: float, unit: float) -> bool:
-        return bound <= (1 + gap) * self.value + _ZERO * unit
+    def record(self, bound: float, detail: str) -> None:
+        """Take a certified bound on every blend."""
+        clock, self.bound = self._criterion.clock, min(self.bound, bound)
+        last = self.history[-1].bound - self.history[-1].improvement if self.history else math.inf
+        if self.bound - self.value < (1 - _NEWSWORTHY) * last:
+            self.history.append(Milestone(clock.elapsed, self.bound, self.value))
+            self.first_bound = self.history[0].bound
+        clock.report(f"best blend {self.value:.6g}, bound {self.bound:.6g}, {detail}")
 
-    def report(self, bound: float, detail: str) -> None:
-        self._criterion.clock.report(f"best blend {self.value:.6g}, bound {bound:.6g}, {detail}")
+    def _adopt(self, blend: Array, score: float) -> None:
+        value = true_floor(self._criterion, blend, score) if self._true else score
+        self._best = blend, score, value  # in one step, as Ctrl-C can come at any moment

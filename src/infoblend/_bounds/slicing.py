@@ -8,6 +8,7 @@ from infoblend._bounds.choice import Choice
 from infoblend._bounds.incumbent import Incumbent
 from infoblend._bounds.lifting import Lifting
 from infoblend._bounds.relaxed import solve_relaxation
+from infoblend._common.arrays import Array
 from infoblend._common.clock import Clock
 from infoblend._decisions.deciding import one_point_decision
 from infoblend._formulations.geometry import Geometry
@@ -19,6 +20,7 @@ _MOST_SLICES = 64
 _FIRST_ARC = np.pi / 8
 _FINEST_ARC = 0.04  # stretching by 1/cos of half of this adds 0.02%
 _TOLERANCE = 1e-4
+_NO_AXIS = 1e-9  # of the geometry's unit: the decision has no variance to measure
 
 
 def can_slice(geometry: Geometry) -> bool:
@@ -31,22 +33,34 @@ def _first_cut(geometry: Geometry) -> tuple[float, int]:
     return extent, math.ceil(extent / max(min(_FIRST_ARC, widest_arc(geometry)), 1e-9))
 
 
-def over_slices(
-    lifting: Lifting, rule: Outcomes, choice: Choice, incumbent: Incumbent, clock: Clock
-) -> tuple[float, int]:
-    """The bound, infinite until every slice has one, and how many programs were solved."""
-    criterion, geometry = lifting.criterion, lifting.geometry
+def first_edges(geometry: Geometry) -> list[float]:
     extent, count = _first_cut(geometry)
+    return [float(edge) for edge in np.linspace(0, extent, count + 1)]
+
+
+def slicing_axis(lifting: Lifting) -> Array:
+    """The direction that tells most about the one-point decision."""
+    geometry, criterion = lifting.geometry, lifting.criterion
     point = one_point_decision(criterion.problem, criterion.prior)
     axis = geometry.reach @ geometry.chart.coordinates(point)
-    axis = axis / np.linalg.norm(axis) if np.linalg.norm(axis) > 1e-9 else np.eye(len(axis))[0]
+    length = np.linalg.norm(axis)
+    return np.asarray(axis / length if length > _NO_AXIS else np.eye(len(axis))[0])
+
+
+def over_slices(
+    lifting: Lifting, rule: Outcomes, choice: Choice, incumbent: Incumbent, clock: Clock
+) -> None:
+    """Lower the incumbent's bound, which needs every slice to have one."""
+    criterion, geometry, axis = lifting.criterion, lifting.geometry, slicing_axis(lifting)
+    edges = first_edges(geometry)
+    extent = edges[-1]
 
     # On the sphere an end slice covers its pole together with its mirror image, at −e⊥. Signs can
     # forbid that image, so then each pole is a slice too.
     poles = int(not geometry.signed)
-    edges = [0.0] * poles + np.linspace(0, extent, count + 1).tolist() + [extent] * poles
-    bounds, solved = [math.inf] * (len(edges) - 1), 0
-    pending, bound = list(range(len(bounds))), math.inf
+    edges = [0.0] * poles + edges + [extent] * poles
+    bounds = [math.inf] * (len(edges) - 1)
+    pending = list(range(len(bounds)))
     while not clock.expired:
         index = pending.pop()
         middles = [0.0, *np.convolve(edges, [0.5, 0.5], "valid"), extent]
@@ -57,10 +71,10 @@ def over_slices(
         relaxed = solve_relaxation(
             lifted, incumbent.witnesses, criterion.settings, clock, _TOLERANCE, first_order=True
         )
+        incumbent.count(relaxed, len(rule.knots))
         incumbent.learn_from(relaxed)
-        bounds[index], solved = relaxed.bound, solved + 1
-        bound = min(bound, max(bounds))
-        incumbent.report(bound, f"{len(bounds)} slices")
+        bounds[index] = relaxed.bound
+        incumbent.record(max(bounds), f"{len(bounds)} slices")
         if not pending:
             top = int(np.argmax(bounds))
             worst = int(
@@ -71,4 +85,3 @@ def over_slices(
             edges.insert(worst + 1, (edges[worst] + edges[worst + 1]) / 2)
             bounds[worst : worst + 1] = [math.inf] * 2
             pending = [worst, worst + 1, *[top + (top > worst)] * (top != worst)]
-    return bound, solved

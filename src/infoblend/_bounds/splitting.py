@@ -1,0 +1,87 @@
+"""The first cells, and the children of each."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from infoblend._bounds.cells import Cell
+from infoblend._bounds.slicing import first_edges
+from infoblend._common.arrays import Array
+from infoblend._formulations.geometry import Geometry
+from infoblend._formulations.regions import Region, Slice, everywhere, slice_at
+
+# Up to this many directions the whole wedge is cheap. Beyond, it is taken along a few axes.
+_WHOLE_WEDGE, _AXES = 24, 2
+# Shares of a cell's excess over the best blend. A solve that is less sure than the first is run
+# again; between the others, its children keep its effort.
+_TOO_ROUGH, _ROUGH, _FINE = 0.4, 0.12, 0.03
+_MORE_EFFORT, _MOST_EFFORT = 1.4, 60.0
+_STRETCH_SHARE = 0.3  # an arc is halved once its corner's stretch explains this much of the excess
+
+
+class Splitter:
+    """`sensitivity` is about how fast the criterion grows with the length of the direction."""
+
+    def __init__(self, geometry: Geometry, sensitivity: float) -> None:
+        self._geometry, self._sensitivity = geometry, sensitivity
+
+    def halves(self, axis: Array, moments: Array | None) -> list[Region]:
+        """Each side of an axis. On the sphere one will do, as d and −d are worth the same."""
+        whole, geometry = everywhere(self._geometry), self._geometry
+        normal = np.append(0.0, axis @ geometry.metric)
+        spread = np.outer(axis, axis) + (0 if moments is None else _weight(whole, moments))
+        axes = _axes(whole, spread)
+        return [whole.cut(sign * normal, axes) for sign in ((1,) if geometry.signed else (1, -1))]
+
+    def slices(self, axis: Array) -> list[Region]:
+        edges = first_edges(self._geometry)
+        return [slice_at(self._geometry, axis, arc, arc) for arc in pairwise(edges)]
+
+    def children(self, cell: Cell, value: float, overall: float) -> list[Cell]:
+        """A rough cell again, or two that cover it. `overall` is a bound on every blend."""
+        region, excess = cell.region, cell.bound - value
+        roughness = cell.uncertainty / excess
+        if roughness > _TOO_ROUGH and cell.effort < _MOST_EFFORT:
+            return [replace(cell, solved=False, effort=2 * cell.effort)]
+        change = _MORE_EFFORT ** (int(roughness > _ROUGH) - int(roughness < _FINE))
+        child = replace(
+            cell, solved=False, effort=min(max(cell.effort * change, 1.0), _MOST_EFFORT)
+        )
+        moments = cell.moments
+        if moments is None:
+            sizes = np.random.default_rng(len(region.cuts)).uniform(size=len(region.shape))
+            moments = np.diag(np.append(1.0, sizes))
+        axes = _axes(region, _weight(region, moments))
+        stretching = (region.stretch - 1) * self._sensitivity
+        if isinstance(region, Slice) and stretching > _STRETCH_SHARE * excess:
+            # A new corner also leans on its neighbour, so its parent's bound alone may not hold.
+            (low, high), middle = region.serves, sum(region.serves) / 2
+            arcs = (low, middle), (middle, high)
+            corners = [slice_at(self._geometry, region.axis, arc, arc) for arc in arcs]
+            return [
+                replace(child, region=replace(corner, cuts=region.cuts, axes=axes), bound=overall)
+                for corner in corners
+            ]
+        # Cut through the mean direction, across the widest spread.
+        centre, to_e = moments[0, 1:], region.to_e
+        spread = to_e @ (moments[1:, 1:] - np.outer(centre, centre)) @ to_e.T
+        normal = np.linalg.eigh(spread)[1][:, -1] @ to_e
+        halfspace = np.append(-normal @ centre, normal)
+        return [replace(child, region=region.cut(sign * halfspace, axes)) for sign in (1, -1)]
+
+
+def _weight(region: Region, moments: Array) -> Array:
+    centre = moments[0, 1:]
+    return np.asarray(region.to_e @ (moments[1:, 1:] + np.outer(centre, centre)) @ region.to_e.T)
+
+
+def _axes(region: Region, weight: Array) -> Array | None:
+    """Where e mostly lies, in the basis nearest to the region's own, to keep a warm start good."""
+    if len(weight) <= _WHOLE_WEDGE:
+        return None
+    axes = np.linalg.eigh(weight)[1].T[-_AXES:]
+    if region.axes is None:
+        return np.asarray(axes)
+    left, _, right = np.linalg.svd(region.axes @ axes.T)
+    return np.asarray(left @ right @ axes)
