@@ -12,6 +12,7 @@ from infoblend._common.lazy_names import LazyNames as _LazyNames
 # wait for NumPy and SciPy.
 if TYPE_CHECKING:
     from infoblend._bounds.bound import Bound as Bound
+    from infoblend._bounds.bound import Milestone as Milestone
     from infoblend._bounds.bounding import bound as bound
     from infoblend._bounds.formulating import formulate as formulate
     from infoblend._bounds.rounding import Rounding as Rounding

@@ -22,19 +22,6 @@ PUBLIC = {
 
 SPARSE = {"matrix", "coefficients"}  # SciPy ships no types
 
-UNFINISHED = {
-    "example": {"Bound", "bound", "evaluate", "RealPoint"},
-    "arguments": {"Bound", "bound", "Moments"},
-}
-
-
-def names(part):
-    unfinished = pytest.mark.xfail(reason=f"the docstring's {part} is to be written", strict=True)
-    return [
-        pytest.param(name, marks=[unfinished] * (thing.__name__ in UNFINISHED[part]))
-        for name, thing in PUBLIC.items()
-    ]
-
 
 def methods(thing):
     members = vars(thing) if inspect.isclass(thing) else {}
@@ -42,7 +29,7 @@ def methods(thing):
     return [member for member in found if inspect.isfunction(member) or inspect.ismethod(member)]
 
 
-@pytest.mark.parametrize("name", names("example"))
+@pytest.mark.parametrize("name", PUBLIC)
 def test_examples_run(cli, name):
     found = doctest.DocTestFinder().find(PUBLIC[name], name, globs={})
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
@@ -52,7 +39,7 @@ def test_examples_run(cli, name):
     assert is_error or any(test.examples for test in found)
 
 
-@pytest.mark.parametrize("name", names("arguments"))
+@pytest.mark.parametrize("name", PUBLIC)
 def test_each_argument_is_explained_and_typed(name):
     thing = PUBLIC[name]
     if inspect.isclass(thing) and issubclass(thing, Exception | str):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 from infoblend._bounds.rounding import Rounding
 from infoblend._common.arrays import Array
@@ -10,12 +11,57 @@ from infoblend._common.results import Result
 from infoblend._programs.parts import FamilyUse
 
 
+@dataclass(frozen=True)
+class Milestone:
+    """What a search for a bound had reached at one moment.
+
+    Attributes:
+        seconds: Since it began.
+        bound: The certified bound by then.
+        improvement: That of the best blend by then.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> found = ib.bound(ib.example("drug", n=3), points=3)
+        >>> found.history[-1].bound == found.bound
+        True
+    """
+
+    seconds: float
+    bound: float
+    improvement: float
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Bound(Result):
-    """No blend improves by more than `bound`; `u` is the best found, and `gap` is their ratio − 1.
+    """A proof that no blend improves by more than some number, from `bound`.
 
-    `criterion` says what both refer to: `quantized` at `points`, or the `true` expectation.
-    `estimate` is the first program's own objective, which is not a bound, and `status` its status.
+    Attributes:
+        bound: That number.
+        certified: Whether it comes from a checked dual point, as every bound that is shown does.
+        u: The best blend found. In a suggestion's certificate, the suggestion.
+        improvement: That blend's. On the true criterion it is a lower bound.
+        gap: bound / improvement − 1.
+        criterion: What both refer to: `quantized` at `points`, or the `true` expectation.
+        points: The quantizer points, or the most knots that any program had.
+        relaxation: Its name, or `enumeration` for a menu.
+        backend: What solved the first program.
+        seconds: The time taken.
+        programs: How many were solved.
+        status: Of the first program, which covers every direction.
+        estimate: Its own objective, which is no bound.
+        rounding: The blends that were read from its solution.
+        program_variables: Its number of variables.
+        program_rows: Its number of rows.
+        own_families: The user's families that the bound rests on.
+        families: How much of each family binds in the first program.
+        history: How the bound fell.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> found = ib.bound(ib.example("drug", n=3, alpha=0))
+        >>> found.improvement <= found.bound, found.criterion, found.points
+        (True, 'quantized', 5)
     """
 
     bound: float
@@ -23,7 +69,7 @@ class Bound(Result):
     u: Array
     improvement: float
     gap: float
-    criterion: str
+    criterion: Literal["quantized", "true"]
     points: int
     relaxation: str
     backend: str
@@ -36,6 +82,7 @@ class Bound(Result):
     program_rows: int | None = None
     own_families: tuple[str, ...] = ()
     families: Mapping[str, FamilyUse] = field(default_factory=dict)
+    history: tuple[Milestone, ...] = ()
 
     def _body(self) -> list[str]:
         lines = [
@@ -55,14 +102,18 @@ class Bound(Result):
         return [*lines, "Best blend found:", self._table(self.u)]
 
 
+def relative_gap(limit: float, value: float) -> float:
+    return limit / value - 1 if value > 0 else (math.inf if limit > 0 else 0.0)
+
+
 def bound_sentence(result: Bound, subject: str) -> str:
-    scope = (
-        f"At {result.points} points" if result.criterion == "quantized" else "With no quantization"
-    )
     share = (
         f"{result.gap:.2%}"
         if math.isfinite(result.gap)
         else f"{result.bound - result.improvement:.3g}"
+    )
+    scope = (
+        f"At {result.points} points" if result.criterion == "quantized" else "With no quantization"
     )
     return (
         f"{scope}, no blend can improve by more than {result.bound:.6g} (certified), which is "

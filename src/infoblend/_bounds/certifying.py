@@ -4,18 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from infoblend._bounds.bound import Bound
-from infoblend._bounds.bounding import Question, bounded, relative_gap
+from infoblend._bounds.bound import Bound, relative_gap
+from infoblend._bounds.proof import Proof
+from infoblend._bounds.question import Question
 from infoblend._common.arrays import Array, frozen
+from infoblend._common.errors import Interrupted
+from infoblend._improvement.bracket import true_floor
 from infoblend._improvement.criterion import Criterion
 
 
 def certificate_of(
-    criterion: Criterion, blend: Array, points: int, gap: float, rng: np.random.Generator
-) -> Bound:
-    """The bound, set against the suggestion itself rather than the best blend at these points."""
-    result = bounded(criterion, Question("best", points, gap=gap), rng, blend)
-    own = float(criterion.improvements(blend[None], points)[0])
-    return replace(
-        result, u=frozen(blend), improvement=own, gap=relative_gap(result.bound, own), notes=()
-    )
+    criterion: Criterion, blend: Array, question: Question, rng: np.random.Generator
+) -> tuple[Bound, bool]:
+    """The bound, set against the suggestion itself, and whether Ctrl-C cut it short."""
+    own = float(criterion.improvements(blend[None], question.scoring_points)[0])
+    own = true_floor(criterion, blend, own) if question.true else own
+    try:
+        result, interrupted = Proof(criterion, question, rng).run(blend), False
+    except Interrupted as stop:
+        result, interrupted = stop.result, True
+    gap = relative_gap(result.bound, own)
+    return replace(result, u=frozen(blend), improvement=own, gap=gap, notes=()), interrupted

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class InfoblendError(Exception):
@@ -56,3 +57,11 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the answer as it stood."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__(f"the answer so far is in this exception's result:\n{result}")
+        self.result = result

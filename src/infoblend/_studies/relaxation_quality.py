@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, astuple, dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any, Literal, TypeAlias, get_args
@@ -13,7 +13,7 @@ from infoblend._common.errors import wrong_kind
 from infoblend._model.examples import example
 from infoblend._model.measurements import Sphere
 from infoblend._model.problem import Problem, noise_of
-from infoblend._model.quantizer import MOST_LIFTED_POINTS
+from infoblend._model.quantizer import LIFTED_POINTS, MOST_LIFTED_POINTS
 from infoblend._runner.resources import Resources
 from infoblend._runner.runner import Job, run
 from infoblend._runner.store import Row
@@ -27,7 +27,6 @@ from infoblend._studies.variants import Added, Variant, family_fingerprints, var
 
 Sweep: TypeAlias = Literal["alpha", "points", "noise", "n", "lemma8_cuts", "families"]
 SWEEPS: tuple[Sweep, ...] = get_args(Sweep)
-_POINTS = 5
 _ADDED_IN_TURN = ("risk-cuts", "sign-products", "ball-cuts", "wedge")
 
 
@@ -104,7 +103,7 @@ def relaxations(
         raise wrong_kind("true", "True or False", true)
     named = variants(by_name(relaxations, "relaxations"), families)
     if points is None and not true:
-        points = _POINTS
+        points = LIFTED_POINTS
     count = partial(whole, least=1, most=MOST_LIFTED_POINTS)
     grid: dict[str, Any] = {
         "relaxations": list(named),
@@ -196,7 +195,7 @@ def _bound(case: _Case, true: bool, seed: int, settings: Settings) -> list[Row]:
     result = bound(
         case.problem,
         relaxation=case.variant.base,
-        points=case.points or _POINTS,
+        points=case.points,
         true=true,
         families=case.variant.families,
         lemma8_cuts=case.lemma8_cuts,
@@ -214,7 +213,7 @@ def _bound(case: _Case, true: bool, seed: int, settings: Settings) -> list[Row]:
         "seconds": result.seconds,
         "backend": result.backend,
         "message": " ".join(result.notes),
-        "history": [(result.seconds, result.bound, result.improvement)],
+        "history": [astuple(milestone) for milestone in result.history],
         "own_families": ", ".join(result.own_families),
     }
     if (rounding := result.rounding) is not None:

@@ -1,0 +1,227 @@
+"""One bound from start to end: a good blend, a first relaxation, and whatever tightens it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from infoblend._bounds.bound import Bound, Milestone, relative_gap
+from infoblend._bounds.branching import Branching
+from infoblend._bounds.incumbent import Incumbent
+from infoblend._bounds.knots import TunedRule, even_profile
+from infoblend._bounds.lifting import Lifting
+from infoblend._bounds.menu_bound import menu_bound
+from infoblend._bounds.question import Question
+from infoblend._bounds.relaxed import (
+    Relaxed,
+    bound_from_limits,
+    refuse_if_too_big,
+    runs_away,
+    solve_relaxation,
+)
+from infoblend._bounds.rounding import Rounding, round_and_polish
+from infoblend._bounds.slicing import can_slice, over_slices
+from infoblend._common.accurate import ROUNDING
+from infoblend._common.arrays import Array, frozen
+from infoblend._common.errors import Interrupted, SolverError, UnboundedError, listing
+from infoblend._decisions.ranges import limits
+from infoblend._formulations.relaxation import Lifted
+from infoblend._improvement.bracket import outcome_limits
+from infoblend._improvement.criterion import Criterion
+from infoblend._model.measurements import Listed
+from infoblend._model.quantizer import LIFTED_POINTS, Outcomes, lower_rule
+from infoblend._programs.parts import FamilyUse, family_uses
+from infoblend._programs.program import activities_at
+from infoblend._programs.solution import Status
+from infoblend._solving.solver import no_answer, summary
+
+_MOST_CELL_ENTRIES = 4e6  # nonzeros; with more, a single cell would take minutes
+# A lone program's knots may cost this share of the gap that was asked for, if so many will do.
+_KNOTS_SHARE, _MOST_KNOTS = 0.25, 11
+# `best` soon leaves its first program behind, unless there is no risk and it is nearly tight.
+_ROUGH_START, _FINE_START = 3e-4, 1e-5
+
+
+class Proof:
+    def __init__(self, criterion: Criterion, question: Question, rng: np.random.Generator) -> None:
+        self._criterion, self._question, self._rng = criterion, question, rng
+        self._first: tuple[Lifted, Relaxed] | None = None
+        self._rounding: Rounding | None = None
+
+    def run(self, hint: Array | None = None) -> Bound:
+        """`hint` is a good blend, if one is known."""
+        criterion, question = self._criterion, self._question
+        if isinstance(criterion.blends, Listed):
+            incumbent = self._incumbent()
+            limit, incumbent.programs, incumbent.knots = menu_bound(
+                criterion, criterion.blends.blends, question.rule, incumbent.value
+            )
+            incumbent.record(limit, "every item is solved")
+            return replace(self._result(incumbent), relaxation="enumeration")
+
+        lifting = Lifting(criterion)
+        lifted = self._first_program(lifting, question.rule or lower_rule(LIFTED_POINTS))
+        with criterion.using(0.25):  # after that, so that too large a program is refused at once
+            incumbent = self._incumbent()
+        if hint is not None:
+            incumbent.offer(hint[None])
+        try:
+            self._relax(lifting, lifted, incumbent)
+        except KeyboardInterrupt:
+            if math.isinf(incumbent.bound):
+                raise
+            criterion.log.note("Interrupted. This is the bound that was proved by then.")
+            raise Interrupted(self._result(incumbent)) from None
+        if question.choice.base == "best" and not incumbent.is_closed:
+            criterion.log.note(
+                f"The search stopped before it reached a gap of {100 * question.gap:g}%."
+            )
+        return self._result(incumbent)
+
+    def _incumbent(self) -> Incumbent:
+        question = self._question
+        points, gap = question.scoring_points, question.gap
+        return Incumbent(self._criterion, points, gap, self._rng, true=question.true)
+
+    def _first_program(self, lifting: Lifting, rule: Outcomes) -> Lifted:
+        choice, cuts = self._question.choice, self._question.lemma8_cuts
+        choice = choice.within("compact") if choice.base == "best" else choice
+        lifted = lifting.relaxation(choice, rule, cuts, self._rng)
+        refuse_if_too_big(lifted, self._criterion.settings)
+        return lifted
+
+    def _relax(self, lifting: Lifting, lifted: Lifted, incumbent: Incumbent) -> None:
+        criterion, question, geometry = self._criterion, self._question, lifting.geometry
+        clock, choice, log = criterion.clock, question.choice, criterion.log
+        branch, rough = choice.base == "best", choice.base == "best" and geometry.alpha > 0
+        rule = question.rule or TunedRule(geometry.unit * geometry.steepest)
+        if isinstance(rule, TunedRule):
+            profile = even_profile(criterion, incumbent.blend)
+            excess, most = _KNOTS_SHARE * question.gap * incumbent.value, _MOST_KNOTS
+            tuned = rule.at(profile, excess, LIFTED_POINTS if rough else most, symmetric=True)
+            lifted = self._first_program(lifting, tuned)
+        incumbent.lead(lifting.witnesses, lifted.rule, geometry.unit)
+
+        clock.report(f"solving {lifted.program}")
+        tolerance = (_ROUGH_START if rough else _FINE_START) if branch else None
+        first = solve_relaxation(
+            lifted,
+            incumbent.witnesses,
+            criterion.settings,
+            clock.share(0.95),
+            tolerance,
+            first_order=branch,
+            suffices=incumbent.is_settled if branch else None,
+        )
+        self._check_first(lifted, first)
+        self._first = lifted, first
+        incumbent.count(first, len(lifted.rule.knots))
+        fallback = bound_from_limits(lifted.program) if branch else math.inf
+        incumbent.record(min(first.bound, fallback), "one program")
+        if (
+            polished := round_and_polish(criterion, first, incumbent.points, self._rng)
+        ) is not None:
+            self._rounding = polished[0]
+            incumbent.offer(polished[1])
+
+        if branch and lifting.entries(lifted.rule, choice.within("cuts")) > _MOST_CELL_ENTRIES:
+            log.note("The problem is too large to branch on; this is the compact bound.")
+        elif branch and not incumbent.is_closed:
+            branching = Branching(lifting, rule, choice, incumbent, first)
+            branching.run(question.resources, clock.share(0.99))
+        elif choice.base == "slices" and can_slice(geometry):
+            over_slices(lifting, lifted.rule, choice, incumbent, clock.share(0.97))
+        elif choice.base == "slices":
+            log.note(
+                "Slices need two directions, and noise that is not tiny; this is the cuts bound."
+            )
+        if not incumbent.bound < math.inf:
+            raise no_answer(first.solution, f"the relaxation {choice.name}")
+
+    def _check_first(self, lifted: Lifted, first: Relaxed) -> None:
+        """Refuse a relaxation with no finite optimum, and note what its bound rests on."""
+        log, choice, blends = self._criterion.log, self._question.choice, self._criterion.blends
+        if not self._question.is_anytime and runs_away(lifted.program, first.solution):
+            raise UnboundedError(
+                f"the relaxation {choice.name} is unbounded with the families "
+                f"{listing(choice.families) or 'switched off'}: nothing limits the second moments. "
+                "Keep products, or another family that does."
+            )
+        if not self._question.is_anytime and first.solution.status != Status.OPTIMAL:
+            log.note(
+                f"{summary(first.solution)}. The bound holds, but may be above the relaxation's "
+                "optimum."
+            )
+        if choice.base == "printed":
+            log.note(
+                "printed has no interior, so solvers stop above its optimum. printed-reduced "
+                "and compact reach it."
+            )
+        if used := sorted(lifted.own - lifted.left_out):
+            log.note(
+                f"This bound rests on your own {listing(map(repr, used))}. Real measurements did "
+                "not refute that, which is no proof of it."
+            )
+        if lifted.left_out:
+            log.note(
+                f"{listing(map(repr, sorted(lifted.left_out)))} was left out: it uses d, and this "
+                "program ranges over more directions than the blends give."
+            )
+        if blends.without_max_parts() is not blends:
+            log.note(
+                "The bound holds for blends of any number of parts, so max_parts widens the gap."
+            )
+
+    def _result(self, incumbent: Incumbent) -> Bound:
+        criterion, question, limit = self._criterion, self._question, incumbent.bound
+        value, seconds = incumbent.value, criterion.clock.elapsed
+        if value > limit and question.rule is not None and not question.true:
+            # By the solver's error, perhaps; then the blend's score has to give way.
+            rule, ranges = question.rule, limits(criterion.engine)
+            floors = outcome_limits(criterion, incumbent.blend, rule.knots, ranges).floors
+            prior = criterion.prior.checked.ceilings(*ranges)[0]
+            value = max(float(rule.weights @ floors - prior), 0.0)
+        if limit < value * (1 - ROUNDING):
+            raise SolverError(
+                f"the bound {limit:.9g} is below a blend's improvement of {value:.9g}, so it is "
+                "not shown. The problem may be too ill-conditioned; please report it."
+            )
+        earlier = [one for one in incumbent.history if one.bound > limit]
+        result = Bound(
+            variables=criterion.problem.variables,
+            notes=criterion.log.notes,
+            bound=limit,
+            certified=True,
+            u=frozen(incumbent.blend),
+            improvement=value,
+            gap=relative_gap(limit, value),
+            criterion="true" if question.true else "quantized",
+            points=incumbent.knots,
+            relaxation=question.choice.name,
+            backend=criterion.log.backends,
+            seconds=seconds,
+            programs=incumbent.programs,
+            status=str(Status.OPTIMAL),
+            history=(*earlier, Milestone(seconds, limit, value)),
+        )
+        if self._first is None:
+            return result
+        lifted, first = self._first
+        return replace(
+            result,
+            backend=first.solution.backend,
+            status=str(first.solution.status),
+            estimate=first.solution.objective,
+            rounding=self._rounding,
+            program_variables=lifted.program.size,
+            program_rows=lifted.program.cones.rows,
+            own_families=tuple(sorted(lifted.own - lifted.left_out)),
+            families=_family_uses(lifted, first),
+        )
+
+
+def _family_uses(lifted: Lifted, relaxed: Relaxed) -> dict[str, FamilyUse]:
+    x, dual = relaxed.solution.x, relaxed.solution.dual
+    if x is None or dual is None or relaxed.moments is None:
+        return {}
+    return family_uses(activities_at(lifted.program, x, dual))
