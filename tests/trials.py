@@ -27,6 +27,10 @@ def allowance(case):
     return 2e-6 * (1 + case.referee.alpha * np.abs(case.shift).max()) + 10 * case.blur
 
 
+def referees_error(case):
+    return allowance(case) / 10 if case.referee.alpha else 1e-14
+
+
 def telling_blend(case, seed):
     """A blend that weighs each of the twin's variables about alike."""
     sizes = np.abs(case.to_twin).max(axis=0)
@@ -49,9 +53,8 @@ def try_evaluate(case, backend, seed):
     )
     assert abs(result.improvement - case.improvement(u, POINTS)) <= allowance(case)
     least, most = case.true_improvement(u, cells=9)
-    slack = allowance(case) / 10 if risky else 1e-14  # the referee's own error
-    assert result.lower - slack <= most
-    assert least <= result.upper + slack
+    assert result.lower - referees_error(case) <= most
+    assert least <= result.upper + referees_error(case)
     assert result.upper - result.lower <= width or "bracket stopped" in " ".join(result.notes)
 
 
@@ -72,15 +75,19 @@ def try_suggest(case, backend, measurements):
 
 def try_bound(case, backend, measurements, relaxation, true):
     problem = ib.Problem(**case.arguments, measurements=measurements)
-    options = {"points": POINTS, "true": true, "gap": 0.2, "time_limit": 2, "lemma8_cuts": 1}
-    result = ib.bound(problem, relaxation=relaxation, backend=backend, **options)
-    blend, value = rival(case, problem)
-    slack = allowance(case) / 10 if case.referee.alpha else 1e-14
+    options = {"true": true, "gap": 0.2, "time_limit": 2, "lemma8_cuts": 1}
+    points = None if true and relaxation in ("best", "compact") else POINTS
+    result = ib.bound(problem, relaxation=relaxation, points=points, backend=backend, **options)
     if true:
-        least, most = case.true_improvement(result.u, cells=9)
-        assert result.improvement <= most + slack
-        assert max(least, case.true_improvement(blend, cells=9)[0]) <= result.bound + slack
+        check_true_bound(case, problem, result)
     else:
         own = case.improvement(result.u, POINTS)
         assert abs(result.improvement - own) <= allowance(case)
-        assert max(own, value) <= result.bound + slack
+        assert max(own, rival(case, problem)[1]) <= result.bound + referees_error(case)
+
+
+def check_true_bound(case, problem, result):
+    least, most = case.true_improvement(result.u, cells=9)
+    other = case.true_improvement(rival(case, problem)[0], cells=9)[0]
+    assert result.improvement <= most + referees_error(case)
+    assert max(least, other) <= result.bound + referees_error(case)

@@ -13,7 +13,7 @@ from infoblend._campaigns.runs import named
 from infoblend._common.arrays import Array
 from infoblend._common.checks import file_path, known_keys
 from infoblend._common.clock import Progress
-from infoblend._common.errors import InputError
+from infoblend._common.errors import InputError, Interrupted
 from infoblend._decisions.deciding import decide
 from infoblend._files.campaign_file import Opened, open_campaign
 from infoblend._files.ledger import Entry
@@ -49,11 +49,14 @@ class SuggestOptions(_Options, total=False):
     policy: PolicyName | OwnPolicy
     points: int
     samples: int | None
-    relaxation_points: int
+    relaxation_points: int | None
     interleave: int | None
     step: int
     certify: bool
+    true: bool
     gap: float
+    workers: int | None
+    dask: str | None
 
 
 class BatchOptions(_Options, total=False):
@@ -81,7 +84,11 @@ class Planning:
     def one(self, options: SuggestOptions) -> Suggestion:
         known_keys(options, SuggestOptions.__annotations__)
         options.setdefault("step", self._step)
-        found = suggest(self._problem, **options)
+        try:
+            found = suggest(self._problem, **options)
+        except Interrupted as stop:
+            notes = (*stop.result.notes, "The campaign is as it was: this blend is not a run.")
+            raise Interrupted(replace(stop.result, notes=notes)) from None
         amounts = None if found.amounts is None else found.amounts[None]
         found, (run,) = self._booked(found, found.u[None], amounts)
         return replace(found, run=run)

@@ -34,7 +34,9 @@ def bound(
         str,
         Option(help="printed, printed-reduced, compact, cuts, slices or best, then any +FAMILY."),
     ] = "compact",
-    points: o.Points = 5,
+    points: Annotated[
+        int | None, Option(help="Quantizer points: 5 by default, or with --true its own knots.")
+    ] = None,
     true: Annotated[
         bool, Option("--true", help="Bound the true expectation, not its quantization.")
     ] = False,
@@ -45,6 +47,8 @@ def bound(
         int, Option(metavar="M", help="The number of Lemma 8 cuts in printed.")
     ] = 5,
     seed: o.Seed = 0,
+    workers: o.Workers = None,
+    dask: o.Dask = None,
     backend: o.Backend = None,
     config: o.Config = None,
     time_limit: o.TimeLimit = None,
@@ -52,7 +56,7 @@ def bound(
     as_json: o.Json = False,
 ) -> None:
     """A certified upper bound on any blend's improvement."""
-    with working() as progress:
+    with output.shown_if_interrupted(as_json=as_json), working() as progress:
         result = infoblend.bound(
             infoblend.load(file),
             relaxation=relaxation,
@@ -62,6 +66,8 @@ def bound(
             families=_switches(add, drop),
             lemma8_cuts=lemma8_cuts,
             seed=seed,
+            workers=workers,
+            dask=dask,
             backend=backend,
             settings=o.settings_from(config, time_limit=time_limit, tolerance=tolerance),
             progress=progress,

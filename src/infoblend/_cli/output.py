@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from infoblend._common.clock import Progress
+from infoblend._common.errors import Interrupted
 from infoblend._common.text import printable
 
 
@@ -34,6 +35,16 @@ def working() -> Iterator[Progress | None]:
         _flush_native_output()
         os.dup2(kept, 1)
         os.close(kept)
+
+
+@contextmanager
+def shown_if_interrupted(*, as_json: bool) -> Iterator[None]:
+    """Print the answer that Ctrl-C left, and still end as interrupted."""
+    try:
+        yield
+    except Interrupted as stop:
+        show(stop.result, as_json=as_json)
+        raise
 
 
 def show(text: object, data: Any = None, *, as_json: bool) -> None:

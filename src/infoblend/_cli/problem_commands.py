@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import infoblend
 from infoblend._cli import options as o
-from infoblend._cli.output import show, working
+from infoblend._cli.output import show, shown_if_interrupted, working
 from infoblend._common.errors import InputError
 
 _Measure = Annotated[
@@ -64,8 +64,15 @@ def suggest(
     certify: Annotated[
         bool, Option("--certify", help="Say how far from optimal it can be.")
     ] = False,
+    true: Annotated[
+        bool, Option("--true", help="Certify the true expectation, not its quantization.")
+    ] = False,
     gap: o.Gap = 0.01,
-    relaxation_points: Annotated[int, Option(help="Points for --certify, sdp2 and qcqp.")] = 5,
+    workers: o.Workers = None,
+    dask: o.Dask = None,
+    relaxation_points: Annotated[
+        int | None, Option(help="Points for --certify, sdp2 and qcqp; 5 by default.")
+    ] = None,
     samples: Annotated[
         int | None, Option(help="Starts or draws of the policy, or simulations of a batch.")
     ] = None,
@@ -99,6 +106,8 @@ def suggest(
     """The blend to measure next. In a campaign it becomes a numbered run."""
     if batch is None and design is not None:
         raise InputError("--design goes with --batch.")
+    if not certify and (true or workers or dask):
+        raise InputError("--true, --workers and --dask go with --certify.")
     if batch is not None and (
         certify or interleave or points != 21 or policy not in (None, "ascent")
     ):
@@ -106,7 +115,7 @@ def suggest(
             "a batch takes --design decision or trace, not --policy, --points, --certify "
             "or --interleave."
         )
-    with working() as progress:
+    with shown_if_interrupted(as_json=as_json), working() as progress:
         from infoblend._files.loading import load_any
 
         problem, is_campaign = load_any(file)
@@ -141,6 +150,9 @@ def suggest(
                 "policy": policy or "ascent",
                 "points": points,
                 "certify": certify,
+                "true": true,
+                "workers": workers,
+                "dask": dask,
                 "gap": gap,
             }
             given |= {"relaxation_points": relaxation_points, "interleave": interleave}

@@ -26,8 +26,6 @@ _Families = Annotated[
     list[str] | None,
     Option("--with", metavar="FAMILY", help="Also try each relaxation with this family added."),
 ]
-_Workers = Annotated[int | None, Option(help="Local processes; all cores by default.")]
-_Dask = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")]
 _Memory = Annotated[float, Option(metavar="GIB", help="Stop a task that holds more.")]
 _Seconds = Annotated[float | None, Option(metavar="SECONDS", help="For each solve, bound or step.")]
 _LISTS = ("formulations", "backends", "tolerances", "relaxations", "sweeps", "policies")
@@ -54,8 +52,8 @@ def compare(
     time_limit: _Seconds = None,
     grid: _Grid = None,
     config: o.Config = None,
-    workers: _Workers = None,
-    dask: _Dask = None,
+    workers: o.Workers = None,
+    dask: o.Dask = None,
     memory_limit: _Memory = 4.0,
     as_json: o.Json = False,
 ) -> None:
@@ -84,8 +82,8 @@ def relaxations(
     grid: _Grid = None,
     backend: o.Backend = None,
     config: o.Config = None,
-    workers: _Workers = None,
-    dask: _Dask = None,
+    workers: o.Workers = None,
+    dask: o.Dask = None,
     memory_limit: _Memory = 4.0,
     as_json: o.Json = False,
 ) -> None:
@@ -114,8 +112,8 @@ def simulate(
     grid: _Grid = None,
     backend: o.Backend = None,
     config: o.Config = None,
-    workers: _Workers = None,
-    dask: _Dask = None,
+    workers: o.Workers = None,
+    dask: o.Dask = None,
     memory_limit: _Memory = 4.0,
     as_json: o.Json = False,
 ) -> None:
@@ -128,8 +126,8 @@ def reproduce(
     out: _Out,
     quick: Annotated[bool, Option("--quick", help="Fewer simulated paths: a few minutes.")] = False,
     seed: o.Seed = 0,
-    workers: _Workers = None,
-    dask: _Dask = None,
+    workers: o.Workers = None,
+    dask: o.Dask = None,
     memory_limit: _Memory = 4.0,
     as_json: o.Json = False,
 ) -> None:

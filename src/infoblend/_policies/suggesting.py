@@ -5,6 +5,7 @@ import numpy as np
 from infoblend._common.arrays import Array, frozen, largest
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
+from infoblend._common.errors import InputError, Interrupted
 from infoblend._decisions.deciding import as_decision
 from infoblend._decisions.prior import decision_kind
 from infoblend._formulations.limits import refuse_if_too_large
@@ -12,7 +13,7 @@ from infoblend._improvement.criterion import Criterion
 from infoblend._model.cautions import cautions
 from infoblend._model.measurements import Sphere, item_name
 from infoblend._model.problem import Problem, checked_problem
-from infoblend._model.quantizer import MOST_LIFTED_POINTS, quantizer
+from infoblend._model.quantizer import LIFTED_POINTS, MOST_LIFTED_POINTS, quantizer
 from infoblend._policies.catalogue import LIFTED_KINDS, POLICIES, PolicyName, resolved_policy
 from infoblend._policies.own_policies import OwnPolicy
 from infoblend._policies.policies import Request
@@ -31,11 +32,14 @@ def suggest(
     points: int = 21,
     seed: int = 0,
     samples: int | None = None,
-    relaxation_points: int = 5,
+    relaxation_points: int | None = None,
     interleave: int | None = None,
     step: int = 0,
     certify: bool = False,
+    true: bool = False,
     gap: float = 0.01,
+    workers: int | None = 1,
+    dask: str | None = None,
     cost: float | None = None,
     total: float | None = None,
     increment: float | None = None,
@@ -53,11 +57,15 @@ def suggest(
         points: The quantizer points at which blends are scored.
         seed: Of the random numbers.
         samples: The starts or draws of `ascent`, `qcqp` and `rand`.
-        relaxation_points: The quantizer points of `certify`, `sdp2` and `qcqp`.
+        relaxation_points: The quantizer points of `certify`, `sdp2` and `qcqp`; 5 by default. With
+            `true` each program picks its own knots by default.
         interleave: Give every interleave-th step to `eig`, so that everything is learnt in the end.
         step: How many measurements came before. A campaign counts them itself.
         certify: Also prove how far from the best blend this can be.
+        true: Prove that for the true expected improvement, and not for its quantization.
         gap: Certifying stops once the bound is within this share of the best blend.
+        workers: The processes that certifying uses. None takes every core.
+        dask: The address of a Dask scheduler, to certify there instead.
         cost: Of one measurement, in the objective's units, to compare the improvement with.
         total: Also give the blend as amounts that add up to this.
         increment: Round the amounts to multiples of this, within the rules. The blend is scored
@@ -73,6 +81,7 @@ def suggest(
     Raises:
         InputError: An argument is wrong, or the policy cannot keep to the measurement set.
         SolverError: No solver gave an answer that passed the checks.
+        KeyboardInterrupt: On Ctrl-C. If a bound was proved by then, its `result` has the answer.
 
     Examples:
         >>> import infoblend as ib
@@ -90,12 +99,19 @@ def suggest(
     if interleave is not None and (step + 1) % whole(interleave, "interleave", 2, 10**6) == 0:
         name, chosen = resolved_policy("eig")  # Corollary 3
     quantizer(points)
-    whole(relaxation_points, "relaxation_points", 1, MOST_LIFTED_POINTS)
+    few = LIFTED_POINTS if relaxation_points is None else relaxation_points
+    whole(few, "relaxation_points", 1, MOST_LIFTED_POINTS)
     if samples is not None:
         whole(samples, "samples", 1, 100_000)
     real(gap, "gap", least=0.0)
     if certify:
+        from infoblend._bounds.question import Question  # slow to import
+
         refuse_if_too_large(problem)
+        knots = relaxation_points if true else min(points, few)
+        question = Question("best", knots, true, gap, workers=workers, dask=dask)
+    elif true or dask:
+        raise InputError(f"{'true' if true else 'dask'} goes with certify.")
     if cost is not None:
         real(cost, "cost", least=0.0)
     needed = [LIFTED_KINDS.get(name, decision_kind(problem)), decision_kind(problem)]
@@ -107,7 +123,7 @@ def suggest(
     blend = criterion.blends.nearest(np.eye(1, problem.size))[0]
     if problem.standard_deviations.any():
         with criterion.using(0.3 if certify else 1.0):
-            blend = chosen(Request(criterion, rng, points, samples, relaxation_points))
+            blend = chosen(Request(criterion, rng, points, samples, few))
     exact = _oriented(criterion, blend) if policy in POLICIES else blend
     (blend,), amounts = scales.weighed(exact[None])
     improvement = float(criterion.improvements(blend[None], points)[0])
@@ -121,14 +137,14 @@ def suggest(
             "that matters, or only in rarer outcomes."
         )
     backends = criterion.log.backends
-    certificate = None
+    certificate, interrupted = None, False
     if certify:
-        from infoblend._bounds.certifying import certificate_of  # slow to import
+        from infoblend._bounds.certifying import certificate_of
 
-        certificate = certificate_of(criterion, blend, min(points, relaxation_points), gap, rng)
+        certificate, interrupted = certificate_of(criterion, blend, question, rng)
     criterion.note_tail(blend[None])
     criterion.log.note(*cautions(problem, criterion.prior.x[0]))
-    return Suggestion(
+    suggestion = Suggestion(
         variables=problem.variables,
         notes=criterion.log.notes,
         u=frozen(blend),
@@ -144,6 +160,9 @@ def suggest(
         worthwhile=None if cost is None else improvement > cost,
         amounts=None if amounts is None else amounts[0],
     )
+    if interrupted:
+        raise Interrupted(suggestion)
+    return suggestion
 
 
 def _oriented(criterion: Criterion, blend: Array) -> Array:
