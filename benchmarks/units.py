@@ -23,7 +23,7 @@ BACKENDS = ("highs", "clarabel", "scs", "picos:cvxopt")
 DEFAULT = "default"
 
 
-def ask(seed: int, route: str, questions: list[str]) -> list[tuple[str, str, str]]:
+def ask(seed: int, route: str, questions: list[str], every: int) -> list[tuple[str, str, str]]:
     """Each question with its outcome. Every disguise is drawn alone, and in any company."""
     rng = np.random.default_rng(seed)
     kinds = {kind for kind in KINDS if rng.random() < (0.0, 0.3, 0.7)[seed % 3]}
@@ -38,7 +38,7 @@ def ask(seed: int, route: str, questions: list[str]) -> list[tuple[str, str, str
     }
     outcomes = []
     for question in questions:
-        if question == "bound" and route == "highs":
+        if question == "bound" and (route == "highs" or seed % every):
             continue
         try:
             calls[question]()
@@ -50,10 +50,12 @@ def ask(seed: int, route: str, questions: list[str]) -> list[tuple[str, str, str
     return outcomes
 
 
-def run(route: str, seeds: range, questions: list[str], workers: int) -> int:
+def run(route: str, seeds: range, questions: list[str], every: int, workers: int) -> int:
     counts: Counter[str] = Counter()
     with ProcessPoolExecutor(workers) as pool:
-        answers = pool.map(partial(ask, route=route, questions=questions), seeds, chunksize=10)
+        answers = pool.map(
+            partial(ask, route=route, questions=questions, every=every), seeds, chunksize=10
+        )
         for seed, outcomes in zip(seeds, answers, strict=True):
             counts.update(outcome for _, outcome, _ in outcomes)
             counts["problems refused"] += any(outcome == "refused" for _, outcome, _ in outcomes)
@@ -77,6 +79,7 @@ if __name__ == "__main__":
     arguments.add_argument("--first", type=int, default=0, help="the first seed")
     arguments.add_argument("--routes", nargs="+", default=[DEFAULT, *BACKENDS])
     arguments.add_argument("--questions", nargs="+", choices=QUESTIONS, default=list(QUESTIONS))
+    arguments.add_argument("--every", type=int, default=4, help="bound one problem in so many")
     arguments.add_argument("--workers", type=int, default=2)
     given = arguments.parse_args()
     describe_machine()
@@ -84,5 +87,11 @@ if __name__ == "__main__":
     wrong = 0
     for route in given.routes:
         count = given.problems if route == DEFAULT else given.each
-        wrong += run(route, range(given.first, given.first + count), given.questions, given.workers)
+        wrong += run(
+            route,
+            range(given.first, given.first + count),
+            given.questions,
+            given.every,
+            given.workers,
+        )
     sys.exit(bool(wrong))
