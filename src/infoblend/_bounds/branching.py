@@ -24,8 +24,11 @@ from infoblend._runner.resources import Resources
 from infoblend._runner.supervisor import TaskLostError
 
 _SMALL = 24  # dimensions; above this a cell takes longer than a worker's start-up
-_KNOTS_SHARE = 0.25  # of a cell's excess over the best blend, that its knots may cost
-_LEAD = 8  # the tree with the lower bound gets this many programs to each of the other's
+# Knots cost about 1/N² of gap and N of time. If the gap falls as the work to the power −p, they
+# should cost p/2 of it. These are the least and the most that they may.
+_KNOTS_SHARES = 0.08, 0.25
+_SETTLING = 16  # programs before the gap falls steadily
+_LEAD = 16  # the tree with the lower bound gets this many programs to each of the other's
 _WAKE = 0.5  # seconds between reports while cells are out
 
 
@@ -46,7 +49,7 @@ class Branching:
         criterion, geometry, blend = lifting.criterion, lifting.geometry, incumbent.blend
         self._lifting, self._incumbent = lifting, incumbent
         self._heavy = lifting.chart.dimension > _SMALL
-        if self._heavy or not geometry.signed:  # there they slow each solve and gain little
+        if self._heavy:  # there they are dense enough to slow each solve by more than they gain
             choice = choice.without("ball-cuts")
         settings, witnesses = criterion.settings, incumbent.witnesses
         self._solver = CellSolver(geometry, choice.families, settings, witnesses, rule)
@@ -62,7 +65,7 @@ class Branching:
             Tree([Cell(region, incumbent.bound, profile) for region in cover]) for cover in covers
         ]
         self._running: dict[Future[CellResult], tuple[Tree, Cell]] = {}
-        self._overhead = 0.0
+        self._overhead, self._excesses = 0.0, [incumbent.bound - incumbent.value]
 
     def run(self, resources: Resources, clock: Clock) -> None:
         """Lower the incumbent's bound until its gap closes or the time is up."""
@@ -98,11 +101,17 @@ class Branching:
                 children = self._splitter.children(cell, incumbent.value, overall)
                 tree.replaced(cell, children, incumbent.enough)
                 continue
-            excess = _KNOTS_SHARE * (min(cell.bound, incumbent.bound) - incumbent.value)
+            excess = self._knots_share() * (min(cell.bound, incumbent.bound) - incumbent.value)
             seconds = clock.remaining - 1.5 * self._overhead
             call = partial(self._solver.solve, cell, excess, seconds)
             self._running[workers.submit(call, seconds)] = tree, cell
             tree.programs += 1
+
+    def _knots_share(self) -> float:
+        """From how far the gap has fallen over the last three quarters of the work."""
+        earlier, now = self._excesses[len(self._excesses) // 4], self._excesses[-1]
+        power = math.log(earlier / now, 4) if len(self._excesses) > _SETTLING else math.inf
+        return float(np.clip(power / 2, *_KNOTS_SHARES))
 
     def _next_tree(self) -> Tree | None:
         """Each tree's roots are solved, and then the leader gets most of the work."""
@@ -120,6 +129,7 @@ class Branching:
         result, incumbent = future.result(), self._incumbent
         tree.replaced(cell, [result.cell], incumbent.enough)
         self._overhead = result.overhead
+        self._excesses.append(incumbent.bound - incumbent.value)
         incumbent.count(result.relaxed, result.knots)
         if math.isqrt(incumbent.programs) ** 2 == incumbent.programs:  # later ones are much alike
             incumbent.learn_from(result.relaxed)
