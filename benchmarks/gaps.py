@@ -1,31 +1,51 @@
-"""Certified gaps at 5 points: `best` on named instances, or beside SCIP with equal time."""
+"""Certified gaps of `best` on the true criterion, or at 5 points beside SCIP with equal time."""
 
-from common import describe_machine, heading, parser, problem_named, row  # isort: skip
+from common import describe_machine, heading, row  # isort: skip
 
+import argparse
 from pathlib import Path
 
 import infoblend
 from infoblend.modelling import solve
 
-NAMES = ("mdp4", "mdp10", "mdp10b", "polytope20", "drug12", "drug-a0", "drug-a05", "drug-a1")
+FOLDER = Path(__file__).parent / "instances"
+EXAMPLES = ("drug,n=12", "drug,alpha=0", "drug,alpha=0.5", "drug")
+NAMES = (
+    *("mdp4", "mdp10", "polytope20"),
+    *EXAMPLES,
+    *(f"portfolio,n=8,seed={seed}" for seed in range(5)),
+)
+MOMENTS = (10, 30, 60, 120, 300)  # seconds
 
 
-def named(names: list[str], folder: Path | None, seconds: float, gap: float) -> None:
-    heading("instance", "best blend", "bound", "gap", "programs", "seconds")
+def problem_named(name: str) -> infoblend.Problem:
+    path = FOLDER / f"{name}.json"
+    return infoblend.load(path) if path.exists() else infoblend.example(name)
+
+
+def true_gaps(names: list[str], seconds: float, gap: float, workers: int) -> None:
+    moments = [moment for moment in MOMENTS if moment < seconds]
+    early = (f"gap at {moment} s" for moment in moments)
+    heading("problem", "best blend", *early, "last gap", "programs", "knots", "seconds")
     for name in names:
-        result = infoblend.bound(
-            problem_named(name, folder), relaxation="best", gap=gap, time_limit=seconds
-        )
+        options = {"gap": gap, "time_limit": seconds, "workers": workers}
+        result = infoblend.bound(problem_named(name), relaxation="best", true=True, **options)
+        gaps = [*(_gap_at(result, moment) for moment in moments), f"{result.gap:.2%}"]
         row(
             [
                 name,
-                f"{result.improvement:.5f}",
-                f"{result.bound:.5f}",
-                f"{result.gap:.2%}",
+                f"{result.improvement:.5g}",
+                *gaps,
                 result.programs,
+                result.points,
                 result.seconds,
             ]
         )
+
+
+def _gap_at(result: infoblend.Bound, seconds: float) -> str:
+    reached = [one for one in result.history if one.seconds <= seconds]
+    return f"{reached[-1].bound / reached[-1].improvement - 1:.2%}" if reached else "none"
 
 
 def beside_scip(seconds: float, gap: float) -> None:
@@ -33,7 +53,7 @@ def beside_scip(seconds: float, gap: float) -> None:
         "problem", "our blend", "our gap", "our s", "SCIP's blend", "SCIP's own gap", "SCIP's s"
     )
     settings = infoblend.Settings(time_limit=seconds, options={"scip": {"limits/gap": gap}})
-    for name in (f"{family},n={n}" for n in (4, 8, 12, 20) for family in ("mdp", "drug")):
+    for name in (f"{family},n={n}" for n in (4, 8, 20) for family in ("mdp", "drug")):
         problem = infoblend.example(name)
         ours = infoblend.bound(problem, relaxation="best", gap=gap, time_limit=seconds)
         theirs = solve(infoblend.formulate(problem, "qcqp"), backend="scip", settings=settings)
@@ -58,14 +78,15 @@ def beside_scip(seconds: float, gap: float) -> None:
 
 
 if __name__ == "__main__":
-    arguments = parser(__doc__)
-    arguments.add_argument("names", nargs="*", default=NAMES)
+    arguments = argparse.ArgumentParser(description=__doc__)
+    arguments.add_argument("names", nargs="*", default=NAMES, help="instances or examples")
     arguments.add_argument("--scip", action="store_true", help="compare with SCIP instead")
-    arguments.add_argument("--seconds", type=float, default=300.0)
+    arguments.add_argument("--seconds", type=float, default=60.0)
     arguments.add_argument("--gap", type=float, default=0.01)
+    arguments.add_argument("--workers", type=int, default=2)
     given = arguments.parse_args()
     describe_machine()
     if given.scip:
         beside_scip(given.seconds, given.gap)
     else:
-        named(given.names, given.instances, given.seconds, given.gap)
+        true_gaps(given.names, given.seconds, given.gap, given.workers)
