@@ -101,9 +101,9 @@ if __name__ == "__main__":
     arguments = argparse.ArgumentParser(description=__doc__)
     arguments.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments.add_argument("--netlib", type=Path, help="for cost: a folder of NAME.mps[.gz] files")
-    arguments.add_argument("--problems", type=int, default=10, help="for misses: of each kind")
+    arguments.add_argument("--problems", type=int, default=5, help="for misses: of each kind")
     arguments.add_argument("--backend", help="for misses: solve every program with this")
-    arguments.add_argument("--repeats", type=int, default=2, help="runs on each problem")
+    arguments.add_argument("--repeats", type=int, default=3, help="runs on each problem")
     chosen = arguments.parse_args()
     describe_machine()
     for part in chosen.only:

@@ -34,6 +34,9 @@ def search(
         finalists = Race(pool, rng).run(starts)[:_FINALISTS]
         if criterion.engine.alpha and not criterion.engine.is_fast and not criterion.clock.expired:
             finalists = np.vstack([_along_the_ridge(pool, finalists[:1]), finalists])
+        elif criterion.engine.alpha:  # no two outcomes share a decision, so the pool ranks roughly
+            for rows in criterion.in_time(len(finalists), points):
+                pool.score_exactly(finalists[rows], points)
         cut_short = criterion.clock.expired
     winner = _confirmed(pool, finalists)
     if criterion.engine.is_fast:

@@ -16,6 +16,7 @@ from infoblend._improvement.criterion import Criterion, Scored
 from infoblend._improvement.pool import Pool
 from infoblend._improvement.starts import (
     crossings,
+    entering_blends,
     principal_blends,
     reversals,
     seed,
@@ -43,7 +44,9 @@ _DOMINANT = 0.7
 _LEAN = Effort(shocks=8, starts=6, contenders=3, mutants=1, patience=2)
 
 _FRESH_STARTS = 24  # in each round; they cost no solve
+_START_ENTRIES = 600_000  # starts times variables, which bounds the opening's memory
 _MOST_STARTS = 128  # probed at once; more take several opening rounds
+_PROBED_ENTRIES = 8_000_000  # beyond this, the earliest probes are forgotten
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 15  # after the opening
 _GAIN = 0.002  # a smaller rise of the best score does not prolong the race
 # Successive rounds probe at these outcomes, so that a blend which stays in the race gets decisions
@@ -94,7 +97,7 @@ class Race:
             if clock.expired or _is_over(bests, effort.patience if rivals else 1):
                 return self._run_off(peaks)
             if best <= self._criterion.resolution:  # any worth lies in the rarest outcomes
-                leaders = self._open(leaders, effort.starts // 2, self._extreme)
+                leaders = self._open(leaders, min(effort.starts // 2, _FRESH_STARTS), self._extreme)
             else:
                 mutants = self._mutants(leaders, fresh, rivals)
                 self._probe(np.vstack([self._contenders(peaks), mutants]), next(self._outcomes))
@@ -108,8 +111,15 @@ class Race:
         return float(self._pool.score(blend).improvements[0])
 
     def _begin(self, starts: int | None) -> Array:
-        leaders, starts = self._latest, starts or self._effort.starts
+        affordable = max(_START_ENTRIES // self._criterion.covariance.size, _FRESH_STARTS)
+        leaders, starts = self._latest, starts or min(self._effort.starts, affordable)
         seed(self._pool, self._rng, self._effort.shocks)
+        if self._effort is _BATCHED and self._criterion.covariance.size > self._effort.shocks:
+            # So few random decisions leave most variables unseen.
+            self._probe(
+                entering_blends(self._pool, min(starts, _MOST_STARTS)),
+                min(_OUTCOMES[0], self._extreme),
+            )
         for done in range(0, starts, _MOST_STARTS):
             leaders = self._open(leaders, min(starts - done, _MOST_STARTS), self._opening)
             if self._criterion.clock.expired:
@@ -176,8 +186,8 @@ class Race:
     def _probe(self, blends: Array, outcome: float) -> None:
         self._pool.probe(blends, outcome)
         directions = _directions(self._criterion, blends).astype(np.float32)
-        self._latest = blends
-        self._probed = np.vstack([self._probed, directions])[-_MOST_ROUNDS * _MOST_STARTS :]
+        self._latest, remembered = blends, max(_PROBED_ENTRIES // directions.shape[1], len(blends))
+        self._probed = np.vstack([self._probed, directions])[-remembered:]
 
 
 def _is_over(bests: list[float], patience: int) -> bool:

@@ -1,12 +1,15 @@
 """Where a search looks: first decisions for its pool, blends to start from, and mutants."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from infoblend._common.arrays import Array
 from infoblend._improvement.pool import Pool
+from infoblend._model.quantizer import density
 
 # In standard deviations. A result moves a coefficient by up to about three.
 _SHOCK_SIZES = (1.0, 2.0, 3.0, 4.0)
+_NEVER = 10.0  # standard deviations
 _UNSEEN_REACH = 0.02  # of the largest: the chance left to a variable that has not moved yet
 _REACH_NOISE = 0.3  # the spread of the random factor on each reach, in logarithms
 _MATE_SHARE = 0.7  # enough of a second blend to change decisions, while the first still leads
@@ -42,6 +45,18 @@ def starting_blends(pool: Pool, rng: np.random.Generator, count: int) -> Array:
             blends.sample(rng, max(share // 2, 1), size),
         ]
     )
+
+
+def entering_blends(pool: Pool, count: int) -> Array:
+    """Single parts, by the knowledge gradient of a unit move that costs their reduced cost."""
+    criterion, size = pool.criterion, pool.criterion.covariance.size
+    variances = criterion.covariance.diagonal()
+    gains = variances / np.sqrt(variances + criterion.noise) + np.finfo(float).tiny
+    costs = np.abs(criterion.prior.checked.reduced_costs[0, :size])
+    z = np.minimum(costs, _NEVER * gains) / gains
+    merits = gains * criterion.frame.units[:size] * (density(z) - z * ndtr(-z))
+    singles = np.argsort(-merits, kind="stable")[:count, None] == np.arange(size)
+    return criterion.blends.nearest(singles.astype(float))
 
 
 def principal_blends(pool: Pool, count: int) -> Array:
