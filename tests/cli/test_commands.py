@@ -187,4 +187,4 @@ def test_progress_shows_on_a_terminal():
         env=os.environ | {"TERM": "xterm"},
     )
     assert json.loads(process.communicate()[0])["policy"] == "ascent"
-    assert b"scoring blend" in os.read(reader, 1 << 16)
+    assert b"best so far" in os.read(reader, 1 << 16)
