@@ -93,6 +93,18 @@ def test_the_step_and_the_suggestion_match_brute_force(name):
     assert on_grid - 1e-7 <= suggestion.improvement <= 1.02 * on_grid + 1e-9
 
 
+@pytest.mark.parametrize("name", SETS)
+def test_no_blend_of_the_grid_beats_a_bound(name):
+    stated, max_parts, grid = SETS[name]
+    problem = random_problem(
+        len(name), 4, shape="simplex", alpha=0, noise=0.3, measurements=stated, max_parts=max_parts
+    )
+    result, on_grid = ib.bound(problem, relaxation="cuts+ball-cuts"), scores(problem, grid).max()
+    assert on_grid <= result.bound + 1e-9
+    assert ("max_parts widens the gap" in repr(result)) == (max_parts is not None)
+    assert max_parts or result.bound <= 1.5 * on_grid + 1e-3
+
+
 def test_the_units_of_a_process_variable_do_not_matter():
     def suggested(unit):
         units = np.array([1, 1, unit])
