@@ -93,7 +93,7 @@ class Branching:
 
     def _hand_out(self, workers: Workers, clock: Clock) -> None:
         incumbent = self._incumbent
-        while len(self._running) < workers.count and clock.remaining > 2 * self._overhead:
+        while len(self._running) < workers.capacity() and clock.remaining > 2 * self._overhead:
             if (tree := self._next_tree()) is None:
                 return
             overall, cell = tree.bound, tree.take()

@@ -43,6 +43,10 @@ class Cell:
     moments: Array | None = None  # E[[1, ξ][1, ξ]ᵀ]
     start: WarmStart | None = None
 
+    def closed(self) -> "Cell":
+        """Without the hints, which take most of its memory."""
+        return Cell(self.region, self.bound)
+
 
 @dataclass(frozen=True, eq=False)
 class CellResult:

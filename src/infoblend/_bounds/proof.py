@@ -51,6 +51,9 @@ class Proof:
     def run(self, hint: Array | None = None) -> Bound:
         """`hint` is a good blend, if one is known."""
         criterion, question = self._criterion, self._question
+        spread = question.resources.dask or (question.resources.workers or 1) > 1
+        if spread and (question.choice.base != "best" or isinstance(criterion.blends, Listed)):
+            criterion.log.note("Only the cells of best go to workers, so this ran in one process.")
         if isinstance(criterion.blends, Listed):
             incumbent = self._incumbent()
             limit, incumbent.programs, incumbent.knots = menu_bound(

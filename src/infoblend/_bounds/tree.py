@@ -3,7 +3,6 @@
 import heapq
 import itertools
 import math
-from dataclasses import replace
 
 from infoblend._bounds.cells import Cell
 from infoblend._formulations.regions import Region
@@ -43,7 +42,6 @@ class Tree:
         return self._out[-1]
 
     def replaced(self, cell: Cell, successors: list[Cell], enough: float) -> None:
-        """A cell whose bound is low `enough` will not be solved again, so it drops its hints."""
-        closed = {"start": None, "moments": None, "profile": None}
-        self.add([replace(one, **closed) if one.bound <= enough else one for one in successors])  # type: ignore[arg-type]
+        """A cell whose bound is low `enough` will not be solved again."""
+        self.add([one.closed() if one.bound <= enough else one for one in successors])
         self._out.remove(cell)

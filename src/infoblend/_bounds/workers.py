@@ -19,6 +19,8 @@ _GRACE = 60.0  # seconds past its own time limit before a task is taken for hung
 
 
 class Workers:
+    """`heavy` calls are worth a pool from the first. The pool closes with the `stack`."""
+
     def __init__(self, resources: Resources, stack: ExitStack, *, heavy: bool) -> None:
         self._resources, self._stack, self._clock = (
             resources,
@@ -28,9 +30,8 @@ class Workers:
         self._alone = resources.dask is None and (resources.workers or cores()) == 1
         self._pool: Pool | None = None
 
-    @property
-    def count(self) -> int:
-        """How many calls can run at once now."""
+    def capacity(self) -> int:
+        """How many calls can run at once now. Asking opens the pool, once it is due."""
         if self._pool is None and not self._alone and (self._resources.dask or self._clock.expired):
             from infoblend._runner.pool import open_pool
 
