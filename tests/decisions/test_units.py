@@ -69,6 +69,11 @@ def test_wide_bounds_around_a_curved_optimum(backend, limit):
     assert ib.decide(problem, backend=backend).value == pytest.approx(1.5, abs=1e-7)
 
 
+def test_a_rounding_error_at_a_huge_price_does_not_pass():
+    """Two opposed rows make an equality, whose common mean leaves both with huge multipliers."""
+    try_evaluate(disguised(2582, {"common-mean", "fixed", "idle", "rows", "slab"}), None, 2582)
+
+
 @routes
 def test_wide_bounds_around_a_vertex(backend):
     given = {"mean": [4, 7, 3], "covariance": np.zeros((3, 3)), "sense": "min"}

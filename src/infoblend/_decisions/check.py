@@ -113,7 +113,10 @@ def check(frame: Frame, costs: Array, risk: Risk, answers: Answers) -> Checked:
     distances += frame.length * frame.units
     np.minimum(room, np.minimum(distances, extent * frame.units, out=distances), out=room)
     prices = np.abs(multipliers)
-    shortfall = kinks + row_dots(prices, unexcused) + row_dots(np.abs(reduced), room)
+    # A miss can be excused as rounding, but not what a huge price makes of it in the value.
+    priced = row_dots(multipliers, residuals)
+    shortfall = kinks + np.maximum(row_dots(prices, unexcused), np.abs(priced))
+    shortfall += row_dots(np.abs(reduced), room)
     errors = np.maximum(infeasibility.max(axis=1, initial=0.0), (shortfall - rounding) / stake)
 
     rounding += ROUNDING * row_dots(prices, terms)
@@ -126,7 +129,7 @@ def check(frame: Frame, costs: Array, risk: Risk, answers: Answers) -> Checked:
         np.where(np.isnan(errors), np.inf, errors),
         extent[:, 0],
         reduced,
-        kinks + row_dots(multipliers, residuals) + rounding,
+        kinks + priced + rounding,
         charges + rounding,
     )
 
@@ -137,7 +140,7 @@ def at_the_kink(
     """One answer; or x = 0 or the frame's zero, which solvers only come near, if as good."""
     three = np.zeros(3, int)
     rivals = answer[three]
-    rivals.points[1:] = frame.completed(np.array([0 * frame.origin, -frame.origin]))
+    rivals.points[1:] = frame.kinks
     checked = check(frame, costs[None][three], risk[three], rivals)
     fit = (checked.errors <= tolerance) & (checked.values >= checked.floors[0])
     best = max(np.flatnonzero(fit), default=0)

@@ -93,6 +93,11 @@ class Frame:
     def row_units(self) -> Array:
         return self.constraints.proportions.rows
 
+    @cached_property
+    def kinks(self) -> Array:
+        """The frame's zero and x = 0, as points."""
+        return self.completed(np.array([0 * self.origin, -self.origin]))
+
     def around(self, centre: Array, prices: Array) -> "Frame":
         """The frame whose zero is at these moves of x, with these prices taken off the rewards."""
         size, split = self.size, self.first_inequality
