@@ -137,7 +137,8 @@ class Cones:
 
 def cone_maxima(cones: Cones, values: Array) -> Array:
     """The largest of the values within each cone."""
-    return np.maximum.reduceat(values, cones._starts[:-1]) if len(values) else values
+    linear = len(values) == cones.linear
+    return values if linear else np.maximum.reduceat(values, cones._starts[:-1])
 
 
 def cone_sums(cones: Cones, values: Array) -> Array:
@@ -150,10 +151,10 @@ def spread_over_rows(cones: Cones, per_cone: Array) -> Array:
 
 def _second_order_parts(cones: Cones, point: Array) -> tuple[Array, Array]:
     """The row of each second-order cone's t, and the length of its y."""
-    span = slice(cones.linear, cones.linear + len(cones.second_order))
-    heads, squares = cones._starts[span], point**2
-    squares[heads] = 0.0
-    return heads, np.sqrt(cone_sums(cones, squares)[span])
+    starts = cones._starts[cones.linear :][: len(cones.second_order) + 1]
+    heads, squares = starts[:-1], point[starts[0] : starts[-1]] ** 2
+    squares[heads - starts[0]] = 0.0
+    return heads, np.sqrt(np.add.reduceat(squares, heads - starts[0]))
 
 
 def violations(cones: Cones, point: Array, *, dual: bool = False) -> Array:

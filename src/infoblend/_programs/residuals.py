@@ -34,8 +34,11 @@ def residuals(program: Program, x: Array | None, dual: Array | None) -> Residual
         return Residuals(primal, math.inf, math.inf)
 
     conic, multipliers = dual[: cones.rows], dual[cones.rows :]
-    stationarity = cost - conic @ program.matrix
-    terms = 2 + np.abs(cost) + np.abs(conic) @ abs(program.matrix) if largest(cost) > 2 else np.inf
+    matrix = program.matrix  # summed by hand, as transposing a small matrix takes longer
+    priced = matrix.data * np.repeat(conic, np.diff(matrix.indptr))
+    stationarity, terms = cost - np.bincount(matrix.indices, priced, len(cost)), np.inf
+    if largest(cost) > 2:
+        terms = 2 + np.abs(cost) + np.bincount(matrix.indices, np.abs(priced), len(cost))
     outside = largest(violations(cones, conic, dual=True))
     for constraint, multiplier in zip(program.quadratics, multipliers, strict=True):
         stationarity -= multiplier * constraint.gradient(x)
