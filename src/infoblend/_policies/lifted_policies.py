@@ -23,7 +23,7 @@ from infoblend._programs.solution import SOLVED, STOPPED, Solution, Status
 from infoblend._solving.settings import chain_for, check_fits
 from infoblend._solving.solver import Solver, no_answer, summary
 
-_ROUNDING_TOLERANCE = 1e-3  # an eigenvector needs few digits
+_ROUNDING_TOLERANCE = 1e-4  # an eigenvector needs few digits, but at 1e-3 its blend can lose 5%
 _LARGEST_SIGNED_SDP1 = 60
 _QCQP_STARTS = 8
 _QCQP_SECONDS = 60.0  # a global solver might otherwise never return
