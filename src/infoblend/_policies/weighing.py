@@ -19,6 +19,7 @@ from infoblend._model.problem import Problem, ingredients_of
 _ROUNDING = 1e-9
 _MOST_STEPS = 1e8  # in one amount; a solver could not tell more from a whole number
 _SETTING_COST = 1e4  # of moving a setting, so that it moves only if a rule ties it to the amounts
+_TARGET_DIGITS = 4  # of a step; HiGHS can lose a point that moves by about its own tolerance
 _SECONDS = 20.0
 
 
@@ -112,6 +113,7 @@ def _nearest_whole(limits: Polytope, blend: Array, units: Array, parts: Array) -
     if np.abs(target[parts]).max() > _MOST_STEPS:
         raise InputError("the step is too fine for these amounts. Leave it out.")
     whole = np.isin(np.arange(size), parts)
+    target = np.where(whole, target.round(_TARGET_DIGITS), target)
     lower, upper = limits.lower / units, limits.upper / units
     slack = _ROUNDING * (1 + np.abs(target))
     lower, upper = (
