@@ -13,6 +13,7 @@ from infoblend._decisions.engine import Engine, check_tolerance
 from infoblend._decisions.fast_path import FastPath
 from infoblend._decisions.log import FAST_PATH, Log
 from infoblend._decisions.yardstick import Yardstick
+from infoblend._formulations.common_parts import without_common_parts
 from infoblend._formulations.frame import Frame, user_frame
 from infoblend._formulations.local import Answers
 from infoblend._model.problem import Problem, belief_of, rewards_of
@@ -53,7 +54,9 @@ def decision_kind(problem: Problem) -> Kind:
 def prior_optimum(problem: Problem, settings: Settings, log: Log) -> PriorOptimum:
     kind, covariance = decision_kind(problem), belief_of(problem).covariance
     risk = Risk(problem.alpha if kind == "socp" else 0.0, covariance)
-    base = user_frame(problem.constraints, rewards_of(problem), covariance.deviations)
+    polytope, notes = without_common_parts(problem.constraints)
+    log.note(*notes)
+    base = user_frame(polytope, rewards_of(problem), covariance.deviations)
     tolerance = check_tolerance(settings)
     yardstick = Yardstick(base, risk, partial(rough_spread, risk=risk, settings=settings))
     named = {kind, "socp" if problem.alpha else "lp"} & settings.backends.keys()

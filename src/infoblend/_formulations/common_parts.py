@@ -1,0 +1,66 @@
+"""Take from a row the large part that the equalities fix.
+
+With x₁ + x₂ = 1, the row 10⁸x₁ + (10⁸ + 1)x₂ ≤ 10⁸ + ½ only says x₂ ≤ ½. As it stands, a solver
+would meet it to eight digits and miss all of that.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from infoblend._common.accurate import residual
+from infoblend._common.arrays import Array, unit_rows
+from infoblend._common.errors import listing
+from infoblend._model.polytope import Polytope, Rows
+from infoblend._programs.scaling import geometric_scales
+
+# Shares of a row that are left. Below the first it is rewritten. Below the second it may be a
+# rounded repeat of the equalities, which gets a note. Below the third it surely is, and is kept.
+_SMALL, _DOUBTFUL, _ROUNDED = 1e-3, 1e-6, 2e-15
+_MOST_ENTRIES = 500_000  # rows times variables, as the test is dense
+
+
+def without_common_parts(polytope: Polytope) -> tuple[Polytope, tuple[str, ...]]:
+    """The same polytope, and notes."""
+    count, rows = len(polytope.equalities), polytope.equalities.followed_by(polytope.inequalities)
+    movable = np.flatnonzero(polytope.lower < polytope.upper)
+    if not count or len(rows) < 2 or not 0 < len(rows) * len(movable) <= _MOST_ENTRIES:
+        return polytope, ()
+    from scipy.linalg import qr, solve_triangular  # slow to import
+
+    units = geometric_scales(rows.matrix[:, movable])[1]
+    scaled = rows.matrix[:, movable].toarray() * units
+    lengths, directions = np.linalg.norm(scaled, axis=1), unit_rows(scaled)
+    span, triangle, order = qr(directions[:count].T, mode="economic", pivoting=True)
+    rank = int((np.abs(np.diag(triangle)) > _SMALL).sum())
+    span, triangle, basis = span[:, :rank], triangle[:rank, :rank], order[:rank]
+    left = np.linalg.norm(directions - directions @ span @ span.T, axis=1)
+    suspects = np.setdiff1d(np.flatnonzero((left < _SMALL) & (lengths > 0)), basis)
+    if not len(suspects):
+        return polytope, ()
+
+    whole = sparse.hstack([rows.matrix, rows.rhs[:, None]], format="lil")
+    fixing, doubtful = sparse.csr_array(whole[basis].T), []
+
+    def reduced(row: Array) -> Array:
+        weights = solve_triangular(triangle, (row[movable] * units) @ span) / lengths[basis]
+        return residual(row, fixing, weights)
+
+    for index in suspects[np.isfinite(rows.rhs[suspects])]:
+        row = reduced(reduced(whole[[index]].toarray()[0]))  # twice, for the weights' rounding
+        share = np.linalg.norm(row[movable] * units) / lengths[index]
+        if share > _ROUNDED:
+            whole[[index]] = row
+            doubtful += [rows.names[index]] * bool(share < _DOUBTFUL)
+    matrix, rhs = sparse.csr_array(whole[:, :-1]), whole[:, [-1]].toarray()[:, 0]
+    equalities, inequalities = (
+        Rows(matrix[part], rhs[part], rows.names[part])
+        for part in (slice(count), slice(count, None))
+    )
+    note = (
+        "These constraints differ from a sum of equalities only after six digits, and that "
+        f"difference is obeyed: {listing(doubtful)}. If one only repeats others, leave it out."
+    )
+    notes = (note,) * bool(doubtful)
+    return replace(polytope, equalities=equalities, inequalities=inequalities), notes
