@@ -69,6 +69,43 @@ def test_wide_bounds_around_a_curved_optimum(backend, limit):
     assert ib.decide(problem, backend=backend).value == pytest.approx(1.5, abs=1e-7)
 
 
+@pytest.mark.parametrize("common", [1e4, 1e7, 1e9, 1e13])
+@pytest.mark.parametrize(("kind", "alpha"), [("eq", 0), ("eq", 1), ("ub", 0), ("ub", 1)])
+def test_a_rows_common_part_changes_nothing(common, kind, alpha):
+    def given(common):
+        rows = {"A_eq": [[1, 1, 1]], "b_eq": [1], "A_ub": [[0, 0, 1]], "b_ub": [5]}
+        rows[f"A_{kind}"].append(common + np.array([0, 3, 1]))
+        rows[f"b_{kind}"].append(common + 0.75)
+        return {
+            "mean": [0, 4, 2],
+            "covariance": np.eye(3),
+            "noise_variance": 1,
+            "alpha": alpha,
+        } | rows
+
+    problem, referee = ib.Problem(**given(common)), Referee(given(0))
+    decision, (least, most) = ib.decide(problem), referee.true_improvement([0, 1, 0])
+    assert decision.value == pytest.approx(referee.value, abs=1e-7)
+    assert ("only after six digits" in repr(decision)) == (common > 1e6)
+    bracket = ib.evaluate(problem, [0, 1, 0], width=1e-4)
+    assert least - 1e-4 <= bracket.lower <= most + 1e-9
+    assert least - 1e-9 <= ib.bound(problem, true=True).bound
+
+
+def test_a_repeat_of_the_equalities_is_left_alone():
+    rows = np.array([[1, 1, 1, 0], [0, 0.1, 0.7, 1], [0, 0, 0, 0]])
+    rows[2] = rows[0] / 3 + rows[1] / 7
+    decision = ib.decide(ib.Problem([1, 2, 3, 0], std=1, A_eq=rows, b_eq=[1, 1, 1 / 3 + 1 / 7]))
+    assert (decision.value, decision.notes) == (pytest.approx(3), ())
+
+
+def test_a_slight_slope_on_a_long_edge_is_found_or_owned_up_to():
+    given = {"mean": [1, -1 + 1e-10, 1], "std": [0, 0, 1], "A_ub": [1, -1, 0], "b_ub": 1}
+    decision = ib.decide(ib.Problem(**given, upper=[None, 1e12, 1]))
+    assert decision.value == pytest.approx(102, abs=0.01) or "up to 1e+02" in decision.notes[0]
+    assert not ib.decide(ib.Problem(**given, upper=[None, 10, 1])).notes
+
+
 def test_a_rounding_error_at_a_huge_price_does_not_pass():
     """Two opposed rows make an equality, whose common mean leaves both with huge multipliers."""
     try_evaluate(disguised(2582, {"common-mean", "fixed", "idle", "rows", "slab"}), None, 2582)

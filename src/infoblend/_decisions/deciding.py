@@ -9,10 +9,14 @@ from infoblend._common.arrays import Array, frozen
 from infoblend._decisions.decision import Decision
 from infoblend._decisions.log import FAST_PATH, Log
 from infoblend._decisions.prior import PriorOptimum, decision_kind, prior_optimum
+from infoblend._decisions.ranges import limits
 from infoblend._formulations.robust import floor_covariance
 from infoblend._model.cautions import cautions
 from infoblend._model.problem import Problem, checked_problem, sign_of
 from infoblend._solving.settings import Settings, resolve
+
+_WORTH_SAYING = 1e-3  # of what is at stake in an ordinary move
+_NO_SLOPE = 1e-13  # of the usual one; rounding leaves this much in an exact answer
 
 
 def decide(
@@ -48,6 +52,7 @@ def decide(
     """
     problem, log = checked_problem(problem), Log()
     prior = prior_optimum(problem, resolve(settings, backend, [decision_kind(problem)]), log)
+    _note_long_edges(prior, log)
     decision = as_decision(problem, prior)
     coefficients = _worst_coefficients(problem, prior) if worst_case else None
     return replace(decision, notes=(*log.notes, *decision.notes), worst_case=coefficients)
@@ -80,6 +85,25 @@ def as_decision(problem: Problem, prior: PriorOptimum) -> Decision:
         residuals=None if solution is None else solution.residuals,
         policy=None if problem.mdp is None else problem.mdp.policy(x),
     )
+
+
+def _note_long_edges(prior: PriorOptimum, log: Log) -> None:
+    """The check sees a move of ordinary length. A slope that passes it can add up over far more."""
+    engine, checked = prior.engine, prior.checked
+    frame, reduced = engine.frame, checked.reduced_costs[0]
+    allowed = _WORTH_SAYING * frame.slope * checked.extents[0]
+    slopes = np.where(np.abs(reduced) * frame.units > _NO_SLOPE * frame.slope, reduced, 0.0)
+
+    def gains(lowest: Array, highest: Array) -> Array:
+        room = np.where(slopes > 0, highest, lowest) - checked.points[0]
+        return np.asarray(slopes * np.where(np.isfinite(room), room, 0.0))
+
+    suspects = np.flatnonzero(gains(frame.lower, frame.upper) > allowed)
+    if len(suspects) and (gain := gains(*limits(engine, suspects)))[suspects].sum() > allowed:
+        log.note(
+            "The polytope is so long that a slope too slight for the solver could add up to "
+            f"{gain[suspects].sum():.2g} to this value. Tighter limits would rule that out."
+        )
 
 
 def one_point_decision(problem: Problem, prior: PriorOptimum) -> Array:

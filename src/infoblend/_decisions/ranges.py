@@ -13,11 +13,12 @@ _DISTANT = 1e4  # lengths; such a limit would magnify a solver's error too much
 _MOST_SOLVED = 300  # entries whose ranges are worth two linear programs each
 
 
-def limits(engine: Engine) -> tuple[Array, Array]:
-    """Valid limits, and tight ones where few are distant. They may be infinite."""
+def limits(engine: Engine, wanted: Array | None = None) -> tuple[Array, Array]:
+    """Valid limits, and tight ones where few of those wanted are distant. They may be infinite."""
     frame = engine.frame
     lowest, highest = implied_limits(frame)
     distant = np.flatnonzero(highest - lowest > _DISTANT * frame.length * frame.units)
+    distant = distant if wanted is None else np.intersect1d(distant, wanted)
     if 0 < len(distant) <= _MOST_SOLVED:
         found = solved_ranges(engine, distant)
         return found.lowest, found.highest
