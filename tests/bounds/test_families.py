@@ -148,9 +148,22 @@ def test_a_false_family_is_named_with_a_measurement_that_breaks_it(where, family
         ib.bound(SIMPLEX, relaxation=where, points=3, families={"bad": family})
 
 
-def test_signs_of_d_are_false_on_the_sphere():
-    with pytest.raises(ib.InputError, match=r"'signs' is false.*or its opposite"):
-        ib.formulate(SIMPLEX.replace(measurements="sphere"), "cuts", families={"signs": signs_of_d})
+@pytest.mark.parametrize("family", [signs_of_d, lambda m: [m.d == 0]])
+def test_signs_of_d_are_false_on_the_sphere(family):
+    with pytest.raises(ib.InputError, match=r"'signs' is false"):
+        ib.formulate(SIMPLEX.replace(measurements="sphere"), "cuts", families={"signs": family})
+
+
+@pytest.mark.parametrize("where", ["slices", "best"])
+def test_a_true_family_on_the_risk_is_kept_out_of_slices(where):
+    def floor(m):
+        S = m.problem.covariance
+        root = np.linalg.cholesky(S - S @ np.linalg.solve(S + np.eye(3), S))
+        return [] if m.risk is None else [norm(m.x @ root) <= m.risk]
+
+    problem = SIMPLEX.replace(measurements="sphere", noise_variance=1)
+    result = ib.bound(problem, relaxation=where, points=3, gap=0.05, families={"floor": floor})
+    assert grid_optimum(problem, 3) <= result.bound
 
 
 @pytest.mark.parametrize(

@@ -156,13 +156,10 @@ def _refutation(lifted: Lifted, real: list[RealPoint], part: Part, cause: str) -
     point = real[index]
     blend = problem.measurements.nearest(point.d[None])[0]
     blend = -blend if blend @ point.d < 0 else blend
-    mirror = ""
-    if lifted.mirrored:
-        mirror = f", or its opposite with {in_words(problem, real[-1 - index].x)},"
     return InputError(
         f"the family {family!r} is false, so no bound is given. The blend "
-        f"{in_words(problem, blend)} with the decision {in_words(problem, point.x)}"
-        f"{mirror} {cause} (in {part.name})."
+        f"{in_words(problem, blend)} with the decision {in_words(problem, point.x)} "
+        f"{cause} (in {part.name})."
     )
 
 

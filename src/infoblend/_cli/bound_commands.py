@@ -172,6 +172,8 @@ def families(
 
 
 def _switches(add: list[str] | None, drop: list[str] | None) -> dict[str, bool]:
+    if both := set(add or ()) & set(drop or ()):
+        raise InputError(f"{min(both)!r} is given to both --with and --without.")
     return dict.fromkeys(add or (), True) | dict.fromkeys(drop or (), False)
 
 

@@ -117,9 +117,7 @@ class Moments:
         problem: The problem.
         t: The outcome, in standard deviations; larger is better. It is infinite in a tail.
         first: Whether this is the first block, where constraints on d alone belong.
-        risk: E[s], for the decision's standard deviation s after the measurement. None if the
-            block does not charge for risk.
-        floor_risk: E[‖floor‖], the part of that which no measurement can remove. None if the
+        floor_risk: E[‖floor‖], the part of `risk` that no measurement can remove. None if the
             block has no such variable.
         sure_risk: E[r], for the parts r of s that the block has charged already: `floor_risk`, and
             in a slice one more. None if the block has no such variable.
@@ -152,7 +150,8 @@ class Moments:
         self._model, forms, self._block, t, self._joint, limits = _block
         geometry, region = forms.geometry, forms.region
         self.problem, self.t, self.first = geometry.problem, t, not self._model.blocks
-        self.risk: Affine | None = None
+        self._risk: Affine | None = None
+        self._for_real_blends = False  # a user's family is, and ours hold for any direction
         self.floor_risk: Affine | None = None
         self.sure_risk: Affine | None = None
         self.one, self.limits = np.eye(1, forms.width)[0], limits
@@ -176,6 +175,20 @@ class Moments:
         if self._direction is None:
             raise NoRealDirectionError
         return self._direction
+
+    @property
+    def risk(self) -> Affine | None:
+        """E[s], for the decision's standard deviation s after the measurement.
+
+        None if the block does not charge for risk. Using it is using d.
+        """
+        if self._for_real_blends and self._direction is None:
+            raise NoRealDirectionError
+        return self._risk
+
+    @risk.setter
+    def risk(self, value: Affine) -> None:
+        self._risk = value
 
     @cached_property
     def x(self) -> Affine:
@@ -252,6 +265,13 @@ def block_name(name: str, t: float) -> str:
 
 
 Family: TypeAlias = Callable[[Moments], Iterable[Constraint] | Constraint]
+
+
+def for_real_blends(m: Moments) -> Moments:
+    """A copy for a family that is only known to hold for the blends that can be measured."""
+    twin = copy.copy(m)
+    vars(twin)["_for_real_blends"] = True
+    return twin
 
 
 def disturbed(m: Moments, share: float) -> Moments:

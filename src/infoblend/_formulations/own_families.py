@@ -10,7 +10,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from infoblend._common.errors import InputError
-from infoblend._formulations.moments import Family, Moments, NoRealDirectionError, disturbed
+from infoblend._formulations.moments import (
+    Family,
+    Moments,
+    NoRealDirectionError,
+    disturbed,
+    for_real_blends,
+)
 from infoblend._programs.expressions import Affine, Constraint, entry_sizes
 
 _DISTURBANCE = 1e-12  # relative; ten thousand times rounding
@@ -18,6 +24,7 @@ _INTACT = 1e-3  # a constraint that this changes by less is right to about seven
 
 
 def own_constraints(name: str, family: Family, m: Moments) -> list[Constraint]:
+    m = for_real_blends(m)
     shadows = _called(name, family, disturbed(m, _DISTURBANCE))
     constraints = _called(name, family, m)
     if [_layout(one) for one in shadows] != [_layout(one) for one in constraints]:
@@ -40,7 +47,8 @@ def own_constraints(name: str, family: Family, m: Moments) -> list[Constraint]:
 
 def _called(name: str, family: Family, m: Moments) -> list[Constraint]:
     try:
-        stated = family(m)
+        with np.errstate(invalid="ignore"):  # a NaN gets its own error below
+            stated = family(m)
         constraints = list(stated) if isinstance(stated, Iterable) else [stated]
     except NoRealDirectionError:
         raise
@@ -54,7 +62,8 @@ def _called(name: str, family: Family, m: Moments) -> list[Constraint]:
                 f"the moments, such as [m.xx >= 0], not {kind}."
             )
         if not np.isfinite(entry_sizes(one.expression)).all():
-            raise InputError(f"the family {name!r} holds a number that is not finite.")
+            cause = " In a tail, m.t is infinite." * bool(np.isinf(m.t))
+            raise InputError(f"the family {name!r} holds a number that is not finite.{cause}")
     return constraints
 
 

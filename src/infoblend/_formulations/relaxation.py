@@ -56,7 +56,7 @@ class Lifted:
     values: list[tuple[int, Value]]
     mirrored: bool
     own: frozenset[str]  # the families that are not ours
-    left_out: frozenset[str]  # those of them that needed a real d
+    left_out: frozenset[str]  # those of them that needed a real blend
 
     @property
     def to_blend(self) -> Array:
@@ -141,7 +141,10 @@ class Relaxation:
     def _is_even(self) -> bool:
         """With nothing to tell d from −d, outcome −t mirrors outcome t and E[ξ] = 0."""
         even = all(family in (*EVEN, cell) for family in self.families.values())
-        return not (len(self.region.cuts) or self._sliced) and (self.geometry.signed or even)
+        # The mean of a measurement and its opposite could hide what breaks a user's family.
+        return not (len(self.region.cuts) or self._sliced or self._own) and (
+            self.geometry.signed or even
+        )
 
     def _needs_block(self, weight: float, slope: float) -> bool:
         """The middle outcome meets the direction only through the risk, or a user's family."""
