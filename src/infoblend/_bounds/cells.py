@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from infoblend._bounds.knots import TunedRule, profile
+from infoblend._bounds.knots import TunedRule, revised
 from infoblend._bounds.relaxed import Relaxed, solve_relaxation
 from infoblend._bounds.warm_start import WarmStart
 from infoblend._bounds.witnesses import Witnesses
@@ -23,7 +23,7 @@ from infoblend._solving.settings import Settings
 _ITERATIONS, _TOLERANCE = 80, 1e-3
 _FINE, _TIGHTEST = 1e-6, 1e-8
 _TINY_BLOCK = 9  # up to this order an interior-point solve takes less time than building it
-_MEMORY = 0.5  # of the old profile, as a relaxation bends wherever its knots are sparse
+_OUTSIDE = 1e-9
 _OWN_BLENDS = 8  # drawn near the parent's solution, so that a small cell has witnesses too
 
 
@@ -93,9 +93,7 @@ class CellSolver:
                 start=WarmStart.of(lifted, solution.x, solution.dual),
             )
             if cell.profile is not None:
-                levels, slopes = lifted.outcomes.at(solution.x).T
-                seen = profile(rule.knots, levels + rule.knots * slopes, slopes)
-                found = replace(found, profile=_MEMORY * cell.profile + (1 - _MEMORY) * seen)
+                found = replace(found, profile=revised(cell.profile, lifted, solution.x))
         light = replace(relaxed, solution=replace(solution, x=None, dual=None))
         overhead = time.perf_counter() - began - solution.solve_seconds
         return CellResult(found, light, len(rule.knots), overhead)
@@ -108,4 +106,7 @@ class CellSolver:
         values, vectors = np.linalg.eigh(moments - np.outer(mean, mean))
         shocks = rng.standard_normal((_OWN_BLENDS, len(mean))) * np.sqrt(np.maximum(values, 0.0))
         drawn = (mean + shocks @ vectors.T) @ (geometry.directions.to_blend @ cell.region.to_f).T
-        return geometry.problem.measurements.nearest(drawn)
+        blends = geometry.problem.measurements.nearest(drawn)
+        # A projection can end just outside the set, which would look like a fault of the program.
+        found = np.array([geometry.directions.of(blend) for blend in blends])
+        return np.asarray(blends[(found @ geometry.directions.cone.T >= -_OUTSIDE).all(axis=1)])

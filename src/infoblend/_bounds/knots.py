@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from infoblend._common.arrays import Array, row_dots
+from infoblend._formulations.relaxation import Lifted
 from infoblend._improvement.criterion import Criterion
 from infoblend._model.quantizer import MOST_LIFTED_POINTS, Outcomes, cell_moments, chord_rule
 
@@ -17,6 +18,7 @@ _HALF = np.sinh(np.linspace(0, np.arcsinh(_FARTHEST), 81))  # closest where outc
 _GRID = np.append(-_HALF[:0:-1], _HALF)
 _PROBES = _GRID[::4]
 _FEWEST_KNOTS = 4
+_MEMORY = 0.5  # of an old profile, as a relaxation bends wherever its knots are sparse
 
 
 def profile(knots: Array, values: Array, slopes: Array) -> Array:
@@ -39,6 +41,12 @@ def even_profile(criterion: Criterion, blend: Array) -> Array:
     optima, gains = criterion.optima(blend[None], _PROBES)
     own = profile(_PROBES, optima.values, row_dots(optima.points[:, : len(blend)], gains))
     return np.asarray((own + own[::-1]) / 2)
+
+
+def revised(old: Array, lifted: Lifted, x: Array) -> Array:
+    """A profile moved towards that of a relaxation's solution."""
+    knots, (levels, slopes) = lifted.rule.knots, lifted.outcomes.at(x).T
+    return _MEMORY * old + (1 - _MEMORY) * profile(knots, levels + knots * slopes, slopes)
 
 
 @dataclass(frozen=True)

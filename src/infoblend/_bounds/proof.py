@@ -8,7 +8,7 @@ import numpy as np
 from infoblend._bounds.bound import Bound, Milestone, relative_gap
 from infoblend._bounds.branching import Branching
 from infoblend._bounds.incumbent import Incumbent
-from infoblend._bounds.knots import TunedRule, even_profile
+from infoblend._bounds.knots import TunedRule, even_profile, revised
 from infoblend._bounds.lifting import Lifting
 from infoblend._bounds.menu_bound import menu_bound
 from infoblend._bounds.question import Question
@@ -21,9 +21,10 @@ from infoblend._bounds.relaxed import (
 )
 from infoblend._bounds.rounding import Rounding, round_and_polish
 from infoblend._bounds.slicing import can_slice, over_slices
+from infoblend._bounds.warm_start import WarmStart
 from infoblend._common.accurate import ROUNDING
 from infoblend._common.arrays import Array, frozen
-from infoblend._common.errors import Interrupted, SolverError, UnboundedError, listing
+from infoblend._common.errors import InputError, Interrupted, SolverError, UnboundedError, listing
 from infoblend._decisions.ranges import limits
 from infoblend._formulations.relaxation import Lifted
 from infoblend._improvement.bracket import outcome_limits
@@ -36,8 +37,9 @@ from infoblend._programs.solution import Status
 from infoblend._solving.solver import no_answer, summary
 
 _MOST_CELL_ENTRIES = 4e6  # nonzeros; with more, a single cell would take minutes
-# A lone program's knots may cost this share of the gap that was asked for, if so many will do.
-_KNOTS_SHARE, _MOST_KNOTS = 0.25, 11
+# The first program's knots may cost a share of the gap that was asked for, if so many will do.
+_KNOTS_SHARE, _FIRST_KNOTS, _RETUNED_KNOTS = 0.25, 9, 21
+_NEARLY_TIGHT = 1.1  # times the best blend; then the knots matter, and are tuned again
 # `best` soon leaves its first program behind, unless there is no risk and it is nearly tight.
 _ROUGH_START, _FINE_START = 3e-4, 1e-5
 
@@ -55,6 +57,8 @@ class Proof:
         if spread and (question.choice.base != "best" or isinstance(criterion.blends, Listed)):
             criterion.log.note("Only the cells of best go to workers, so this ran in one process.")
         if isinstance(criterion.blends, Listed):
+            if question.choice.own:
+                criterion.log.note("A menu needs no relaxation, so no family was used.")
             incumbent = self._incumbent()
             limit, incumbent.programs, incumbent.knots = menu_bound(
                 criterion, criterion.blends.blends, question.rule, incumbent.value
@@ -96,34 +100,14 @@ class Proof:
     def _relax(self, lifting: Lifting, lifted: Lifted, incumbent: Incumbent) -> None:
         criterion, question, geometry = self._criterion, self._question, lifting.geometry
         clock, choice, log = criterion.clock, question.choice, criterion.log
-        branch, rough = choice.base == "best", choice.base == "best" and geometry.alpha > 0
+        branch = choice.base == "best"
         rule = question.rule or TunedRule(geometry.unit * geometry.steepest)
         if isinstance(rule, TunedRule):
-            profile = even_profile(criterion, incumbent.blend)
-            excess, most = _KNOTS_SHARE * question.gap * incumbent.value, _MOST_KNOTS
-            tuned = rule.at(profile, excess, LIFTED_POINTS if rough else most, symmetric=True)
-            lifted = self._first_program(lifting, tuned)
-        incumbent.lead(lifting.witnesses, lifted.rule, geometry.unit)
-
-        clock.report(f"solving {lifted.program}")
-        tolerance = (_ROUGH_START if rough else _FINE_START) if branch else None
-        first = solve_relaxation(
-            lifted,
-            incumbent.witnesses,
-            criterion.settings,
-            clock.share(0.95),
-            tolerance,
-            first_order=branch,
-            suffices=incumbent.is_settled if branch else None,
-        )
-        self._check_first(lifted, first)
-        self._first = lifted, first
-        incumbent.count(first, len(lifted.rule.knots))
-        fallback = bound_from_limits(lifted.program) if branch else math.inf
-        incumbent.record(min(first.bound, fallback), "one program")
-        if (
-            polished := round_and_polish(criterion, first, incumbent.points, self._rng)
-        ) is not None:
+            lifted, first = self._with_tuned_knots(lifting, rule, incumbent)
+        else:
+            first = self._solve_first(lifting, lifted, incumbent)
+        polished = round_and_polish(criterion, first, incumbent.points, self._rng)
+        if polished is not None:
             self._rounding = polished[0]
             incumbent.offer(polished[1])
 
@@ -140,6 +124,48 @@ class Proof:
             )
         if not incumbent.bound < math.inf:
             raise no_answer(first.solution, f"the relaxation {choice.name}")
+
+    def _with_tuned_knots(
+        self, lifting: Lifting, rule: TunedRule, incumbent: Incumbent
+    ) -> tuple[Lifted, Relaxed]:
+        """Knots from the best blend; and then from the relaxation, if they are much of its gap."""
+        question, profile = self._question, even_profile(self._criterion, incumbent.blend)
+        excess = _KNOTS_SHARE * question.gap * incumbent.value
+        most = LIFTED_POINTS if question.choice.base == "best" else _FIRST_KNOTS
+        lifted = self._first_program(lifting, rule.at(profile, excess, most, symmetric=True))
+        first = self._solve_first(lifting, lifted, incumbent)
+        x, dual, tight = first.solution.x, first.solution.dual, _NEARLY_TIGHT * incumbent.value
+        worthwhile = incumbent.enough < first.bound < tight and not self._criterion.clock.expired
+        if x is None or dual is None or not worthwhile:
+            return lifted, first
+        tuned = rule.at(revised(profile, lifted, x), excess / 2, _RETUNED_KNOTS, symmetric=True)
+        try:
+            again = self._first_program(lifting, tuned)
+        except InputError:  # too large with so many knots
+            return lifted, first
+        lifted = WarmStart.of(lifted, x, dual).applied(again)
+        return lifted, self._solve_first(lifting, lifted, incumbent)
+
+    def _solve_first(self, lifting: Lifting, lifted: Lifted, incumbent: Incumbent) -> Relaxed:
+        criterion, geometry = self._criterion, lifting.geometry
+        branch = self._question.choice.base == "best"
+        incumbent.lead(lifting.witnesses, lifted.rule, geometry.unit)
+        criterion.clock.report(f"solving {lifted.program}")
+        first = solve_relaxation(
+            lifted,
+            incumbent.witnesses,
+            criterion.settings,
+            criterion.clock.share(0.95),
+            (_ROUGH_START if geometry.alpha else _FINE_START) if branch else None,
+            first_order=branch,
+            suffices=incumbent.is_settled if branch else None,
+        )
+        self._check_first(lifted, first)
+        self._first = lifted, first
+        incumbent.count(first, len(lifted.rule.knots))
+        fallback = bound_from_limits(lifted.program) if branch else math.inf
+        incumbent.record(min(first.bound, fallback), "every direction at once")
+        return first
 
     def _check_first(self, lifted: Lifted, first: Relaxed) -> None:
         """Refuse a relaxation with no finite optimum, and note what its bound rests on."""
@@ -167,8 +193,8 @@ class Proof:
             )
         if lifted.left_out:
             log.note(
-                f"{listing(map(repr, sorted(lifted.left_out)))} was left out: it uses d, and this "
-                "program ranges over more directions than the blends give."
+                f"{listing(map(repr, sorted(lifted.left_out)))} was left out: it uses d or the "
+                "risk, and this program ranges over more directions than the blends give."
             )
         if blends.without_max_parts() is not blends:
             log.note(
@@ -189,7 +215,6 @@ class Proof:
                 f"the bound {limit:.9g} is below a blend's improvement of {value:.9g}, so it is "
                 "not shown. The problem may be too ill-conditioned; please report it."
             )
-        earlier = [one for one in incumbent.history if one.bound > limit]
         result = Bound(
             variables=criterion.problem.variables,
             notes=criterion.log.notes,
@@ -205,7 +230,7 @@ class Proof:
             seconds=seconds,
             programs=incumbent.programs,
             status=str(Status.OPTIMAL),
-            history=(*earlier, Milestone(seconds, limit, value)),
+            history=(*incumbent.history, Milestone(seconds, limit, value)),
         )
         if self._first is None:
             return result

@@ -39,8 +39,14 @@ class WarmStart:
         nearest, shares = np.arange(len(new.weights)), np.ones(len(new.weights))
         if len(old.weights) != len(new.weights):
             # The first block also holds the constraints on the direction alone, so it stays first.
-            nearest[1:] = np.abs(new.outcomes[1:, None] - old.outcomes).argmin(axis=1)
-            nearest[1:] = np.minimum(np.maximum(nearest[1:], 1), len(old.weights) - 1)
+            distances = np.abs(new.outcomes[:, None] - old.outcomes)
+            if lifted.mirrored:  # only outcomes above 0 have blocks
+                nearest = np.where(old.slopes > 0, distances, np.inf).argmin(axis=1)
+            else:
+                later = np.minimum(
+                    np.maximum(distances[1:].argmin(axis=1), 1), len(old.weights) - 1
+                )
+                nearest = np.append(0, later)
         np.divide(new.weights, old.weights[nearest], out=shares, where=new.weights > 0)
         shares[0] = 1.0
         tags = [block_name("", t) for t in new.outcomes]
