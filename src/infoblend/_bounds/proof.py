@@ -101,6 +101,7 @@ class Proof:
         criterion, question, geometry = self._criterion, self._question, lifting.geometry
         clock, choice, log = criterion.clock, question.choice, criterion.log
         branch = choice.base == "best"
+        too_large = lifting.entries(lifted.rule, choice.within("cuts")) > _MOST_CELL_ENTRIES
         rule = question.rule or TunedRule(geometry.unit * geometry.steepest)
         if isinstance(rule, TunedRule):
             lifted, first = self._with_tuned_knots(lifting, rule, incumbent)
@@ -111,7 +112,7 @@ class Proof:
             self._rounding = polished[0]
             incumbent.offer(polished[1])
 
-        if branch and lifting.entries(lifted.rule, choice.within("cuts")) > _MOST_CELL_ENTRIES:
+        if branch and too_large:
             log.note("The problem is too large to branch on; this is the compact bound.")
         elif branch and not incumbent.is_closed:
             branching = Branching(lifting, rule, choice, incumbent, first)
