@@ -20,9 +20,11 @@ from infoblend._solving.solver import Solver
 
 _OVER_RELAXATION = 1.8  # SCS's default of 1.5 takes more iterations on these programs
 # A warm start's rows are scaled for it in presolve, which SCS's own scaling would undo.
-_ALREADY_BALANCED = {"normalize": False, "scale": 0.5, "acceleration_lookback": 0}
-_FIRST_ROUND, _LAST_ROUND = 150, 30_000  # iterations
-_WORTH_REFACTORISING = 250  # iterations; each time that SCS adapts its scale, it factorises again
+_ALREADY_BALANCED = {"normalize": False, "scale": 0.5}
+# Iterations in a round. The first is shorter where a rough answer may do.
+_QUICK_ROUND, _FIRST_ROUND, _LAST_ROUND, _LONGER = 150, 400, 30_000, 1.6
+# In a short solve, extrapolating or factorising for a new scale costs more than it saves.
+_WORTH_ADAPTING, _UNADAPTED = 250, {"adaptive_scale": False, "acceleration_lookback": 0}
 _SMALL_BLOCK = 14  # up to this order, an interior-point solve is as quick as a rough one
 _NEARLY_SOLVED = 1e-3  # any dual point gives a bound, so another backend would add little
 _RAY_LENGTHS = (1e3, 1e6, 1e9)  # a ray that proves a region empty proves any bound, if long enough
@@ -108,7 +110,7 @@ def _in_rounds(
     program: Program, settings: Settings, clock: Clock, suffices: Suffices | None
 ) -> tuple[Solution, float]:
     """SCS again and again from its last point, for which presolve balances the rows anew."""
-    best, iterations = None, _FIRST_ROUND
+    best, iterations = None, _FIRST_ROUND if suffices is None else _QUICK_ROUND
     while True:
         solution, bound = _certified(program, _for_scs(settings, program, iterations), clock)
         if best is None or bound <= best[1] or solution.status == Status.OPTIMAL:
@@ -119,13 +121,13 @@ def _in_rounds(
         if done or clock.expired or iterations > _LAST_ROUND:
             return best
         program = replace(program, start=solution.x, dual_start=solution.dual)
-        iterations *= 2
+        iterations = round(_LONGER * iterations)
 
 
 def _for_scs(settings: Settings, program: Program, iterations: int) -> Settings:
     options = {"alpha": _OVER_RELAXATION, "max_iters": iterations}
     if program.dual_start is not None:
-        options |= _ALREADY_BALANCED | {"adaptive_scale": iterations > _WORTH_REFACTORISING}
+        options |= _ALREADY_BALANCED | (_UNADAPTED if iterations < _WORTH_ADAPTING else {})
     return replace(settings, options={**settings.options, "scs": options})
 
 
