@@ -53,7 +53,7 @@ def beside_scip(seconds: float, gap: float) -> None:
         "problem", "our blend", "our gap", "our s", "SCIP's blend", "SCIP's own gap", "SCIP's s"
     )
     settings = infoblend.Settings(time_limit=seconds, options={"scip": {"limits/gap": gap}})
-    for name in (f"{family},n={n}" for n in (4, 8, 20) for family in ("mdp", "drug")):
+    for name in (f"{family},n={n}" for n in (4, 12) for family in ("mdp", "drug")):
         problem = infoblend.example(name)
         ours = infoblend.bound(problem, relaxation="best", gap=gap, time_limit=seconds)
         theirs = solve(infoblend.formulate(problem, "qcqp"), backend="scip", settings=settings)

@@ -75,7 +75,7 @@ def run(route: str, seeds: range, questions: list[str], every: int, workers: int
 if __name__ == "__main__":
     arguments = argparse.ArgumentParser(description=__doc__)
     arguments.add_argument("--problems", type=int, default=5000, help="for the default route")
-    arguments.add_argument("--each", type=int, default=250, help="problems for each backend")
+    arguments.add_argument("--each", type=int, default=150, help="problems for each backend")
     arguments.add_argument("--first", type=int, default=0, help="the first seed")
     arguments.add_argument("--routes", nargs="+", default=[DEFAULT, *BACKENDS])
     arguments.add_argument("--questions", nargs="+", choices=QUESTIONS, default=list(QUESTIONS))
