@@ -107,7 +107,13 @@ class BackendRoute:
         self, start: Frame, risk: Risk, recentre: Recentre, first: tuple[LocalPrograms, Solution]
     ) -> Iterator[tuple[Frame, Answers]]:
         programs, solution = first
-        chain = chain_for(self._settings, programs.program(start.rewards, risk))
+        program = programs.program(start.rewards, risk)
+        # A variable in no row and with no limit never reaches a backend, so none can give its ray.
+        alone = np.bincount(program.matrix.indices, minlength=program.size) == 0
+        if (pull := program.objective * alone).any():
+            steepest = np.arange(program.size) == np.abs(pull).argmax()
+            self._blocked_at(programs, np.sign(pull) * steepest, start, risk)
+        chain = chain_for(self._settings, program)
         for turn, name in enumerate(chain):
             frame, radius, stalled = start, first[0].radius, 0
             if turn:
