@@ -78,6 +78,9 @@ READ = {
     "headings with content": (edit(LP, "ize\n", "ize", "Subject To\n", "s.t.", "ds\n", "ds"), 26),
     "empty sections": (edit(LP, "End", "Generals\nBinaries\nEnd"), 26),
     "an empty row": (edit(LP, "Bounds", " idle: <= 3\n more: rye >= 3\nBounds"), 27),
+    "semicolons": (edit(LP, "5 rye", "5 rye;", ">= 6", ">= 6; few: oats <= 3 ; a remark"), 27),
+    "slashes": (edit(LP, "Bounds", " //few: oats <= 3\nBounds"), 26),
+    "a starred name from PuLP": ("*SENSE:Minimize\n" + edit(MPS, "oats", "*oats"), 26),
     "GLPK's comment": (edit(LP, "Subject", "\\* constant term = -6 *\\\nSubject"), 20),
 }
 
@@ -105,12 +108,40 @@ def test_each_convention_gives_the_optimum(load, case):
         (edit(LP, "+ rye >=", "+ [ oats * rye ] >="), "quadratic terms .*: oats, rye"),
         (edit(LP, "rye <= 4", "rye <= -4"), "'rye' cannot lie between 0 and -4"),
         (edit(LP, "4 oats", "1e999 oats"), "oats in the objective"),
+        (edit(LP, "5 rye", "5 rye,"), "Leave out the comma"),
+        (edit(LP, "rye <= 4", "3 <= rye >= 1"), "a limit on the other side"),
+        (edit(LP, "oats + rye >= 6", "7 <= oats + rye >= 6"), "a limit on the other side"),
+        ("\\* p *\\\n" + edit(LP, "4 oats", "7up"), "cannot start with a digit: 7up"),
+        (edit(MPS, "COLUMNS", "COLUMNS\n m 'MARKER' INTORG"), "integer variables"),
+        (edit(MPS, "COLUMNS", "COLUMNS\n S1 m 'MARKER' 'SOSORG'"), "special ordered sets"),
     ],
-    ids=range(14),
+    ids=range(20),
 )
 def test_what_cannot_be_read_is_refused_by_name(load, text, message):
     with pytest.raises(ib.InputError, match=message):
         load(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (edit(LP, "Bounds", " half: oats/2 <= 1\nBounds"), "not as arithmetic: oats/2"),
+        (edit(MPS, "ENDATA", " UP b rye 5\nENDATA"), "'rye' has several UP bounds"),
+    ],
+    ids=range(2),
+)
+def test_a_doubtful_reading_gets_a_note(load, text, note):
+    assert note in " ".join(load(text).notes)
+
+
+@pytest.mark.parametrize("backend", [None, "highs", "scs"])
+def test_a_free_variable_in_no_row_is_unbounded(load, backend):
+    problem = load(edit(LP, "5 rye", "5 rye + 0.1 z", "End", " z free\nEnd"))
+    with pytest.raises(ib.UnboundedError, match="'z' can fall without limit"):
+        ib.decide(problem, backend=backend)
+    uncertain = problem.replace(mean=[4, 5, 0], std=1, noise_variance=1)
+    with pytest.raises(ib.UnboundedError, match=r"worth any amount.*'z' can"):
+        ib.evaluate(uncertain, {"z": 1}, backend=backend)
 
 
 @pytest.mark.parametrize(("writer", "sign", "exponent"), [(3, "", "e+00"), (4, "-", "e0")])

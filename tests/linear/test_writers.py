@@ -152,3 +152,14 @@ def test_other_parts_of_a_pyomo_model_are_refused_by_name(part, message):
 def test_what_is_no_concrete_model_says_what_to_pass(model, cure):
     with pytest.raises(ib.InputError, match=cure):
         from_pyomo(model)
+
+
+def test_a_pyomo_variable_of_another_model_or_with_no_value_is_named():
+    model, other = pyo.ConcreteModel(), pyo.ConcreteModel()
+    model.x, model.y, other.x = pyo.Var(bounds=(0, 1)), pyo.Var(), pyo.Var(bounds=(2, 3))
+    model.cost = pyo.Objective(expr=model.x + other.x)
+    with pytest.raises(ib.InputError, match="two variables are called 'x'"):
+        ib.from_pyomo(model)
+    model.y.fixed, model.cost.expr = True, model.x + 2 * model.y
+    with pytest.raises(ib.InputError, match="y is fixed, but has no value"):
+        ib.from_pyomo(model)

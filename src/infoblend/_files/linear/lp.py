@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple, NoReturn
 
-from infoblend._common.errors import InputError
+from infoblend._common.errors import InputError, listing
 from infoblend._files.linear.model import (
     NUMBER,
     Column,
@@ -23,7 +23,6 @@ _TOKEN = re.compile(
     | (?P<name>[^\s:\[\]<>=+*^,.;/-](?:[^\s:\[\]<>=+*^-]|{_INDEX})*)
     | (?P<sign>[+-])
     | (?P<relation>[<>]=?|=[<>=]?)
-    | ;.*
     | (?P<other>\S)""",
     re.VERBOSE,
 )
@@ -35,7 +34,12 @@ _HEADING = re.compile(
     )(?=[\s:]|$)""",
     re.VERBOSE | re.IGNORECASE,
 )
-_COMMENT = re.compile(r"\\.*|(?<!\S)/\*(?s:.*?)\*/")
+_COMMENT = re.compile(r"\\.*|(?<!\S)(?:/\*(?s:.*?)\*/|//.*)")
+# One that is no part of a name ends a statement. What follows is a remark unless it is another.
+_SEMICOLON = re.compile(r"^[ \t]*;.*|(?:(?<!\S);|;(?!\S))(?:[^<>=\n]*$)?", re.MULTILINE)
+_ARITHMETIC = re.compile(r"/[0-9.]+$|[–—]")
+_PULP_HEADER = re.compile(r"\\\* .* \*\\\r?\n(Minimize|Maximize)\s")
+_GLUED = re.compile(rf"(?<!\S)(?>{NUMBER})[^\s:<>=+-][^\s:]*(?!\S)")
 _GLPK_CONSTANT = re.compile(rf"^\\\* constant term = ([+-]?{NUMBER}) \*\\", re.MULTILINE)
 # These list a variable that nothing uses among the bounds alone. By hand, that is a slip.
 _MACHINE_WRITTEN = re.compile(r"^\\ ?(File written by HiGHS|Problem name:|LP format)", re.MULTILINE)
@@ -65,12 +69,20 @@ def parse_lp(text: str) -> LinearModel:
             if section == "integers":
                 raise integers_error(names)
             raise InputError(f"the section {heading} is not supported. Remove it.")
+    if doubtful := [name for name in model.columns if _ARITHMETIC.search(name)]:
+        model.notes.append(f"These were read as names, not as arithmetic: {listing(doubtful)}.")
+    if _PULP_HEADER.match(text) and (glued := _GLUED.findall(_COMMENT.sub("", text))):
+        raise InputError(
+            f"in an LP file, a name cannot start with a digit: {listing(dict.fromkeys(glued))}. "
+            "Rename it; or if the number is a coefficient, put a space after it."
+        )
     return model
 
 
 def _sections(text: str) -> list[tuple[str, str, list[_Token]]]:
     sections: list[tuple[str, str, list[_Token]]] = []
     code = _COMMENT.sub(lambda match: "\n" * match[0].count("\n"), text).replace("−", "-")
+    code = _SEMICOLON.sub(" ", code)
     for number, line in enumerate(code.split("\n"), start=1):
         heading = _HEADING.match(line)
         if heading and _starts_section(heading, sections[-1][2] if sections else None):
@@ -134,7 +146,7 @@ class _Reader:
             side = constant
             row.terms, constant = self._expression(one_line=True)
             _limit(row, relation, side - constant, mirrored=True)
-            relation = self._take("relation")
+            relation = self._second_relation(relation)
         if relation:
             _limit(row, relation, self._number() - constant)
         if self._on_this_line() and self._peek().kind != "label":
@@ -151,13 +163,20 @@ class _Reader:
         column = self._model.columns.setdefault(name, Column())
         if leading is not None:
             _limit(column, leading[1], leading[0], mirrored=True)
-        if relation := self._take("relation"):
+        if relation := self._second_relation(leading[1] if leading else ""):
             _limit(column, relation, self._number())
         elif leading is None:
             if self._peek().text.lower() != "free":
                 self._fail("<=, >=, = or free")
             self._next += 1
             column.lower, column.upper = -math.inf, math.inf
+
+    def _second_relation(self, first: str) -> str:
+        """Two limits must point one way, or one would replace the other."""
+        ways = {relation.strip("=") for relation in (first, self._peek().text)}
+        if first and self._peek().kind == "relation" and ways not in ({"<"}, {">"}):
+            self._fail(f"a new line, or a limit on the other side after {first}")
+        return self._take("relation")
 
     def _expression(self, *, one_line: bool = False) -> tuple[dict[str, float], float]:
         terms: dict[str, float] = {}
@@ -172,6 +191,8 @@ class _Reader:
             if name := self._take("name"):
                 if name.count("(") != name.count(")"):
                     raise InputError(f"{name!r} is not a name. Multiply out the brackets.")
+                if name.endswith(","):
+                    raise InputError(f"{name!r} is not a name. Leave out the comma.")
                 self._model.columns.setdefault(name, Column())
                 terms[name] = terms.get(name, 0.0) + value
             elif number:

@@ -76,15 +76,17 @@ class _Reader:
         self._sides: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
         self._sets: dict[str, dict[str, None]] = {}  # the names met in each section, in order
         self._lower_stated: set[str] = set()
+        self._bounds: dict[tuple[str, str], float] = {}
         self._in_integers = False
         self._integers: list[str] = []
         self._squared: list[str] = []
 
     def read(self, text: str, split: Callable[[str], list[str]]) -> None:
+        starred_names = text.startswith("*SENSE:")  # PuLP allows them, and indents no comment
         for line in text.rstrip().split("\n"):
             self.line += 1
             words = line.split()
-            if not words or line.lstrip().startswith("*"):
+            if not words or (line if starred_names else words[0]).startswith("*"):
                 continue
             if not self._starts_section(line, words):
                 self._entry(self._uncommented(split(line)))
@@ -155,8 +157,10 @@ class _Reader:
                 if name in self._rows:
                     raise InputError(f"the row {name!r} appears twice. Rename one.")
                 self._rows[name], self._kinds[name] = Row(name), kind.upper()
-            case "COLUMNS", [_, "'MARKER'", marker]:
-                self._in_integers = marker == "'INTORG'"
+            case "COLUMNS", [*_, "'MARKER'", marker]:
+                if (kind := marker.strip("'").upper()) not in ("INTORG", "INTEND"):
+                    raise unsupported("special ordered sets and other markers", [marker])
+                self._in_integers = kind == "INTORG"
             case "COLUMNS", [name, *pairs] if len(pairs) in (2, 4):
                 self._model.columns.setdefault(name, Column())
                 self._integers += [name] * self._in_integers
@@ -202,6 +206,8 @@ class _Reader:
             self._integers.append(name)
         elif kind not in ("UP", "LO", "FX", "FR", "MI", "PL"):
             raise unknown("kind of bound", kind, ["UP", "LO", "FX", "FR", "MI", "PL"])
+        if self._bounds.setdefault((kind, name), value) != value and valued:
+            self._model.notes.append(f"{name!r} has several {kind} bounds. The last was read.")
         if kind in ("LO", "FX", "FR", "MI"):
             columns[name].lower = value if kind in ("LO", "FX") else -math.inf
             self._lower_stated.add(name)

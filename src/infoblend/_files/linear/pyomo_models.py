@@ -99,17 +99,22 @@ def _check_components(model: Any) -> None:
 
 
 def _terms(owner: Any, expression: Any, used: dict[str, Any]) -> tuple[dict[str, float], float]:
+    from pyomo.core.expr import identify_variables
     from pyomo.repn import generate_standard_repn
 
     try:
         form = generate_standard_repn(expression, quadratic=False)
     except (ValueError, TypeError, ArithmeticError) as error:
-        raise InputError(f"{owner.name} cannot be evaluated: {error}") from error
+        unset = [one for one in identify_variables(expression) if one.fixed and one.value is None]
+        cause = f"{unset[0].name} is fixed, but has no value." if unset else error
+        raise InputError(f"{owner.name} cannot be evaluated: {cause}") from error
     if not form.is_linear():
         names = [f"{name} in {owner.name}" for name in _names(form.nonlinear_vars)]
         raise unsupported("nonlinear terms", names)
     names = _names(form.linear_vars)
-    used.update(zip(names, form.linear_vars, strict=True))
+    for name, variable in zip(names, form.linear_vars, strict=True):
+        if used.setdefault(name, variable) is not variable:
+            raise InputError(f"two variables are called {name!r}. One may be of another model.")
     return dict(zip(names, map(float, form.linear_coefs), strict=True)), float(form.constant)
 
 
