@@ -170,3 +170,9 @@ def test_a_batch_that_never_changes_the_decision_says_why_it_has_no_error():
     assert batch.improvement == pytest.approx(3**0.5 - (3 / 7) ** 0.5)
     assert batch.standard_error == 0
     assert any("No simulated outcome changed the decision" in note for note in batch.notes)
+
+
+def test_a_batch_with_no_time_simulates_only_a_few_outcomes():
+    batch = ib.suggest_batch(ib.example("mdp", n=4), 2, time_limit=1e-9, backend="clarabel")
+    assert batch.samples == 20
+    assert "The time limit ended the simulation at 20 outcomes." in batch.notes

@@ -26,6 +26,7 @@ from infoblend._solving.settings import Settings, resolve
 MOST_BLENDS = 100
 _DESIGN_SAMPLES = 128
 _DESIGN_SWEEPS = 6
+_FEWEST_PAIRS = 10  # of opposite outcomes, however short the time: as many solves as one scoring
 _CHUNK = 250
 
 
@@ -98,11 +99,15 @@ def suggest_batch(
 
     # Fresh outcomes, so that the design's own luck does not flatter it.
     pairs: list[float] = []
+    criterion.clock = clock
     while 2 * len(pairs) < samples and not (pairs and clock.expired):
         clock.report(f"simulating outcome {2 * len(pairs):,} of {samples:,}")
-        draws = rng.standard_normal((min(_CHUNK, (samples + 1) // 2 - len(pairs)), size))
+        count = min(_CHUNK, max(criterion.affordable(2), _FEWEST_PAIRS))
+        draws = rng.standard_normal((min(count, (samples + 1) // 2 - len(pairs)), size))
         values = Joint(criterion, blends, np.vstack([draws, -draws])).values
         pairs += values.reshape(2, -1).mean(axis=0).tolist()
+    if 2 * len(pairs) < samples:
+        criterion.log.note(f"The time limit ended the simulation at {2 * len(pairs):,} outcomes.")
     improvement, spread = float(np.mean(pairs)), float(np.std(pairs, ddof=1))
     if spread <= criterion.resolution:
         spread = 0.0
@@ -175,7 +180,7 @@ def _decision_aware(criterion: Criterion, size: int, rng: np.random.Generator) -
     draws = rng.standard_normal((_DESIGN_SAMPLES, size))
     draws = np.vstack([draws, -draws])
     for turn in range(_DESIGN_SWEEPS * size if size > 1 else 0):
-        if criterion.clock.expired:
+        if criterion.affordable(1) < 2 * len(draws):
             break
         criterion.clock.report(f"improving blend {turn % size + 1} of {size}")
         blends = np.roll(blends, 1, axis=0)
