@@ -1,5 +1,6 @@
 """A blend's score as an answer."""
 
+import math
 from dataclasses import dataclass
 
 from infoblend._common.arrays import Array
@@ -33,7 +34,9 @@ class Evaluation(Result):
 
     def _body(self) -> list[str]:
         lines = [f"Expected improvement: {self.improvement:.6g} (at {self.points} points)"]
-        if self.lower is not None and self.upper is not None:
+        if self.lower == math.inf:
+            lines.append("With no quantization it is infinite.")
+        elif self.lower is not None and self.upper is not None:
             lines.append(
                 f"With no quantization it is between {self.lower:.10g} and {self.upper:.10g}."
             )

@@ -39,7 +39,7 @@ def sdp1(request: Request) -> Array:
         )
     if criterion.engine.alpha == 0:
         criterion.log.note(
-            "With no risk, (23) leaves the blend arbitrary; this is its limit as alpha falls to 0."
+            "With no risk, this policy has no preference; this is its limit as alpha falls to 0."
         )
         return fixed_decision(request)
     formulated = one_point_sdp(problem)
