@@ -29,9 +29,9 @@ class Question:
         workers: int | None = 1,
         dask: str | None = None,
     ) -> None:
-        if true not in (True, False):
+        if isinstance(true, str):
             raise wrong_kind("true", "True or False", true)
-        self.choice, self.true = chosen(relaxation, switches), true
+        self.choice, self.true = chosen(relaxation, switches), bool(true)
         count = LIFTED_POINTS if points is None else whole(points, "points", 1, MOST_LIFTED_POINTS)
         self.rule: Outcomes | None = (upper_rule if true else lower_rule)(count)
         if true and points is None:
