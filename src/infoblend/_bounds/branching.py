@@ -55,7 +55,7 @@ class Branching:
         self._solver = CellSolver(geometry, choice.families, settings, witnesses, rule)
         f = geometry.directions.of(blend)
         gradient = criterion.score(blend[None], incumbent.points).gradients[0]
-        d = blend / np.sqrt(criterion.covariance.variance(blend) + criterion.noise)
+        d = blend / criterion.step.deviations(blend)
         self._splitter = Splitter(geometry, max(float(gradient @ d), incumbent.value))
         covers = [self._splitter.halves(geometry.metric @ f, root.moments)]
         if geometry.signed and geometry.alpha and can_slice(geometry):

@@ -143,7 +143,7 @@ class Pool:
     def _try_rays(self, rays: Array) -> None:
         """Random rewards and bold probes can be unbounded where no scored outcome is."""
         criterion, extremes = self.criterion, quantizer(self.points).points[[0, -1]]
-        blends, needed = tipping_blends(criterion.engine, criterion.step, criterion.noise, rays)
+        blends, needed = tipping_blends(criterion.engine, criterion.step, rays)
         if needed.min() < _NEARLY_UNBOUNDED * extremes[1]:
             criterion.optima(blends[needed.argmin()][None], extremes)
 

@@ -37,10 +37,9 @@ def starting_blends(pool: Pool, rng: np.random.Generator, count: int) -> Array:
     reach = pool.reach()
     reach += _UNSEEN_REACH * (reach.max() or 1.0) * (criterion.covariance.deviations > 0)
     reach *= rng.lognormal(0.0, _REACH_NOISE, size)
-    singles = np.argsort(-reach, kind="stable")[: 2 * share, None] == np.arange(size)
     return np.vstack(
         [
-            blends.nearest(singles.astype(float)),
+            _single_parts(pool, reach, 2 * share),
             criterion.step(targets[targets.any(axis=1)]) if targets.any() else targets[:0],
             blends.sample(rng, max(share // 2, 1), size),
         ]
@@ -55,8 +54,7 @@ def entering_blends(pool: Pool, count: int) -> Array:
     costs = np.abs(criterion.prior.checked.reduced_costs[0, :size])
     z = np.minimum(costs, _NEVER * gains) / gains
     merits = gains * criterion.frame.units[:size] * (density(z) - z * ndtr(-z))
-    singles = np.argsort(-merits, kind="stable")[:count, None] == np.arange(size)
-    return criterion.blends.nearest(singles.astype(float))
+    return _single_parts(pool, merits, count)
 
 
 def principal_blends(pool: Pool, count: int) -> Array:
@@ -71,9 +69,7 @@ def crossings(
     """Blends that no climb leads to: each is a parent with some of a mate."""
     criterion = pool.criterion
     chosen = [group[rng.integers(len(group), size=count)] for group in (parents, mates)]
-    parents, mates = (
-        u / np.sqrt(criterion.covariance.variance(u) + criterion.noise)[:, None] for u in chosen
-    )
+    parents, mates = (u / criterion.step.deviations(u)[:, None] for u in chosen)
     shares = _MATE_SHARE * rng.choice([-1.0, 1.0], (count, 1))
     return criterion.blends.nearest(parents + shares * mates)
 
@@ -87,6 +83,12 @@ def reversals(pool: Pool, blend: Array, turns: Array) -> Array:
     ranks = np.argsort(np.argsort(-parts, kind="stable"))
     last_kept = turns % np.count_nonzero(parts >= _MINOR_PART * parts.max())
     return pool.criterion.blends.nearest(np.where(ranks <= last_kept[:, None], blend, -blend))
+
+
+def _single_parts(pool: Pool, merits: Array, count: int) -> Array:
+    """The blends nearest to each of the variables of most merit, alone."""
+    singles = np.argsort(-merits, kind="stable")[:count, None] == np.arange(len(merits))
+    return pool.criterion.blends.nearest(singles.astype(float))
 
 
 def _shocks(pool: Pool, rng: np.random.Generator, count: int) -> Array:

@@ -28,7 +28,7 @@ class Step:
         if isinstance(blends, Sphere):
             return blends.nearest(covariance.solve_shifted(self._noise, gradients))
         if isinstance(blends, Listed):
-            scores = np.abs(gradients @ blends.blends.T) / self._deviations(blends.blends)
+            scores = np.abs(gradients @ blends.blends.T) / self.deviations(blends.blends)
             return np.asarray(blends.blends[scores.argmax(axis=1)])
         if isinstance(blends, Polyhedral):
             return blends.best(self._projection, gradients)[0]
@@ -45,11 +45,12 @@ class Step:
         better = np.abs(self._ratio(gradients, plus)) >= np.abs(self._ratio(gradients, minus))
         return np.where(better[:, None], plus, minus)
 
-    def _deviations(self, blends: Array) -> Array:
+    def deviations(self, blends: Array) -> Array:
+        """Of each blend's result. A blend divided by it is its d."""
         return np.asarray(np.sqrt(self._covariance.variance(blends) + self._noise))
 
     def _ratio(self, gradients: Array, blends: Array) -> Array:
-        return np.asarray(row_dots(gradients, blends) / self._deviations(blends))
+        return np.asarray(row_dots(gradients, blends) / self.deviations(blends))
 
     @cached_property
     def _projection(self) -> Projection:
@@ -96,7 +97,7 @@ class Step:
             pull = self._covariance.times(current)
             if blends.unit_length:
                 pull += self._noise * current
-            slope = gradients - (value / self._deviations(current))[:, None] * pull
+            slope = gradients - (value / self.deviations(current))[:, None] * pull
             stride = length / np.maximum(np.linalg.norm(slope, axis=1), 1e-300)
             trial = blends.projected(current + stride[:, None] * slope)
             trial_value = self._ratio(gradients, trial)

@@ -37,13 +37,13 @@ def tail_ray(engine: Engine, gains: Array) -> str | None:
     return describe_ray(engine.frame, rays[0]) if len(rays) else None
 
 
-def tipping_blends(engine: Engine, step: Step, noise: float, rays: Array) -> tuple[Array, Array]:
+def tipping_blends(engine: Engine, step: Step, rays: Array) -> tuple[Array, Array]:
     """For each ray, the blend that tells most about it, and the result, in standard deviations,
     beyond which that blend makes the ray worth following."""
     frame, covariance = engine.frame, engine.risk.covariance
     pulls = covariance.times(rays)
     blends = step.either_sign(pulls)
-    gains = np.abs(row_dots(pulls, blends)) / np.sqrt(covariance.variance(blends) + noise)
+    gains = np.abs(row_dots(pulls, blends)) / step.deviations(blends)
     risks = np.sqrt(np.maximum(row_dots(pulls, rays) - gains**2, 0.0))
     losses = engine.alpha * risks - frame.completed(rays) @ frame.rewards
     return blends, np.divide(losses, gains, out=np.full(len(rays), np.inf), where=gains > 0)
