@@ -141,15 +141,11 @@ def cone_maxima(cones: Cones, values: Array) -> Array:
     return values if linear else np.maximum.reduceat(values, cones._starts[:-1])
 
 
-def cone_sums(cones: Cones, values: Array) -> Array:
-    return np.add.reduceat(values, cones._starts[:-1]) if len(values) else values
-
-
 def spread_over_rows(cones: Cones, per_cone: Array) -> Array:
     return np.repeat(per_cone, np.diff(cones._starts))
 
 
-def _second_order_parts(cones: Cones, point: Array) -> tuple[Array, Array]:
+def second_order_parts(cones: Cones, point: Array) -> tuple[Array, Array]:
     """The row of each second-order cone's t, and the length of its y."""
     starts = cones._starts[cones.linear :][: len(cones.second_order) + 1]
     heads, squares = starts[:-1], point[starts[0] : starts[-1]] ** 2
@@ -160,7 +156,7 @@ def _second_order_parts(cones: Cones, point: Array) -> tuple[Array, Array]:
 def violations(cones: Cones, point: Array, *, dual: bool = False) -> Array:
     """How far the point lies outside each cone. The zero cone's dual is everything."""
     zero = point[: cones.zero]
-    heads, tails = _second_order_parts(cones, point)
+    heads, tails = second_order_parts(cones, point)
     blocks = [-np.linalg.eigvalsh(unpack(point[rows]))[0] for rows in cones.semidefinite_rows()]
     parts = [
         0 * zero if dual else np.abs(zero),
@@ -175,7 +171,7 @@ def into_dual_cone(cones: Cones, point: Array) -> Array:
     """A nearby point that lies in the dual cone."""
     moved = point.copy()
     moved[cones.zero : cones.linear] = np.maximum(point[cones.zero : cones.linear], 0.0)
-    heads, tails = _second_order_parts(cones, point)
+    heads, tails = second_order_parts(cones, point)
     moved[heads] = np.maximum(point[heads], tails)
     for rows in cones.semidefinite_rows():
         values, vectors = np.linalg.eigh(unpack(point[rows]))

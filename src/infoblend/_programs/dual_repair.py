@@ -7,11 +7,17 @@ import numpy as np
 from scipy import sparse
 
 from infoblend._common.arrays import Array, Sparse, largest
-from infoblend._programs.cones import Cones, cone_sums, into_dual_cone, spread_over_rows, unpack
+from infoblend._programs.cones import (
+    Cones,
+    into_dual_cone,
+    second_order_parts,
+    spread_over_rows,
+    unpack,
+)
 from infoblend._programs.program import Program
 
 _NEWTON_STEPS = 2
-_SHIFTS = np.geomspace(1e-12, 1, 120)
+_SHIFTS = np.geomspace(1e-12, 1, 120)  # the δ that are tried, as shares of the largest entry
 _RIDGE = 1e-10  # keeps a step's system definite where no multiplier can move
 
 
@@ -60,14 +66,14 @@ def _along_faces(cones: Cones, z: Array, matrix: Sparse, residual: Array) -> Arr
     and may not leave the tangent plane of a cone whose boundary it is on."""
     from scipy.sparse.linalg import spsolve  # slow to import
 
-    curved = np.arange(cones.rows) >= cones.linear
     owners = spread_over_rows(cones, np.arange(cones.linear + len(cones.second_order)))
-    heads = np.diff(owners, prepend=-1) > 0
-    sizes = np.abs(z[heads])
+    heads, tails = second_order_parts(cones, z)
+    sizes = np.abs(np.append(z[: cones.linear], z[heads]))
     sizes[: cones.zero] = largest(sizes)
     weights = sizes[owners]
-    tails = np.sqrt(cone_sums(cones, np.where(heads, 0.0, z**2)))
-    normal = np.where(heads, tails[owners], -z) * curved / np.sqrt(2 * weights + (weights == 0))
+    normal = -z
+    normal[: cones.linear], normal[heads] = 0.0, tails
+    normal /= np.sqrt(2 * weights + (weights == 0))
     normals = sparse.csr_array((normal, (owners, np.arange(cones.rows))))
     across = normals @ matrix
     system = sparse.csc_array(matrix.T @ (matrix * weights[:, None]) - across.T @ across)
