@@ -6,7 +6,6 @@ from infoblend._common.errors import wrong_kind
 from infoblend._model.quantizer import (
     LIFTED_POINTS,
     MOST_LIFTED_POINTS,
-    Outcomes,
     lower_rule,
     upper_rule,
 )
@@ -33,9 +32,8 @@ class Question:
             raise wrong_kind("true", "True or False", true)
         self.choice, self.true = chosen(relaxation, switches), bool(true)
         count = LIFTED_POINTS if points is None else whole(points, "points", 1, MOST_LIFTED_POINTS)
-        self.rule: Outcomes | None = (upper_rule if true else lower_rule)(count)
-        if true and points is None:
-            self.rule = None
+        tuned = true and points is None
+        self.rule = None if tuned else (upper_rule if true else lower_rule)(count)
         self.scoring_points = max(count, _SCORING_POINTS) if true else count
         self.gap = real(gap, "gap", least=0.0)
         self.lemma8_cuts = whole(lemma8_cuts, "lemma8_cuts", 0, 100)

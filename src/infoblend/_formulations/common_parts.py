@@ -23,12 +23,13 @@ _MOST_ENTRIES = 500_000  # rows times variables, as the test is dense
 
 def without_common_parts(polytope: Polytope) -> tuple[Polytope, tuple[str, ...]]:
     """The same polytope, and notes."""
-    count, rows = len(polytope.equalities), polytope.equalities.followed_by(polytope.inequalities)
+    count, total = len(polytope.equalities), polytope.row_count
     movable = np.flatnonzero(polytope.lower < polytope.upper)
-    if not count or len(rows) < 2 or not 0 < len(rows) * len(movable) <= _MOST_ENTRIES:
+    if not count or total < 2 or not 0 < total * len(movable) <= _MOST_ENTRIES:
         return polytope, ()
     from scipy.linalg import qr, solve_triangular  # slow to import
 
+    rows = polytope.equalities.followed_by(polytope.inequalities)
     units = geometric_scales(rows.matrix[:, movable])[1]
     scaled = rows.matrix[:, movable].toarray() * units
     lengths, directions = np.linalg.norm(scaled, axis=1), unit_rows(scaled)
