@@ -23,7 +23,7 @@ from infoblend._solving.settings import Settings
 _ITERATIONS, _TOLERANCE = 80, 1e-3
 _FINE, _TIGHTEST = 1e-6, 1e-8
 _TINY_BLOCK = 9  # up to this order an interior-point solve takes less time than building it
-_OUTSIDE = 1e-9
+_OUTSIDE = 1e-9  # a blend that misses a sign constraint by more than this is no witness
 _OWN_BLENDS = 8  # drawn near the parent's solution, so that a small cell has witnesses too
 
 

@@ -23,7 +23,7 @@ from infoblend._solving.solver import Solver, summary
 
 _ROUNDS = 6
 _ZOOM = 1e4  # the most that the expected move changes from one round to the next
-_SHRINK = 10
+_SHRINK = 10  # a round expects to move this much less than the one before
 _STALE = 100  # an expected move this far from the last one is replaced
 _TIGHTER = 100  # later rounds ask for this much more accuracy
 # Once this many first answers, and this share, have failed the check, the first round does so too.

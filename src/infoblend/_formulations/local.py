@@ -48,7 +48,7 @@ class LocalPrograms:
         )
         self._columns = columns = np.flatnonzero(stated)
         self._equal = np.append(np.ones(split, bool), stated[size:])
-        self._z = z = self._model.variable(len(columns))
+        z = self._model.variable(len(columns))
         self._scales = [_expected_moves(frame, risk, radius)[columns]]
         matrix = frame.constraints.matrix[:, columns]
         lower, upper = frame.lower[columns], frame.upper[columns]

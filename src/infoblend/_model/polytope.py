@@ -79,11 +79,6 @@ class Polytope:
         return len(self.equalities) + len(self.inequalities)
 
     @cached_property
-    def holds_origin(self) -> bool:
-        limits = np.concatenate([self.inequalities.rhs, self.upper, -self.lower])
-        return bool((limits >= 0).all() and not self.equalities.rhs.any())
-
-    @cached_property
     def halfspaces(self) -> Rows:
         """The inequalities and the finite bounds together, as rows of Gx ≤ h."""
         below, above = (np.flatnonzero(np.isfinite(side)) for side in (self.lower, self.upper))
