@@ -10,7 +10,7 @@ from scipy import sparse
 
 import infoblend
 from cvxpy_models import membership
-from infoblend._model.problem import belief_of, rewards_of
+from infoblend._problem.problem import belief_of, rewards_of
 
 
 class Baseline:

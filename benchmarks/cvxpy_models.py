@@ -4,9 +4,9 @@ import cvxpy as cp
 import numpy as np
 
 import infoblend
-from infoblend._lifting.whitened import WhitenedProblem
-from infoblend._model.problem import rewards_of
-from infoblend._model.quantizer import QuadratureRule
+from infoblend._formulations.lifting.whitened import WhitenedProblem
+from infoblend._problem.problem import rewards_of
+from infoblend._problem.quantizer import QuadratureRule
 
 
 def membership(problem: infoblend.Problem, x: cp.Variable) -> list[cp.Constraint]:

@@ -13,8 +13,8 @@ from common import heading, row
 import numpy as np
 
 import infoblend as ib
-from infoblend._model.problem import background_of
-from infoblend._model.regression.responses import chosen_response
+from infoblend._problem.problem import background_of
+from infoblend._problem.regression.responses import chosen_response
 
 Truth = Callable[[np.ndarray], np.ndarray]
 KINDS = ("linear", "pairs", "peak", "waves")

@@ -16,16 +16,16 @@ import cvxpy_models
 import infoblend
 from baseline import Baseline
 from infoblend._formulations.one_point import floor_covariance
-from infoblend._improvement.criterion import Criterion
-from infoblend._model.blends.cones import Projection, homogenised, project_on_orthant
-from infoblend._model.blends.sets import NonNegative
-from infoblend._model.problem import belief_of
-from infoblend._model.quantizer import QuadratureRule, lower_rule
-from infoblend._programs.presolve import Presolved
-from infoblend._relaxations.formulator import Formulator
-from infoblend._relaxations.spec import chosen
-from infoblend._solving.registry import open_backend
+from infoblend._formulations.relaxations.formulator import Formulator
+from infoblend._formulations.relaxations.spec import chosen
+from infoblend._problem.blends.cones import Projection, homogenised, project_on_orthant
+from infoblend._problem.blends.sets import NonNegative
+from infoblend._problem.problem import belief_of
+from infoblend._problem.quantizer import QuadratureRule, lower_rule
+from infoblend._search.improvement.criterion import Criterion
 from infoblend.modelling import Options, Program, solve
+from infoblend.modelling._reductions.presolve import Presolved
+from infoblend.modelling._solving.registry import open_backend
 
 AGREEMENT = 1e-6
 DENSE = "dense portfolio,n=225,alpha=1.645"

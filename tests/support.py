@@ -11,7 +11,7 @@ import pytest
 from hypothesis import strategies as st
 
 import infoblend
-from infoblend._improvement.criterion import Criterion
+from infoblend._search.improvement.criterion import Criterion
 from referee import Referee
 
 ROOT = Path(__file__).parent.parent

@@ -9,8 +9,8 @@ import pytest
 import typer
 
 import infoblend as ib
-from infoblend._campaigns.planning import BatchOptions, SuggestOptions
 from infoblend._cli.main import application
+from infoblend._lab.campaigns.planning import BatchOptions, SuggestOptions
 from support import ROOT
 
 RELEASES = {

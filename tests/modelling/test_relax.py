@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 
 import infoblend as ib
-from infoblend._programs.cones import violations
 from infoblend.modelling import Builder, block, dot, norm, psd, relax, solve, sum_squares
+from infoblend.modelling._program.cones import violations
 from support import needs, published, seeds
 
 

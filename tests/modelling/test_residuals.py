@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from infoblend._programs.residuals import proves_infeasible, residuals
 from infoblend.modelling import Builder, sum_squares
+from infoblend.modelling._checks.residuals import proves_infeasible, residuals
 
 
 def interval(lower, upper):

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import infoblend as ib
-from infoblend._programs.screening import screened
-from infoblend._programs.sparse_rows import chosen_rows, kronecker
 from infoblend.modelling import Builder, block, certified_bound, norm, psd, solve
+from infoblend.modelling._language.sparse_rows import chosen_rows, kronecker
+from infoblend.modelling._reductions.screening import screened
 from support import seeds
 
 sides = st.tuples(st.integers(0, 4), st.integers(1, 4))

@@ -5,9 +5,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from infoblend._programs.cones import into_dual_cone, violations
-from infoblend._programs.presolve import Presolved
 from infoblend.modelling import Builder, Cones, block, certified_bound, pack, psd, solve
+from infoblend.modelling._program.cones import into_dual_cone, violations
+from infoblend.modelling._reductions.presolve import Presolved
 
 
 def test_rounding_in_the_constants_cannot_lower_a_bound():

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import infoblend as ib
-from infoblend._solving.settings import chain_for
-from infoblend._solving.solver import Solver
 from infoblend.modelling import Builder, Claim, Status, conformance, solve
+from infoblend.modelling._solving.settings import chain_for
+from infoblend.modelling._solving.solver import Solver
 from infoblend_backends._clarabel import Clarabel
 from support import CONIC, needs
 

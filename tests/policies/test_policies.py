@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import infoblend as ib
-from infoblend._model.problem import rewards_of
 from infoblend._policies.catalogue import POLICIES
+from infoblend._problem.problem import rewards_of
 from support import (
     gain_of,
     grid_optimum,

@@ -9,8 +9,8 @@ import pytest
 
 import infoblend as ib
 from infoblend import studies
-from infoblend._studies.backend_ranking import ranking, shifted_geometric_mean
 from infoblend.modelling import Builder
+from infoblend.studies._comparison.backend_ranking import ranking, shifted_geometric_mean
 
 
 def test_compare_charges_a_failure_and_checks_every_claim(cli):

@@ -13,12 +13,12 @@ import pytest
 
 import infoblend as ib
 from infoblend import studies
-from infoblend._runner.runner import Job, run
-from infoblend._studies.compared_solvers import compared_solvers
-from infoblend._studies.comparison_report import analyse_comparison
-from infoblend._studies.known_optima import known_optima
-from infoblend._studies.timed_solve import seeded_start
 from infoblend.modelling import Builder, dot
+from infoblend.studies._comparison.comparison_report import analyse_comparison
+from infoblend.studies._comparison.known_optima import known_optima
+from infoblend.studies._comparison.timed_solve import seeded_start
+from infoblend.studies._shared.compared_solvers import compared_solvers
+from infoblend.studies._shared.runner import Job, run
 from infoblend_backends._clarabel import Clarabel
 from support import ROOT, needs, published
 
@@ -35,11 +35,11 @@ FILES = {
 @pytest.fixture(autouse=True)
 def no_workers(monkeypatch):
     """Tasks run in this process, which has the solvers imported already. No figure is saved."""
-    from infoblend._runner import supervisor, worker
+    from infoblend._common.workers import supervisor, worker
 
     monkeypatch.setattr(supervisor.Supervisor, "run", lambda _, task: worker._outcome(task.payload))
-    monkeypatch.setattr("infoblend._runner.pool.cores", lambda: 1)
-    monkeypatch.setattr("infoblend._studies.report._saved_figure", lambda *_: None)
+    monkeypatch.setattr("infoblend._common.workers.pool.cores", lambda: 1)
+    monkeypatch.setattr("infoblend.studies._shared.report._saved_figure", lambda *_: None)
 
 
 def page(folder):

@@ -6,7 +6,7 @@ import pytest
 
 import infoblend as ib
 from infoblend import studies
-from infoblend._studies.relaxation_figures import median_gaps
+from infoblend.studies._relaxations.relaxation_figures import median_gaps
 
 
 def test_relaxations_sweeps_each_setting_and_each_family(tmp_path):

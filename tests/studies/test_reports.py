@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from infoblend import studies
-from infoblend._studies import reproduction
+from infoblend.studies._reproduction import reproduction
 
 
 def test_a_grid_file_with_a_wrong_key_or_value_is_refused(cli):

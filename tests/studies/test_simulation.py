@@ -8,7 +8,7 @@ from scipy import stats
 
 import infoblend as ib
 from infoblend import studies
-from infoblend._studies.intervals import estimate
+from infoblend.studies._simulation.intervals import estimate
 
 
 def test_intervals_match_their_definitions():

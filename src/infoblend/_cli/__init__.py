@@ -1,1 +1,4 @@
-"""The command line: arguments and printing only. Heavy imports wait until a command runs."""
+"""The command line: arguments and printing only. Start with `main`.
+
+Heavy imports wait until a command runs.
+"""

@@ -133,12 +133,12 @@ def show(
 ) -> None:
     """Print a formulation's variables and constraints, by name."""
     from infoblend import modelling
-    from infoblend._bounds.dual_bound import for_order_2
     from infoblend._common.results import plain
-    from infoblend._programs.listing import outline, usage, written_out
-    from infoblend._programs.parts import family_uses
-    from infoblend._relaxations.formulate import READABLE, base_of
-    from infoblend._solving.settings import resolve
+    from infoblend._formulations.relaxations.formulate import READABLE, base_of
+    from infoblend._proofs.bounds.dual_bound import for_order_2
+    from infoblend.modelling._program.listing import outline, usage, written_out
+    from infoblend.modelling._program.parts import family_uses
+    from infoblend.modelling._solving.settings import resolve
 
     with working():
         problem, families = infoblend.load(file), _switches(add, drop)
@@ -177,7 +177,7 @@ def families(
 ) -> None:
     """List the families of constraints, or check one."""
     from infoblend._common.results import plain
-    from infoblend._relaxations.spec import descriptions
+    from infoblend._formulations.relaxations.spec import descriptions
     from infoblend.families import check_family
 
     if check is None:

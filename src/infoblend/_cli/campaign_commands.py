@@ -116,7 +116,7 @@ def revise(
     as_json: o.Json = False,
 ) -> None:
     """Take new constraints, risk, blends or response, and keep the prior and every result."""
-    from infoblend._loading import load_rules
+    from infoblend._lab.loading import load_rules
 
     with working():
         opened = infoblend.Campaign(campaign)

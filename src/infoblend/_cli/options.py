@@ -41,7 +41,7 @@ Gap = Annotated[float, Option(help="Stop when the bound is within this share of 
 def settings_from(
     config: Path | None, backend: str | None = None, **overrides: float | None
 ) -> "Settings":
-    from infoblend._solving.settings import resolve
+    from infoblend.modelling._solving.settings import resolve
 
     stated = None
     if config is not None:
@@ -55,11 +55,11 @@ def blend_from(text: str) -> Any:
     """`0.6,0.8,0`, `a=0.6,b=0.8`, a file, or else the name of a menu item."""
     import os
 
-    from infoblend._files.documents import read_document
-    from infoblend._files.problems.arrays import Arrays
-    from infoblend._files.sheets.cells import number
-    from infoblend._files.text import naming
-    from infoblend._model.inputs import Labelled
+    from infoblend._common.documents import read_document
+    from infoblend._common.files import naming
+    from infoblend._common.labels import Labelled
+    from infoblend._lab.problem_files.arrays import Arrays
+    from infoblend._lab.sheets.cells import number
 
     if os.path.isfile(text):  # noqa: PTH113 (Path raises on a long list of numbers)
         path = Path(text)

@@ -71,9 +71,9 @@ def init(
     as_json: o.Json = False,
 ) -> None:
     """Write a problem file for a sheet of past runs. It never overwrites a file."""
-    from infoblend._starting.questions import Option as Answer
-    from infoblend._starting.questions import Question
-    from infoblend._starting.start import Answers, write_starting_problem
+    from infoblend._lab.starting.questions import Option as Answer
+    from infoblend._lab.starting.questions import Question
+    from infoblend._lab.starting.start import Answers, write_starting_problem
 
     def ask(question: Question) -> Answer:
         options = question.options
@@ -161,7 +161,7 @@ def suggest(
             "or --interleave."
         )
     with shown_if_interrupted(as_json=as_json), working() as progress:
-        from infoblend._loading import problem_or_campaign
+        from infoblend._lab.loading import problem_or_campaign
 
         found = problem_or_campaign(file)
         one: Callable[..., object]
@@ -283,7 +283,7 @@ def example(
     import tomllib
     from importlib.resources import files
 
-    from infoblend._files.problems.writer import toml_of
+    from infoblend._lab.problem_files.writer import toml_of
 
     text = (
         toml_of(infoblend.example(name))

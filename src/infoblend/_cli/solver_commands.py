@@ -22,7 +22,7 @@ def solve(
     """Solve an SDPA, CBF, MPS or LP file as it stands, and check the answer."""
     from infoblend import modelling
     from infoblend._common.results import plain
-    from infoblend._solving.solver import cure_for, summary
+    from infoblend.modelling._solving.solver import cure_for, summary
 
     with working():
         settings = o.settings_from(config, time_limit=time_limit, tolerance=tolerance)
@@ -95,7 +95,7 @@ def backends(
 def _variants(config: Path | None) -> tuple["infoblend.BackendInfo", ...]:
     if config is None:
         return ()
-    from infoblend._solving.registry import described
+    from infoblend.modelling._solving.registry import described
 
     variants = infoblend.load_settings(config).variants
     return tuple(described(label, one["backend"]) for label, one in variants.items())

@@ -160,8 +160,8 @@ def _run(context: Context) -> None:
     where = [flags.pop(name) for name in ("workers", "dask", "memory_limit")]
     with working() as progress:
         from infoblend import studies
-        from infoblend._studies.catalogue import grid_arguments
-        from infoblend._studies.invocation import asked_as
+        from infoblend.studies._catalogue import grid_arguments
+        from infoblend.studies._shared.invocation import asked_as
 
         function = getattr(studies, str(context.info_name))
         arguments = {} if grid is None else grid_arguments(Path(grid), function)
@@ -203,7 +203,7 @@ def _arguments(flags: dict[str, Any]) -> dict[str, Any]:
 
 def _settings(config: str | None, variants: dict[str, Any], backend: str | None) -> "Settings":
     """The config file's, with a grid's variants."""
-    from infoblend._solving.settings import resolve
+    from infoblend.modelling._solving.settings import resolve
 
     settings = o.settings_from(Path(config) if config else None)
     for label in variants.keys() & settings.variants.keys():

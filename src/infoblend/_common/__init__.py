@@ -1,1 +1,4 @@
-"""What every layer needs: errors, clocks, array types and safe text."""
+"""What every layer needs: errors, clocks, arrays, safe text, files and `workers`.
+
+Nothing here knows of programs or beliefs.
+"""

@@ -54,3 +54,8 @@ def largest(values: Array) -> float:
 def triangular_root(matrix: Array) -> Array:
     """An upper triangular R with RᵀR = matrixᵀ·matrix, and so with half the nonzeros."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def power_of_two(values: Array) -> Array:
+    """The power of two nearest to each value. Scaling by one rounds nothing."""
+    return np.asarray(np.exp2(np.round(np.log2(values))))

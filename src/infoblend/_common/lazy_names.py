@@ -27,4 +27,4 @@ class LazyNames:
         return self._package.setdefault(name, getattr(import_module(self._homes[name]), name))
 
     def listed(self) -> list[str]:
-        return [*self._homes, "__version__"]
+        return [*self._homes, *{"__version__"} & self._package.keys()]

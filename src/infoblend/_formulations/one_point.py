@@ -10,14 +10,14 @@ import numpy as np
 
 from infoblend._common.accurate import ROUNDING
 from infoblend._common.arrays import Array
-from infoblend._decisions.prior import PolytopeDecisions
 from infoblend._formulations.sdp import bordered
 from infoblend._formulations.socp import Formulated, require_membership, robust
-from infoblend._model.covariance import Covariance, DenseCovariance
-from infoblend._model.problem import Problem, belief_of, noise_of, rewards_of
-from infoblend._programs.builder import Builder
-from infoblend._programs.expressions import Affine, Constraint
-from infoblend._programs.functions import psd
+from infoblend._problem.covariance import Covariance, DenseCovariance
+from infoblend._problem.problem import Problem, belief_of, noise_of, rewards_of
+from infoblend._search.decisions.prior import PolytopeDecisions
+from infoblend.modelling._language.builder import Builder
+from infoblend.modelling._language.expressions import Affine, Constraint
+from infoblend.modelling._language.functions import psd
 
 
 def floor_covariance(problem: Problem) -> Covariance:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from infoblend._common.arrays import Array, row_dots
-from infoblend._lifting.reduced_polytope import MARGIN
-from infoblend._lifting.whitened import WhitenedProblem
-from infoblend._model.quantizer import QuadratureRule
-from infoblend._programs.builder import Builder
-from infoblend._programs.expressions import Affine
-from infoblend._programs.functions import block, dot, sum_squares
-from infoblend._programs.program import Program
+from infoblend._formulations.lifting.reduced_polytope import MARGIN
+from infoblend._formulations.lifting.whitened import WhitenedProblem
+from infoblend._problem.quantizer import QuadratureRule
+from infoblend.modelling._language.builder import Builder
+from infoblend.modelling._language.expressions import Affine
+from infoblend.modelling._language.functions import block, dot, sum_squares
+from infoblend.modelling._program.program import Program
 
 
 @dataclass(frozen=True, eq=False)

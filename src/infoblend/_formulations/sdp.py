@@ -1,7 +1,7 @@
 """Shor's semidefinite relaxation of the QCQP: `compact`, and everything that strengthens it.
 
 Each outcome has one matrix of the moments of [1, z, ξ], for its decision z and the direction ξ,
-whose moments all outcomes share. `_lifting` defines these coordinates. A real blend and its
+whose moments all outcomes share. `lifting` defines these coordinates. A real blend and its
 decisions give such matrices, of rank one, which meet every family and have the blend's improvement
 as objective. So the optimum is a bound. Each variable's limit and each matrix's trace hold at those
 points too, as the safe bound needs. `MARGIN` keeps them true after rounding.
@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from infoblend._common.arrays import Array
-from infoblend._lifting.families import EVEN, FAMILIES, cell
-from infoblend._lifting.moments import (
+from infoblend._formulations.lifting.families import EVEN, FAMILIES, cell
+from infoblend._formulations.lifting.moments import (
     Block,
     Family,
     Forms,
@@ -25,15 +25,15 @@ from infoblend._lifting.moments import (
     Value,
     block_name,
 )
-from infoblend._lifting.reduced_polytope import MARGIN
-from infoblend._lifting.regions import Region, Slice
-from infoblend._lifting.user_families import is_at_optimum, user_constraints
-from infoblend._lifting.whitened import WhitenedProblem
-from infoblend._model.quantizer import QuadratureRule
-from infoblend._programs.expressions import Affine, affine, concatenate
-from infoblend._programs.functions import block, norm, psd
-from infoblend._programs.parts import Part
-from infoblend._programs.program import Program
+from infoblend._formulations.lifting.reduced_polytope import MARGIN
+from infoblend._formulations.lifting.regions import Region, Slice
+from infoblend._formulations.lifting.user_families import is_at_optimum, user_constraints
+from infoblend._formulations.lifting.whitened import WhitenedProblem
+from infoblend._problem.quantizer import QuadratureRule
+from infoblend.modelling._language.expressions import Affine, affine, concatenate
+from infoblend.modelling._language.functions import block, norm, psd
+from infoblend.modelling._program.parts import Part
+from infoblend.modelling._program.program import Program
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from infoblend._common.arrays import Array
+from infoblend._formulations.lifting.families import nonnegative_y, products
+from infoblend._formulations.lifting.moments import Block, Family, Moments, RealPoint, block_name
+from infoblend._formulations.lifting.regions import everywhere
+from infoblend._formulations.lifting.whitened import WhitenedProblem
 from infoblend._formulations.one_point import Spectrum
 from infoblend._formulations.sdp import ShorSdp, bordered
-from infoblend._lifting.families import nonnegative_y, products
-from infoblend._lifting.moments import Block, Family, Moments, RealPoint, block_name
-from infoblend._lifting.regions import everywhere
-from infoblend._lifting.whitened import WhitenedProblem
-from infoblend._model.quantizer import QuadratureRule
-from infoblend._programs.expressions import Affine, Constraint
-from infoblend._programs.functions import psd
+from infoblend._problem.quantizer import QuadratureRule
+from infoblend.modelling._language.expressions import Affine, Constraint
+from infoblend.modelling._language.functions import psd
 
 
 @dataclass(frozen=True, eq=False)

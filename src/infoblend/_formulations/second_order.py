@@ -8,17 +8,17 @@ their moments are feasible, and the optimum is a bound.
 import numpy as np
 
 from infoblend._common.arrays import Array, row_dots
+from infoblend._formulations.lifting.moments import RealPoint, block_name
+from infoblend._formulations.lifting.reduced_polytope import MARGIN
+from infoblend._formulations.lifting.regions import Region
+from infoblend._formulations.lifting.whitened import WhitenedProblem
 from infoblend._formulations.sdp import Relaxation
-from infoblend._hierarchy.relaxation import relax_in_groups
-from infoblend._lifting.moments import RealPoint, block_name
-from infoblend._lifting.reduced_polytope import MARGIN
-from infoblend._lifting.regions import Region
-from infoblend._lifting.whitened import WhitenedProblem
-from infoblend._model.quantizer import QuadratureRule
-from infoblend._programs.builder import Builder
-from infoblend._programs.expressions import Affine, Constraint, columns_of, concatenate
-from infoblend._programs.functions import block, dot, norm, sum_squares
-from infoblend._programs.program import Program
+from infoblend._problem.quantizer import QuadratureRule
+from infoblend.modelling._hierarchy.relaxation import relax_in_groups
+from infoblend.modelling._language.builder import Builder
+from infoblend.modelling._language.expressions import Affine, Constraint, columns_of, concatenate
+from infoblend.modelling._language.functions import block, dot, norm, sum_squares
+from infoblend.modelling._program.program import Program
 
 
 def clique_size(whitened: WhitenedProblem) -> int:

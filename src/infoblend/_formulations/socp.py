@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from infoblend._common.arrays import Array, largest
-from infoblend._model.covariance import Covariance
-from infoblend._model.polytope import Polytope
-from infoblend._model.problem import Problem, belief_of, rewards_of
-from infoblend._programs.builder import Builder
-from infoblend._programs.expressions import Affine
-from infoblend._programs.functions import norm
-from infoblend._programs.program import Program
+from infoblend._problem.covariance import Covariance
+from infoblend._problem.polytope import Polytope
+from infoblend._problem.problem import Problem, belief_of, rewards_of
+from infoblend.modelling._language.builder import Builder
+from infoblend.modelling._language.expressions import Affine
+from infoblend.modelling._language.functions import norm
+from infoblend.modelling._program.program import Program
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""Choose blends: one, or a batch."""
+"""Choose blends: one, or a batch. Start with `suggestion.suggest`; `catalogue` names the rest."""

@@ -11,17 +11,13 @@ from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
 from infoblend._common.errors import InputError, unknown
 from infoblend._common.results import Result, details_of, lines_of
-from infoblend._decisions.decision import Decision, as_decision, searched_decision
-from infoblend._decisions.prior import decision_kind
-from infoblend._improvement.ascent import search
-from infoblend._improvement.criterion import Criterion
-from infoblend._improvement.joint import Joint, after_blends
-from infoblend._model.belief import Belief
-from infoblend._model.blends.oracles import LinearOracle
-from infoblend._model.blends.sets import MeasurementSet, Sphere, checked_members, item_name
-from infoblend._model.cautions import cautions, telling_sizes
-from infoblend._model.covariance import Covariance
-from infoblend._model.problem import (
+from infoblend._policies.suggestion import cost_verdict, in_outcome, run_title
+from infoblend._problem.belief import Belief
+from infoblend._problem.blends.oracles import LinearOracle
+from infoblend._problem.blends.sets import MeasurementSet, Sphere, checked_members, item_name
+from infoblend._problem.cautions import cautions, telling_sizes
+from infoblend._problem.covariance import Covariance
+from infoblend._problem.problem import (
     Problem,
     after_runs,
     belief_of,
@@ -29,9 +25,13 @@ from infoblend._model.problem import (
     is_searched,
     noise_of,
 )
-from infoblend._model.weighing import AmountRounder
-from infoblend._policies.suggestion import cost_verdict, in_outcome, run_title
-from infoblend._solving.settings import Settings, resolve
+from infoblend._problem.weighing import AmountRounder
+from infoblend._search.decisions.decision import Decision, as_decision, searched_decision
+from infoblend._search.decisions.prior import decision_kind
+from infoblend._search.improvement.ascent import search
+from infoblend._search.improvement.criterion import Criterion
+from infoblend._search.improvement.joint import Joint, after_blends
+from infoblend.modelling._solving.settings import Settings, resolve
 
 Design: TypeAlias = Literal["decision", "trace"]
 MOST_BLENDS = 100
@@ -225,7 +225,7 @@ def _among_recipes(
     scales: AmountRounder,
 ) -> Batch:
     from infoblend._policies.recipe_policies import recipe_batch  # slow to import
-    from infoblend._recipes.improvement import RecipeCriterion
+    from infoblend._search.recipes.improvement import RecipeCriterion
 
     criterion = RecipeCriterion(problem)
     exact = recipe_batch(criterion, size, rng, clock)

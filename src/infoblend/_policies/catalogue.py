@@ -16,7 +16,7 @@ from infoblend._policies.policies import (
     thompson,
     unit,
 )
-from infoblend._programs.program import Kind
+from infoblend.modelling._program.program import Kind
 
 PolicyName: TypeAlias = Literal[
     "ascent",

@@ -4,25 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from infoblend._bounds.dual_bound import DualBound, solve_relaxation
-from infoblend._bounds.rounding import rounded_blends, spectrum_of
 from infoblend._common.arrays import Array
 from infoblend._common.clock import Clock
 from infoblend._common.errors import InputError
 from infoblend._common.text import counted
 from infoblend._formulations.one_point import in_original_basis, one_point_sdp
 from infoblend._formulations.qcqp import Qcqp
-from infoblend._improvement.criterion import Criterion
-from infoblend._improvement.pool import DecisionPool
-from infoblend._improvement.starts import principal_blends, seed, starting_blends
-from infoblend._model.quantizer import lower_rule, quantizer
+from infoblend._formulations.relaxations.formulator import Formulator
+from infoblend._formulations.relaxations.limits import refuse_if_too_large
+from infoblend._formulations.relaxations.spec import chosen
 from infoblend._policies.policies import Request, fixed_decision
-from infoblend._programs.solution import SOLVED, STOPPED, Solution, Status
-from infoblend._relaxations.formulator import Formulator
-from infoblend._relaxations.limits import refuse_if_too_large
-from infoblend._relaxations.spec import chosen
-from infoblend._solving.settings import chain_for, check_fits
-from infoblend._solving.solver import Solver, no_answer, summary
+from infoblend._problem.quantizer import lower_rule, quantizer
+from infoblend._proofs.bounds.dual_bound import DualBound, solve_relaxation
+from infoblend._proofs.bounds.rounding import rounded_blends, spectrum_of
+from infoblend._search.improvement.criterion import Criterion
+from infoblend._search.improvement.pool import DecisionPool
+from infoblend._search.improvement.starts import principal_blends, seed, starting_blends
+from infoblend.modelling._program.solution import SOLVED, STOPPED, Solution, Status
+from infoblend.modelling._solving.settings import chain_for, check_fits
+from infoblend.modelling._solving.solver import Solver, no_answer, summary
 
 _ROUNDING_TOLERANCE = 1e-4  # an eigenvector needs few digits, but at 1e-3 its blend can lose 5%
 _LARGEST_SIGNED_SDP1 = 60

@@ -9,7 +9,7 @@ import numpy as np
 from infoblend._common.arrays import Array, VectorLike
 from infoblend._common.errors import InputError
 from infoblend._common.importing import imported_function
-from infoblend._model.problem import Problem, blend_of
+from infoblend._problem.problem import Problem, blend_of
 
 OwnPolicy: TypeAlias = Callable[[Problem, np.random.Generator], VectorLike]
 

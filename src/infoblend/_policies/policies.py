@@ -7,10 +7,10 @@ import numpy as np
 from infoblend._common.arrays import Array, unit_rows
 from infoblend._common.errors import InputError
 from infoblend._formulations.one_point import one_point_decision
-from infoblend._improvement.ascent import best_of, search
-from infoblend._improvement.criterion import Criterion
-from infoblend._model.blends.sets import Sphere
-from infoblend._model.problem import belief_of, sign_of
+from infoblend._problem.blends.sets import Sphere
+from infoblend._problem.problem import belief_of, sign_of
+from infoblend._search.improvement.ascent import best_of, search
+from infoblend._search.improvement.criterion import Criterion
 
 _MOST_UNIT_VECTORS = 5_000
 

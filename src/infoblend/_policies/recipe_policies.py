@@ -5,10 +5,10 @@ import numpy as np
 from infoblend._common.arrays import Array
 from infoblend._common.clock import Clock
 from infoblend._common.errors import InputError, listing
-from infoblend._model.problem import Problem, after_runs, belief_of
-from infoblend._model.surfaces import Conditioned
-from infoblend._recipes.improvement import RecipeCriterion
-from infoblend._recipes.regions import blend_region
+from infoblend._problem.problem import Problem, after_runs, belief_of
+from infoblend._problem.surfaces import Conditioned
+from infoblend._search.recipes.improvement import RecipeCriterion
+from infoblend._search.recipes.regions import blend_region
 
 RECIPE_POLICIES = ("ascent", "rand", "thompson", "fixed-decision", "eig")
 _CANDIDATES = 400  # blends that the simpler policies choose among

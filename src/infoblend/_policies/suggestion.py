@@ -6,27 +6,27 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from infoblend._bounds.result import Bound, bound_sentence
 from infoblend._common.arrays import Array, frozen, largest
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
 from infoblend._common.errors import InputError, Interrupted
 from infoblend._common.results import Result, details_of, lines_of
 from infoblend._common.text import counted, printable
-from infoblend._decisions.decision import Decision, as_decision, claim_of, searched_decision
-from infoblend._decisions.prior import decision_kind
-from infoblend._improvement.bracket import bracket
-from infoblend._improvement.criterion import Criterion
-from infoblend._model.blends.sets import Sphere, checked_members, item_name
-from infoblend._model.cautions import cautions, telling_sizes
-from infoblend._model.problem import Problem, check_convex, checked_problem, is_searched
-from infoblend._model.quantizer import LIFTED_POINTS, MOST_LIFTED_POINTS, USUAL_POINTS, quantizer
-from infoblend._model.weighing import AmountRounder
+from infoblend._formulations.relaxations.limits import refuse_if_too_large
 from infoblend._policies.catalogue import LIFTED_KINDS, POLICIES, PolicyName, resolved_policy
 from infoblend._policies.own_policies import OwnPolicy, imported_policy, own_blend
 from infoblend._policies.policies import Request
-from infoblend._relaxations.limits import refuse_if_too_large
-from infoblend._solving.settings import Settings, resolve
+from infoblend._problem.blends.sets import Sphere, checked_members, item_name
+from infoblend._problem.cautions import cautions, telling_sizes
+from infoblend._problem.problem import Problem, check_convex, checked_problem, is_searched
+from infoblend._problem.quantizer import LIFTED_POINTS, MOST_LIFTED_POINTS, USUAL_POINTS, quantizer
+from infoblend._problem.weighing import AmountRounder
+from infoblend._proofs.bounds.result import Bound, bound_sentence
+from infoblend._search.decisions.decision import Decision, as_decision, claim_of, searched_decision
+from infoblend._search.decisions.prior import decision_kind
+from infoblend._search.improvement.bracket import bracket
+from infoblend._search.improvement.criterion import Criterion
+from infoblend.modelling._solving.settings import Settings, resolve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -212,7 +212,7 @@ def suggest(
     real(gap, "gap", least=0.0)
     if certify:
         check_convex(problem)
-        from infoblend._bounds.options import BoundOptions  # slow to import
+        from infoblend._proofs.bounds.options import BoundOptions  # slow to import
 
         refuse_if_too_large(problem)
         knots = relaxation_points if true else min(points, few)
@@ -261,7 +261,7 @@ def suggest(
     backends = criterion.log.backends
     proof, interrupted = None, False
     if certify:
-        from infoblend._bounds.bound import certificate_of
+        from infoblend._proofs.bounds.bound import certificate_of
 
         # Rounding takes an item off the menu, and the bound says nothing of what is not on it.
         member = exact if criterion.blends.broken_rule(blend) else blend
@@ -302,7 +302,7 @@ def _among_recipes(
     scales: AmountRounder,
 ) -> Suggestion:
     from infoblend._policies.recipe_policies import recipe_blend  # slow to import
-    from infoblend._recipes.improvement import RecipeCriterion
+    from infoblend._search.recipes.improvement import RecipeCriterion
 
     criterion = RecipeCriterion(problem)
     if isinstance(policy, str) and policy in POLICIES:

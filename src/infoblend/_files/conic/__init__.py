@@ -1,1 +1,0 @@
-"""Programs of the modelling layer, in the formats that other solvers read."""

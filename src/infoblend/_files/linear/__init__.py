@@ -1,1 +1,0 @@
-"""Linear programs as modelling tools hand them over: LP and MPS files, and Pyomo models."""

@@ -1,0 +1,289 @@
+"""One change to a campaign: which run each result belongs to, and the events that say so."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infoblend._common.arrays import Array, frozen
+from infoblend._common.checks import real, whole
+from infoblend._common.errors import InputError, listing, wrong_kind
+from infoblend._common.files import naming
+from infoblend._lab.campaigns.amounts import Amounts, stated_entries
+from infoblend._lab.campaigns.file import Opened, locked, open_campaign, save_campaign
+from infoblend._lab.campaigns.ledger import Action, Entry, Event
+from infoblend._lab.campaigns.runs import Observation, Recorded, named, observations_of
+from infoblend._lab.campaigns.worksheets import Row, read_worksheet
+from infoblend._problem.blends.sets import TYPED_TOLERANCE, WEIGHED_TOLERANCE
+from infoblend._problem.levels import check_levels
+from infoblend._problem.problem import blend_of, ingredients_of, levels_in, noise_of, recipe_of
+
+# Amounts that differ from the plan by more than this share of the largest are not a slip of the
+# hand: the row is mistyped, or belongs to another run or campaign.
+_MISWEIGHED = 0.1
+
+
+class Booking:
+    """Adds events to an open campaign."""
+
+    def __init__(self, opened: Opened) -> None:
+        self.opened, self.ledger, self.problem = opened, opened.ledger, opened.prior
+        self.notes: list[str] = []
+        self._amounts = Amounts(self.problem)
+        self._booked: list[Entry] = []
+        self._time = datetime.now(UTC).isoformat(timespec="seconds")
+
+    def add(self, action: Action, run: int | None = None, **details: Any) -> None:
+        self.ledger.add(Event(action=action, run=run, time=self._time, **details))
+
+    def run(self, number: Any) -> Entry:
+        return self.ledger.run(whole(number, "run", 1, 10**9))
+
+    def plan(self, blends: Array, amounts: Array | None, *, add: bool) -> tuple[int, ...]:
+        if not add and (waiting := self.ledger.waiting):
+            for run in waiting:
+                self.add("set aside", run.number)
+            self.notes.append(
+                f"Set aside {named(waiting)}, which had no result yet. Give one with observe "
+                "--run N. To keep runs waiting, use suggest --add."
+            )
+        first = self.ledger.next_number
+        for i, blend in enumerate(blends):
+            weighed = None if amounts is None else amounts[i].tolist()
+            self.add("suggest", first + i, u=blend.tolist(), amounts=weighed)
+        return tuple(range(first, self.ledger.next_number))
+
+    def observe(self, value: Any, u: Any, noise_variance: Any, number: Any) -> None:
+        value, ledger = real(value, "value"), self.ledger
+        run = None if number is None else self.run(number)
+        blend = None if u is None else self._blend(self._completed(u, run), run)
+        if run is None and blend is None:
+            run = self._next_waiting()
+        elif run is None and blend is not None:
+            run = self._answered(blend)
+            if run is None and ledger.waiting:
+                self.notes.append(
+                    "This is not a suggested blend, so the suggestions still await their results."
+                )
+        self._result("observe", run, value, blend, self._noise(noise_variance))
+
+    def observe_all(self, results: list[tuple[Any, ...]]) -> None:
+        """Each has the arguments of `observe`. Those of one run are replicates."""
+        groups: dict[object, list[tuple[Any, ...]]] = {}
+        for result in results:
+            number = result[-1]
+            groups.setdefault(
+                object() if number is None else whole(number, "run", 1, 10**9), []
+            ).append(result)
+        for (value, u, noise, number), *others in groups.values():
+            if others:
+                if u is not None:
+                    raise InputError(
+                        f"run {number} has replicates, so give no blend. Amend it later."
+                    )
+                values = [real(one[0], "value") for one in ((value,), *others)]
+                precisions = 1 / np.array(
+                    [self._noise(n) for n in (noise, *(one[2] for one in others))]
+                )
+                value, noise = float(np.average(values, weights=precisions)), 1 / precisions.sum()
+                self.notes.append(f"Run {number} has the mean of {len(values)} readings.")
+            self.observe(value, u, noise, number)
+
+    def amend(self, number: Any, value: Any, u: Any, noise_variance: Any) -> None:
+        run = self.run(number)
+        if value is None and u is None and noise_variance is None:
+            raise InputError("say what to amend: the value, the blend or the noise variance.")
+        was = f"{run.state}, with the result {run.values[-1]:.8g}" if run.values else run.state
+        self.notes.append(f"Run {run.number} was {was}. The file keeps that.")
+        noise = self._noise(run.noise_variance if noise_variance is None else noise_variance)
+        value = None if value is None else real(value, "value")
+        blend = None if u is None else self._blend(self._completed(u, run), run)
+        self._result("amend", run, value, blend, noise)
+
+    def observe_worksheet(self, path: Path) -> None:
+        with naming(path):
+            sheet = read_worksheet(path, ingredients_of(self.problem))
+            fates: dict[str, list[Entry]] = {}
+            for row in sheet.rows:
+                with naming(f"row {row.line}"):
+                    run = self.ledger.run(row.run)
+                    fates.setdefault(self._observe_row(row, run), []).append(run)
+        self.notes += [f"{fate}: {named(runs)}." for fate, runs in fates.items() if fate]
+        if sheet.unread:
+            self.notes.append(f"Only results are read, not the numbers in {listing(sheet.unread)}.")
+
+    def recorded(self) -> Recorded:
+        """What was booked, with how surprising it was."""
+        replay = self.opened.replay()
+        places = {run: k for k, run in enumerate(replay.runs)}
+        seen = observations_of(replay, (places[run] for run in self._booked))
+        doubts = replay.doubts
+        notes = [*(note for one in seen for note in one.notes), *doubts, *self.notes]
+        return Recorded(
+            variables=self.problem.variables,
+            notes=tuple(dict.fromkeys(notes)),
+            blends=frozen([one.u for one in seen]).reshape(len(seen), self.problem.size),
+            observations=tuple(seen),
+        )
+
+    def observation(self) -> Observation:
+        recorded = self.recorded()
+        return replace(recorded.observations[0], notes=recorded.notes)
+
+    def _observe_row(self, row: Row, run: Entry) -> str:
+        """Book the row's result if it is new, and say what the user should know of it."""
+        if row.value is None:
+            return "No result yet" if run.state in ("waiting", "set aside") else ""
+        if run.state == "dropped":
+            return "Dropped before, and left so"
+        amounts, distance = self._amounts.weighed(row.amounts, run)
+        if run.state == "done":
+            if row.value not in run.values:
+                raise InputError(
+                    f"run {run.number} has the result {run.values[-1]:.10g} already, not "
+                    f"{row.value:.10g}. Use amend to change it."
+                )
+            if distance > TYPED_TOLERANCE:
+                return "Recorded before, with other amounts, which amend can change"
+            return "Recorded before"
+        if distance > _MISWEIGHED:
+            raise InputError(
+                f"these are not the amounts of run {run.number}. Correct them; or, if they are "
+                f"what was made, use observe --run {run.number} --measure."
+            )
+        noise = row.variance or self._noise(None) / row.count
+        if distance <= TYPED_TOLERANCE and self._amounts.has_each_part(
+            amounts, run.amounts or run.u
+        ):
+            self._result("observe", run, row.value, None, noise)
+            return "Recorded as the mean of its readings" if row.count > 1 else ""
+        blend = self._amounts.blend(amounts, run)
+        self._result("observe", run, row.value, blend, noise, amounts.tolist())
+        return "Recorded as weighed, not as planned"
+
+    def _result(
+        self,
+        action: Action,
+        run: Entry | None,
+        value: float | None,
+        blend: Array | None,
+        noise: float,
+        amounts: list[float] | None = None,
+    ) -> None:
+        number = self.ledger.next_number if run is None else run.number
+        u = None if blend is None else blend.tolist()
+        if blend is not None:
+            check_levels(blend, levels_in(self.problem), self.problem.variables)
+        if run is not None and blend is not None and amounts is None:
+            amounts = self._amounts.kept(blend, run)
+        self.add(action, number, u=u, amounts=amounts, value=value, noise_variance=noise)
+        self._booked.append(self.ledger.run(number))
+
+    def _next_waiting(self) -> Entry:
+        aside = self.ledger.set_aside
+        hint = f" For {named(aside)}, set aside, give the number (--run)." if aside else ""
+        if not self.ledger.waiting:
+            count = len(self._booked)
+            raise InputError(
+                f"there are more values than the {count} that were awaited. None was recorded."
+                if count
+                else "no suggested blend awaits a result. Run suggest first, or give the blend "
+                f"(--measure).{hint}"
+            )
+        run = self.ledger.waiting[0]
+        if aside and not self._booked:
+            self.notes.append(f"This went to run {run.number}, the first that waits.{hint}")
+        return run
+
+    def _answered(self, blend: Array) -> Entry | None:
+        """The open run that this blend is, if any. The lab's version of it may be rounded."""
+        for runs in (self.ledger.waiting, self.ledger.set_aside):
+            runs = [run for run in runs if self._amounts.has_each_part(blend, run.u)]
+            distances = [self._amounts.distance(blend, run.u) for run in runs]
+            if distances and min(distances) <= WEIGHED_TOLERANCE:
+                return runs[int(np.argmin(distances))]
+        return None
+
+    def _completed(self, u: Any, run: Entry | None) -> Any:
+        """A blend by name, with what it leaves out taken from its run, or from the one it is."""
+        amounts, stated = self._amounts, stated_entries(self.problem, u)
+        if stated is None or not (missing := amounts.left_to_the_plan(stated)).any():
+            return u
+        for plan in [run] if run else [*self.ledger.waiting, *self.ledger.set_aside]:
+            filled, notes = np.where(missing, plan.u, np.nan_to_num(stated)), list(self.notes)
+            is_its_run = run or self._answered(self._blend(filled, None)) is plan
+            self.notes = notes
+            if is_its_run:
+                names = listing(
+                    self.problem.variables[j] for j in np.flatnonzero(missing & (filled != 0))
+                )
+                self.notes += [f"Kept as in run {plan.number}: {names}."] if names else []
+                return filled
+        if needed := [
+            self.problem.variables[j] for j in np.flatnonzero(missing & amounts.never_none)
+        ]:
+            raise InputError(
+                f"the blend leaves out {listing(needed)}. Give it, or the run's number."
+            )
+        return u
+
+    def _blend(self, u: Any, run: Entry | None) -> Array:
+        """As typed, or in the units of the model if it is the amounts that a run was given."""
+        typed = blend_of(self.problem, u)
+        if not typed.any():
+            raise InputError("the blend is all zeros, so it measured nothing.")
+        blend, notes = recipe_of(self.problem, typed)
+        if not notes and (plan := self._scaled_like(typed, run)):
+            blend = self._amounts.blend(typed, plan)
+            notes = (f"The amounts were read in the units of run {plan.number}.",)
+        self.notes += notes
+        return blend
+
+    def _scaled_like(self, typed: Array, run: Entry | None) -> Entry | None:
+        """A run whose amounts these are; or, if blends have one total, any with such a batch."""
+        amounts, ledger = self._amounts, self.ledger
+        near = _MISWEIGHED if run else WEIGHED_TOLERANCE
+        for plan in [run] if run else [*ledger.waiting, *ledger.set_aside]:
+            scaled = plan.amounts if plan.amounts != plan.u else None
+            if scaled and amounts.distance(typed, scaled) <= near:
+                return plan
+        plans = ([run] if run else []) + (ledger.runs[::-1] if amounts.fixed_total else [])
+        return next((p for p in plans if p.amounts and amounts.are_scaled_like(typed, p)), None)
+
+    def _noise(self, given: Any) -> float:
+        if given is None:
+            return noise_of(self.problem)
+        return real(given, "noise_variance", positive=True)
+
+
+@contextmanager
+def booking_in(path: Path) -> Iterator[Booking]:
+    """Holds the lock, and saves what was booked unless there is an error."""
+    with locked(path):
+        opened = open_campaign(path)
+        count = len(opened.ledger.events)
+        yield Booking(opened)
+        if len(opened.ledger.events) > count:
+            save_campaign(path, opened)
+
+
+def side_by_side(lists: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
+    """An entry from each list at a time. A list that is None gives None, but for the first."""
+    columns: list[list[Any]] = []
+    for name, given in lists.items():
+        if given is None and columns:
+            given = [None] * len(columns[0])
+        if isinstance(given, str | Mapping) or not isinstance(given, Collection):
+            raise wrong_kind(name, "a list", given)
+        columns.append(
+            [row for _, row in given.iterrows()] if hasattr(given, "iterrows") else list(given)
+        )
+        if len(given) != len(columns[0]):
+            raise InputError(
+                f"give as many {name} as values ({len(columns[0])}), not {len(given)}."
+            )
+    return zip(*columns, strict=True)

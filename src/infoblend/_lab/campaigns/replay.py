@@ -1,0 +1,106 @@
+"""The belief that a campaign's results lead to, and how surprising each of them was."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from infoblend._common.arrays import frozen
+from infoblend._common.errors import InputError
+from infoblend._lab.campaigns.contradiction import contradiction
+from infoblend._lab.campaigns.ledger import Entry
+from infoblend._problem.belief import Belief
+from infoblend._problem.problem import (
+    Problem,
+    after_runs,
+    background_of,
+    belief_of,
+    with_background,
+    with_belief,
+)
+from infoblend._problem.surfaces import Conditioned, present_noise, surface_of
+
+UNLIKELY = 3.0  # standard deviations; chance alone gets that far once in 370 results
+_FALSE_ALARMS = 0.05  # the chance that a long and faultless campaign is warned of for good
+_MOST_WARNINGS = 3
+_REFITTED_EACH_TIME = 40  # runs
+_KEPT_ENTRIES = 10**7  # of the covariances that are kept to look back at
+
+
+class Replay:
+    """The runs that count, taken in order from the prior. `problem` has the final belief."""
+
+    def __init__(self, prior: Problem, runs: list[Entry]) -> None:
+        self.prior, self.runs = prior, runs
+        self.blends = frozen([run.u for run in runs]).reshape(len(runs), prior.size)
+        self._stride = 1 + len(runs) * prior.size**2 // _KEPT_ENTRIES
+        self._kept = [belief := belief_of(prior)]
+        self.predicted, self.surprises = np.zeros(len(runs)), np.zeros(len(runs))
+        with np.errstate(all="ignore"):  # an overflow is refused below
+            for k, (run, blend) in enumerate(zip(runs, self.blends, strict=True)):
+                self.predicted[k], deviation = belief.predict(blend, run.noise_variance or 0.0)
+                self.surprises[k] = (run.values[-1] - self.predicted[k]) / deviation
+                belief = self._updated(belief, k)
+                if (k + 1) % self._stride == 0:
+                    self._kept.append(belief)
+        if not (np.isfinite(belief.mean).all() and np.isfinite(self.surprises).all()):
+            raise InputError("the results are too large to compute with. Use other units.")
+        if prior.response == "smooth":
+            self._predict_smoothly()
+        # A wrong result makes later ones look wrong too, so the worst come first.
+        least = max(UNLIKELY, -ndtri(_FALSE_ALARMS / 2 / max(len(runs), 1)))
+        worst = np.argsort(-np.abs(self.surprises), kind="stable")[:_MOST_WARNINGS]
+        final = self._after(len(runs), belief)
+        self.doubts = tuple(self.warning(k) for k in worst if abs(self.surprises[k]) > least)
+        self.doubts += contradiction(final, self.surprises)
+        self.problem = with_background(final, notes=background_of(prior).notes + self.doubts)
+
+    def stage(self, count: int) -> Problem:
+        """The problem after this many results, as far as its decision depends on them."""
+        if self.prior.response == "linear":
+            return with_belief(self.prior, self.belief(count))
+        return self._after(count, self.belief(count))
+
+    def belief(self, count: int) -> Belief:
+        """The belief after this many results."""
+        kept, since = divmod(count, self._stride)
+        belief = self._kept[kept]
+        for k in range(count - since, count):
+            belief = self._updated(belief, k)
+        return belief
+
+    def warning(self, k: int) -> str:
+        worst = int(np.abs(self.surprises[: k + 1]).argmax())
+        cure = (
+            "Check the value, its units and the blend; the run can be amended or dropped."
+            if worst == k
+            else f"Check run {self.runs[worst].number} first: a wrong result makes later ones "
+            "look wrong."
+        )
+        return (
+            f"Warning: the result of run {self.runs[k].number} is very unlikely under the belief, "
+            f"{abs(self.surprises[k]):.1f} standard deviations from what was expected. {cure}"
+        )
+
+    def _after(self, count: int, belief: Belief) -> Problem:
+        results = [run.values[-1] for run in self.runs[:count]]
+        noises = [run.noise_variance or 0.0 for run in self.runs[:count]]
+        return after_runs(self.prior, self.blends[:count], belief, results, noises)
+
+    def _predict_smoothly(self) -> None:
+        """Each result from a fit to the runs before it. Many are refitted only as they grow."""
+        every = background_of(self._after(len(self.runs), belief_of(self.prior))).runs
+        assert every is not None
+        earlier, start = len(every) - len(self.runs), 0
+        while start < len(self.runs):
+            known = earlier + start
+            stop = start + (1 if known < _REFITTED_EACH_TIME else known // 2)
+            before, later = self._after(start, belief_of(self.prior)), every[known : earlier + stop]
+            surface = surface_of(before)
+            root = Conditioned(surface, later.blends, later.noises(present_noise(before))).root
+            surprises = np.linalg.solve(root, later.results - surface.moments(later.blends)[0])
+            self.surprises[start:stop] = surprises
+            self.predicted[start:stop] = later.results - root.diagonal() * surprises
+            start = stop
+
+    def _updated(self, belief: Belief, k: int) -> Belief:
+        run = self.runs[k]
+        return belief.updated(self.blends[k], run.values[-1], run.noise_variance or 0.0)

@@ -1,0 +1,86 @@
+"""New rules for a campaign that is under way."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from infoblend._common.errors import InputError, listing
+from infoblend._common.labels import label_key
+from infoblend._lab.problem_files.writer import document_of
+from infoblend._problem.arguments.polytope import LIMIT_KEYS
+from infoblend._problem.background import span
+from infoblend._problem.inputs import positions
+from infoblend._problem.problem import (
+    Problem,
+    arguments_of,
+    background_of,
+    ingredients_of,
+    with_background,
+    with_response,
+)
+
+_REVISED = (
+    *LIMIT_KEYS,
+    "mdp",
+    "alpha",
+    "confidence",
+    "rule",
+    "measurements",
+    "max_parts",
+    "choices",
+)
+
+
+def revision(
+    prior: Problem, source: Problem, response: str | None
+) -> tuple[dict[str, Any], list[str]]:
+    """The prior's document with the source's rules, and notes on what was kept.
+
+    It has a belief only if the response changes.
+    """
+    ours, theirs = ({label_key(name): name for name in p.variables} for p in (prior, source))
+    if differing := [(ours | theirs)[key] for key in sorted(ours.keys() ^ theirs.keys())]:
+        raise InputError(
+            f"a campaign keeps its variables, but only one of the two has {listing(differing)}. "
+            "To leave a variable out, set its upper limit to 0."
+        )
+    if source.mdp is not None and list(ours) != list(theirs):
+        raise InputError("the MDP must list its states and actions in the campaign's order.")
+    stated = arguments_of(source, by_name=True)
+    changes: dict[str, Any] = dict.fromkeys(LIMIT_KEYS) | {
+        key: stated[key] for key in _REVISED if key in stated
+    }
+    if source.mdp is None:
+        changes["variables"] = ingredients_of(prior)
+    revised = prior.replace(**changes)
+    if response is None:
+        document = document_of(revised)
+        del document["belief"]
+    else:
+        document = document_of(with_response(_with_runs(revised, source), response))
+    notes = [
+        f"The campaign keeps its {key}: {getattr(prior, key)}, not {getattr(source, key)}."
+        for key in ("sense", "offset", "noise_variance")
+        if getattr(source, key) not in (None, getattr(prior, key))
+    ]
+    if response is None and source.response != prior.response:
+        notes.append(f"The campaign stays {prior.response}. To change that, add --response.")
+    return document, notes
+
+
+def _with_runs(prior: Problem, source: Problem) -> Problem:
+    """An early campaign did not keep the runs of its sheet, so its problem file must bring them."""
+    ours, theirs = background_of(prior), background_of(source)
+    if ours.runs is not None:
+        return prior
+    if theirs.runs is None:
+        raise InputError(
+            "this campaign does not hold the runs that it started from. Also give the problem file "
+            "that reads their sheet."
+        )
+    runs = theirs.runs
+    if ours.results is not None and not np.allclose(span(runs.results), ours.results):
+        raise InputError("this file's runs are not those that the campaign started from.")
+    order = positions(prior.variables, source.variables, "the variables")
+    return with_background(prior, runs=replace(runs, blends=runs.blends[:, order]))

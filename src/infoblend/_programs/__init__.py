@@ -1,1 +1,0 @@
-"""The abstract builder, the solver-neutral programs it emits, and checks of their solutions."""

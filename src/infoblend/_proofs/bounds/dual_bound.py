@@ -1,0 +1,150 @@
+"""Solve a relaxation, and take a certified bound from its dual point."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from infoblend._common.arrays import Array
+from infoblend._common.clock import Clock
+from infoblend._common.errors import SolverError
+from infoblend._formulations.relaxations.witnesses import Witnesses, allowance
+from infoblend._formulations.sdp import Relaxation
+from infoblend.modelling._checks.safe_bound import certified_bound
+from infoblend.modelling._program.program import Program
+from infoblend.modelling._program.solution import Solution, Status
+from infoblend.modelling._reductions.screening import screened
+from infoblend.modelling._solving.settings import Settings, chain_for, check_fits, native_options
+from infoblend.modelling._solving.solver import Solver
+
+# Iterations in a round. The first is shorter where a rough answer may do.
+_QUICK_ROUND, _FIRST_ROUND, _LAST_ROUND, _LONGER = 150, 400, 30_000, 1.6
+_SMALL_BLOCK = 14  # up to this order, an interior-point solve is as quick as a rough one
+_NEARLY_SOLVED = 1e-3  # any dual point gives a bound, so another backend would add little
+_ORDER_2_TOLERANCE = 1e-5  # its optimum is degenerate, and solvers seldom get further
+_RAY_LENGTHS = (1e3, 1e6, 1e9)  # a ray that proves a region empty proves any bound, if long enough
+_RUNAWAY = 10  # times what any real measurement could reach
+
+Suffices = Callable[[float, float], bool]
+
+
+@dataclass(frozen=True, eq=False)
+class DualBound:
+    """A solved relaxation. `bound` comes from the dual point, and is infinite without one."""
+
+    solution: Solution
+    bound: float
+    moments: Array | None  # E[[1, ξ][1, ξ]ᵀ], if the solver has a point
+    to_blend: Array
+
+    @property
+    def dual(self) -> Array | None:
+        """The point that gave the bound; for a ray, one of the same direction."""
+        dual, ray = self.solution.dual, self.solution.claimed == Status.INFEASIBLE
+        return _RAY_LENGTHS[1] * dual if ray and dual is not None else dual
+
+
+def suited(relaxation: Relaxation, settings: Settings) -> Settings:
+    return for_order_2(settings) if relaxation.order == 2 else settings
+
+
+def for_order_2(settings: Settings) -> Settings:
+    """First-order methods stall on it. The user's own backend and tolerance win."""
+    backends = {"sdp": "clarabel", **settings.backends}
+    return replace(settings, backends=backends, tolerance=settings.tolerance or _ORDER_2_TOLERANCE)
+
+
+def refuse_if_too_big(relaxation: Relaxation, settings: Settings) -> None:
+    """Refuse now a program that the only backend for it would refuse later."""
+    chain = chain_for(suited(relaxation, settings), relaxation.program)
+    if len(chain) == 1:
+        check_fits(settings, chain[0], relaxation.program)
+
+
+def solve_relaxation(
+    relaxation: Relaxation,
+    witnesses: Witnesses,
+    settings: Settings,
+    clock: Clock,
+    tolerance: float | None = None,
+    *,
+    first_order: bool = False,
+    iterations: int | None = None,
+    suffices: Suffices | None = None,
+) -> DualBound:
+    """Solve within the time left, or until a bound and an estimate are what `suffices`.
+
+    `first_order` prefers SCS for large blocks. `iterations` prefers it always, and ends it there.
+    The user's own backend, tolerance and options win over all of these.
+    """
+    program, reached = relaxation.program, witnesses.lifted_into(relaxation)
+    settings = suited(relaxation, replace(settings, tolerance=settings.tolerance or tolerance))
+    if iterations or (first_order and max(program.cones.semidefinite) > _SMALL_BLOCK):
+        settings = replace(settings, backends={"sdp": "scs", **settings.backends})
+    if tuple(chain_for(settings, program)) != ("scs",) or native_options(settings, "scs"):
+        solution, bound = _certified(program, settings, clock)
+    elif iterations:
+        smaller, kept = screened(program)
+        solution, bound = _certified(smaller, settings, clock, iterations)
+        if solution.dual is not None:
+            dual = np.zeros(len(kept))
+            dual[kept] = solution.dual
+            solution = replace(solution, dual=dual)
+    else:
+        solution, bound = _in_rounds(program, settings, clock, suffices)
+    if bound < reached - allowance(relaxation.whitened):
+        raise SolverError(
+            f"the bound {bound:.9g} is below the {reached:.9g} of a real measurement, so it is not "
+            "shown. The problem may be too ill-conditioned; please report it."
+        )
+    solved = solution.x is not None and solution.objective is not None
+    moments = relaxation.moments.at(solution.x) if solved and solution.x is not None else None
+    return DualBound(solution, bound, moments, relaxation.to_blend)
+
+
+def _certified(
+    program: Program, settings: Settings, clock: Clock, iterations: int | None = None
+) -> tuple[Solution, float]:
+    settled = None if "sdp" in settings.backends else lambda found: _settled(program, found)
+    settings = replace(settings, time_limit=clock.limit())
+    solution = Solver(settings, persistent=False, iterations=iterations).solve(program, settled)
+    if solution.dual is None:
+        return solution, math.inf
+    lengths = _RAY_LENGTHS if solution.claimed == Status.INFEASIBLE else (1.0,)
+    return solution, min(certified_bound(program, length * solution.dual) for length in lengths)
+
+
+def _in_rounds(
+    program: Program, settings: Settings, clock: Clock, suffices: Suffices | None
+) -> tuple[Solution, float]:
+    """SCS again and again from its last point, for which presolve balances the rows anew."""
+    best, iterations = None, _FIRST_ROUND if suffices is None else _QUICK_ROUND
+    while True:
+        solution, bound = _certified(program, settings, clock, iterations)
+        if best is None or bound <= best[1] or solution.status == Status.OPTIMAL:
+            best = solution, bound if best is None else min(bound, best[1])
+        if solution.status != Status.ITERATION_LIMIT or solution.objective is None:
+            return best
+        done = suffices is not None and suffices(bound, solution.objective)
+        if done or clock.expired or iterations > _LAST_ROUND:
+            return best
+        program = replace(program, start=solution.x, dual_start=solution.dual)
+        iterations = round(_LONGER * iterations)
+
+
+def bound_from_limits(program: Program) -> float:
+    """With no dual point at all, the limits on the variables still give a bound."""
+    return certified_bound(program, np.zeros(program.cones.rows))
+
+
+def runs_away(program: Program, solution: Solution) -> bool:
+    """A gain that grows as the root of a second moment is unbounded, though along no ray."""
+    if solution.claimed == Status.UNBOUNDED:
+        return True
+    ended = solution.claimed in (Status.OPTIMAL, Status.INACCURATE)
+    return ended and (solution.objective or 0.0) > _RUNAWAY * abs(bound_from_limits(program))
+
+
+def _settled(program: Program, solution: Solution) -> bool:
+    return solution.residuals.worst < _NEARLY_SOLVED or runs_away(program, solution)

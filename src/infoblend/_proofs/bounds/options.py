@@ -1,0 +1,82 @@
+"""What to bound and how, checked before any work starts."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from infoblend._common.checks import file_path, real, whole
+from infoblend._common.errors import InputError, wrong_kind
+from infoblend._common.workers.resources import Resources
+from infoblend._formulations.relaxations.spec import Switches, chosen
+from infoblend._problem.quantizer import LIFTED_POINTS, MOST_LIFTED_POINTS, lower_rule, upper_rule
+from infoblend._proofs.certificates.verification import is_certificate
+
+_SCORING_POINTS = 21  # at which blends are compared when the true criterion is asked for
+_STAND_INS = {
+    "printed": ("compact", "no bound of printed is lower"),
+    "printed-reduced": ("compact", "no bound of printed-reduced is lower"),
+    "slices": ("cuts", "exact proofs have half-spaces and no slices"),
+}
+
+
+class BoundOptions:
+    """`rule` is None where each program is to tune its own knots."""
+
+    def __init__(
+        self,
+        relaxation: str,
+        points: int | None,
+        true: bool = False,
+        gap: float = 0.01,
+        switches: Switches | None = None,
+        lemma8_cuts: int = 5,
+        workers: int | None = 1,
+        dask: str | None = None,
+        certificate: str | os.PathLike[str] | None = None,
+    ) -> None:
+        if isinstance(true, str):
+            raise wrong_kind("true", "True or False", true)
+        self.spec, self.true = chosen(relaxation, switches), bool(true)
+        count = LIFTED_POINTS if points is None else whole(points, "points", 1, MOST_LIFTED_POINTS)
+        tuned = true and points is None
+        self.rule = None if tuned else (upper_rule if true else lower_rule)(count)
+        self.scoring_points = max(count, _SCORING_POINTS) if true else count
+        self.gap = real(gap, "gap", least=0.0)
+        self.lemma8_cuts = whole(lemma8_cuts, "lemma8_cuts", 0, 100)
+        self.resources = Resources(workers, dask)
+        self.points = None if true else count
+        self.certificate = None if certificate is None else _writable(certificate)
+        self.notes: list[str] = []
+        if self.certificate is not None:
+            self._keep_to_exact_proofs()
+
+    def _keep_to_exact_proofs(self) -> None:
+        spec = self.spec
+        if spec.base in _STAND_INS:
+            base, why = _STAND_INS[spec.base]
+            self.spec = replace(spec.within(base) if base == "compact" else spec, base=base)
+            self.notes.append(f"The certificate is that of {base}, as {why}.")
+        elif spec.base == "best":
+            self.notes.append(
+                "For a certificate, best cuts by half-spaces only, and uses no slices."
+            )
+        elif spec.base not in ("compact", "cuts"):
+            raise InputError(
+                f"{spec.base} has no exact certificate. Leave certificate out, or use best."
+            )
+
+    @property
+    def is_anytime(self) -> bool:
+        return self.spec.base in ("best", "slices")
+
+
+def _writable(given: str | os.PathLike[str]) -> Path:
+    """Refused now, and not after minutes of work."""
+    path = file_path(given, "certificate")
+    if path.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(
+            f"the certificate cannot be written to {path}. Name a file in a folder that exists."
+        )
+    if path.is_file() and path.stat().st_size and not is_certificate(path):
+        raise InputError(f"{path} is there already, and is no certificate. Name another file.")
+    return path

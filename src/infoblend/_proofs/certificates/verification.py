@@ -1,0 +1,170 @@
+"""Read a certificate, and have the checker prove its bound for a given problem."""
+
+import contextlib
+import gzip
+import json
+import os
+import re
+import sys
+import zlib
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context, Decimal
+from pathlib import Path
+from typing import Any, Literal
+
+from infoblend._common.checks import file_path
+from infoblend._common.clock import Clock
+from infoblend._common.errors import CertificateError, InputError, listing
+from infoblend._common.files import naming, read_text
+from infoblend._common.results import Result
+from infoblend._common.text import counted, printable
+from infoblend._formulations.relaxations.limits import refuse_if_too_large
+from infoblend._problem.problem import Problem, check_convex, checked_problem
+from infoblend._proofs.certificates.statement import first_difference, statement_of
+
+FORMAT = 1
+_LARGEST = 200 << 20  # bytes, once unpacked
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Verification(Result):
+    """What a certificate proves, from `verify`.
+
+    Attributes:
+        bound: No blend improves by more than this.
+        criterion: What it refers to: `quantized` at `points`, or the `true` expectation.
+        points: The quantizer points, or the most knots that any cell has.
+        assumptions: The user's families that it rests on. They are not checked.
+        cells: How many the proof has; for a menu, the items.
+        seconds: The time taken.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> problem = ib.example("drug", n=3)
+        >>> _ = ib.bound(problem, certificate="proof.json")
+        >>> checked = ib.verify(problem, "proof.json")
+        >>> checked.criterion, checked.points, checked.assumptions
+        ('quantized', 5, ())
+    """
+
+    bound: float
+    criterion: Literal["quantized", "true"]
+    points: int
+    assumptions: tuple[str, ...]
+    cells: int
+    seconds: float
+
+    def _body(self) -> list[str]:
+        points = None if self.criterion == "true" else self.points
+        return [f"{claim(self.bound, points, self.assumptions, exact=True)}."]
+
+    def _details(self) -> str:
+        return f"{counted(self.cells, 'cell')}, {self.seconds:.1f} s"
+
+
+def claim(bound: float, points: int | None, assumptions: tuple[str, ...], *, exact: bool) -> str:
+    """A bound in words that say what it rests on. Its digits are rounded up."""
+    scope = "With no quantization" if points is None else f"At {counted(points, 'point')}"
+    basis = "proved exactly" if exact else "certified in floating point"
+    if assumptions:
+        names = printable(listing(map(repr, assumptions)))
+        basis = f"conditional on your {names}; the rest is {basis}"
+    return f"{scope}, no blend can improve by more than {rounded_up(bound, 6):.6g} ({basis})"
+
+
+def rounded_up(value: float, digits: int) -> float:
+    return float(Context(digits, ROUND_CEILING).create_decimal(Decimal(repr(value))))
+
+
+def verify(problem: Problem, certificate: str | os.PathLike[str]) -> Verification:
+    """Prove a certificate's bound again from the problem's own numbers, with no solver.
+
+    Args:
+        problem: The problem that it should be about.
+        certificate: A file from `bound` or `suggest`.
+
+    Returns:
+        What it proves.
+
+    Raises:
+        CertificateError: It is about another problem, or its bound does not follow.
+        InputError: The file is missing, malformed or too large.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> problem = ib.example("drug", n=3)
+        >>> found = ib.bound(problem, true=True, certificate="proof.json.gz")
+        >>> ib.verify(problem, "proof.json.gz").bound == found.bound
+        True
+    """
+    from infoblend._verifier.arithmetic import NotProvedError  # slow to import
+    from infoblend._verifier.proof import proved
+
+    clock, path = Clock(), file_path(certificate, "certificate")
+    refuse_if_too_large(checked_problem(problem))
+    check_convex(problem)
+    stated = statement_of(problem)
+    with naming(path):
+        document = _read(path)
+        try:
+            if (key := first_difference(stated, document["problem"])) is not None:
+                raise NotProvedError(f"it is about another problem, whose {key!r} differs")
+            claimed, found = float(document["bound"]), proved(stated, document)
+            assumptions = tuple(map(str, document["assumptions"]))
+            if not claimed >= found.bound:
+                raise NotProvedError(f"it claims {claimed!r}, but only {found.bound!r} follows")
+        except NotProvedError as failure:
+            raise CertificateError(f"the certificate does not hold: {failure}.") from None
+        except KeyError as key:
+            raise InputError(f"the certificate is malformed: it lacks {key}.") from None
+        except (
+            ArithmeticError,
+            AttributeError,
+            LookupError,
+            RecursionError,
+            TypeError,
+            ValueError,
+        ) as error:
+            raise InputError(f"the certificate is malformed: {error}") from None
+    return Verification(
+        variables=problem.variables,
+        bound=claimed,
+        criterion=document["criterion"],
+        points=found.points,
+        assumptions=assumptions,
+        cells=found.cells,
+        seconds=clock.elapsed,
+    )
+
+
+def is_certificate(path: Path) -> bool:
+    """By the way that we start one, so that writing one never replaces a user's other file."""
+    with path.open("rb") as stream, contextlib.suppress(OSError, EOFError, zlib.error):
+        packed = stream.peek(2)[:2] == b"\x1f\x8b"
+        start = (gzip.GzipFile(fileobj=stream) if packed else stream).read(100)
+        return re.match(rb'\s*\{\s*"format":\s*\d+,\s*"bound"', start) is not None
+    return False
+
+
+def _read(path: Path) -> dict[str, Any]:
+    def refuse(word: str) -> None:
+        raise ValueError(f"{word} is no number")
+
+    try:
+        document = json.loads(read_text(path, _LARGEST), parse_constant=refuse)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"this is not whole JSON, so it may have been cut short: {error}"
+        ) from None
+    if not isinstance(document, dict) or not {"format", "problem", "bound"} <= document.keys():
+        raise InputError("this is no certificate. Write one with bound --certificate.")
+    if document["format"] != FORMAT:
+        raise InputError(
+            f"this certificate has format {document['format']!r}, and only {FORMAT} is known here. "
+            "A later infoblend may read it."
+        )
+    if type(document["bound"]) not in (int, float) or abs(document["bound"]) > sys.float_info.max:
+        raise InputError("the certificate is malformed: its bound must be a finite number.")
+    return document

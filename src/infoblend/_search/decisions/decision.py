@@ -1,0 +1,330 @@
+"""The robust decision."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from infoblend._common.accurate import dot
+from infoblend._common.arrays import Array, frozen
+from infoblend._common.errors import InputError
+from infoblend._common.results import Result
+from infoblend._common.text import columns, printable
+from infoblend._problem.blends.sets import item_name
+from infoblend._problem.cautions import cautions, telling_sizes
+from infoblend._problem.inputs import numbers
+from infoblend._problem.problem import Problem, check_convex, checked_problem, is_searched, sign_of
+from infoblend._problem.problem_arguments import Sense
+from infoblend._problem.surfaces import surface_of
+from infoblend._problem.weighing import AmountRounder
+from infoblend._search.decisions.interface import Decisions
+from infoblend._search.decisions.listed import ListedDecisions
+from infoblend._search.decisions.log import FAST_PATH, Log
+from infoblend._search.decisions.prior import PolytopeDecisions, decision_kind, polytope_decisions
+from infoblend._search.decisions.ranges import valid_limits
+from infoblend.modelling._program.solution import Residuals
+from infoblend.modelling._solving.settings import Settings, resolve
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from infoblend._search.recipes.decisions import RecipeDecisions
+
+_ENUMERATION = "enumeration"
+_LOCAL = "This recipe is the best that a search from many starts found. It is not proved the best."
+_WHOLE_RECIPE = 20  # a longer decision prints without its zeros
+_WORTH_SAYING = 1e-3  # of the objective's scale
+_NO_SLOPE = 1e-13  # of the usual one; rounding leaves this much in an exact answer
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Decision(Result):
+    """The robust decision, from `decide`. Values are in the problem's own sense.
+
+    Attributes:
+        x: The decision.
+        value: Its robust value: the expected value, made worse by alpha standard deviations.
+        expected_value: mean·x, with the problem's offset.
+        standard_deviation: Of that value, under the belief.
+        alpha: The risk aversion.
+        sense: Whether the value is maximised or minimised.
+        backend: What solved it.
+        residuals: The checks of a backend's answer. None for the fast path, which has its own.
+        worst_case: The least favourable coefficients in the confidence ellipsoid, if asked for.
+        policy: For an MDP, each action's probability in each state.
+        confidence: The probability of reaching `value`, if the risk was stated that way.
+        outcome: The name of what is measured, if the problem has one.
+        item: The decision's name, if it is one of the problem's choices.
+        amounts: What to weigh out, if a total or an increment was given.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> decision = ib.decide(ib.Problem({"tea": 5}, std=2, alpha=1, upper=1))
+        >>> decision.value, decision.expected_value, decision.by_name()
+        (3.0, 5.0, {'tea': 1.0})
+    """
+
+    x: Array
+    value: float
+    expected_value: float
+    standard_deviation: float
+    alpha: float
+    sense: Sense
+    backend: str
+    residuals: Residuals | None = None
+    worst_case: Array | None = None
+    policy: Mapping[str, Mapping[str, float]] | None = None
+    confidence: float | None = None
+    outcome: str | None = None
+    item: str | None = None
+    amounts: Array | None = None
+    _problem: Problem | None = None
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the decision as bars.
+
+        Args:
+            path: Where to save it too, as PNG, SVG or PDF.
+
+        Returns:
+            The figure, which shows in a notebook.
+        """
+        from infoblend._common.charts import bar_chart, delivered
+
+        panel = f"Robust decision: {claim_of(self)}", self.x
+        return delivered(bar_chart(self.variables, [panel]), path)
+
+    def plot_response(
+        self, path: str | os.PathLike[str] | None = None, *, blends: ArrayLike = ()
+    ) -> "Figure":
+        """Draw the fitted response about this decision, with its doubt and the runs behind it.
+
+        Args:
+            path: Where to save it too, as PNG, SVG or PDF.
+            blends: Blends to mark, such as a suggestion's `u` or a batch's `blends`.
+
+        Returns:
+            The figure. One panel sets each run against its prediction from the others.
+        """
+        from infoblend._common.charts import delivered
+        from infoblend._search.decisions.response_chart import response_chart
+
+        marked = numbers(blends, "blends")
+        if self._problem is None or marked.size % len(self.x):
+            raise InputError(
+                f"blends must have rows of {len(self.x)} numbers, as the decision has."
+            )
+        return delivered(
+            response_chart(self._problem, self.x, marked.reshape(-1, len(self.x))), path
+        )
+
+    def _details(self) -> str:
+        return f"{self.sense}, alpha {self.alpha:g}, by {self.backend}"
+
+    def _body(self) -> list[str]:
+        lines = [
+            f"Robust decision: {claim_of(self)}",
+            f"  expected {self.expected_value:.7g}, standard deviation "
+            f"{self.standard_deviation:.4g}",
+        ]
+        if self.policy is None:
+            lines += [f"Choose {printable(self.item)}:"] if self.item else []
+            lines.append(
+                self._table(self.x if self.amounts is None else self.amounts, _WHOLE_RECIPE)
+            )
+        else:
+            mixes = [
+                [
+                    state,
+                    ", ".join(f"{name} {share:.1%}" for name, share in mix.items() if share > 5e-4),
+                ]
+                for state, mix in self.policy.items()
+            ]
+            lines += ["Policy, by state:", columns(mixes)]
+        if self.worst_case is not None:
+            lines += ["Worst-case coefficients:", self._table(self.worst_case, _WHOLE_RECIPE)]
+        return lines
+
+
+def claim_of(decision: Decision) -> str:
+    """The robust value in the user's own words."""
+    name, value = printable(decision.outcome or "value"), f"{decision.value:.7g}"
+    if decision.confidence is None:
+        return f"{name} {value}"
+    aim = f"reach {name} {value}" if decision.sense == "max" else f"keep {name} within {value}"
+    return f"{100 * decision.confidence:.10g}% sure to {aim}"
+
+
+def decide(
+    problem: Problem,
+    *,
+    worst_case: bool = False,
+    total: float | None = None,
+    increment: float | None = None,
+    backend: str | None = None,
+    settings: Settings | None = None,
+) -> Decision:
+    """The decision with the best robust value: its mean, less `alpha` standard deviations.
+
+    Args:
+        problem: What to decide, and what is believed.
+        worst_case: Also find the least favourable coefficients within `alpha` standard
+            deviations of the mean. The decision is best for those.
+        total: Also give the decision as amounts that add up to this.
+        increment: Round the amounts to multiples of this, within the rules. The decision is valued
+            as rounded.
+        backend: A solver to use for every program, such as `"clarabel"`.
+        settings: The choice of backends and their options.
+
+    Returns:
+        The decision and its value, checked for feasibility and optimality. With a smooth response
+        or categories it is the best that a search finds, and a note says so.
+
+    Raises:
+        InfeasibleError: No decision meets the constraints.
+        UnboundedError: The robust value has no limit.
+        SolverError: No answer passed the check.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> problem = ib.Problem([3, 1], [[4, 0], [0, 0]], alpha=2, A_eq=[1, 1], b_eq=1)
+        >>> decision = ib.decide(problem)
+        >>> decision.x.round(6), round(decision.value, 6)
+        (array([0., 1.]), 1.0)
+    """
+    problem, log = checked_problem(problem), Log()
+    settings = resolve(settings, backend, [decision_kind(problem)])
+    if worst_case and (is_searched(problem) or problem.choices is not None):
+        raise InputError("the worst case needs a linear response, and no categories or choices.")
+    if is_searched(problem):
+        from infoblend._search.recipes.decisions import RecipeDecisions  # slow to import
+
+        decision = searched_decision(problem, RecipeDecisions(problem))
+    else:
+        found = linear_decisions(problem, settings, log)
+        decision = as_decision(problem, found)
+        if isinstance(found, PolytopeDecisions):
+            _note_long_edges(found, log)
+            coefficients = _worst_coefficients(problem, found) if worst_case else None
+            decision = replace(
+                decision, notes=(*log.notes, *decision.notes), worst_case=coefficients
+            )
+    if total is None and increment is None:
+        return decision
+    return _weighed(problem, decision, total, increment)
+
+
+def linear_decisions(problem: Problem, settings: Settings, log: Log) -> Decisions:
+    if is_searched(problem):
+        check_convex(problem)
+    if problem.choices is not None:
+        return ListedDecisions(problem, problem.choices.items)
+    return polytope_decisions(problem, settings, log)
+
+
+def searched_decision(problem: Problem, found: "RecipeDecisions") -> Decision:
+    if found.is_exact:
+        return _valued(problem, found.x, _ENUMERATION)
+    decision = _valued(problem, found.x, "local search")
+    return replace(decision, notes=(*decision.notes, _LOCAL))
+
+
+def _valued(problem: Problem, x: Array, backend: str) -> Decision:
+    """Any recipe as the decision."""
+    (mean,), (variance,) = surface_of(problem).moments(x[None])
+    expected, deviation = float(mean) + problem.offset, float(variance) ** 0.5
+    return Decision(
+        variables=problem.variables,
+        notes=cautions(problem, x),
+        _sizes=telling_sizes(problem),
+        _problem=problem,
+        outcome=problem.outcome,
+        confidence=problem.confidence if problem.rule == "value" else None,
+        x=frozen(x + 0.0),
+        value=expected - sign_of(problem) * problem.alpha * deviation,
+        expected_value=expected,
+        standard_deviation=deviation,
+        alpha=problem.alpha,
+        sense=problem.sense,
+        backend=backend,
+        policy=None if problem.mdp is None else problem.mdp.policy(x),
+        item=None if problem.choices is None else item_name(problem.choices, x),
+    )
+
+
+def _weighed(
+    problem: Problem, exact: Decision, total: float | None, increment: float | None
+) -> Decision:
+    rounder = AmountRounder(
+        problem.replace(measurements="feasible", max_parts=None), total, increment
+    )
+    (x,), amounts = rounder.weighed(exact.x[None])
+    assert amounts is not None
+    if increment is None:
+        return replace(exact, amounts=amounts[0])
+    rounded = _valued(problem, x, exact.backend)
+    own = [note for note in exact.notes if note not in cautions(problem, exact.x)]
+    note = f"The values are those of the rounded amounts. Before rounding it was {exact.value:.7g}."
+    return replace(rounded, notes=(*rounded.notes, *own, note), amounts=amounts[0], item=exact.item)
+
+
+def as_decision(problem: Problem, prior: Decisions) -> Decision:
+    if not isinstance(prior, PolytopeDecisions):
+        return _valued(problem, prior.origin, _ENUMERATION)
+    solution = prior.solution
+    x, sign, centred = prior.x[0] + 0.0, sign_of(problem), prior.engine.centred  # no negative zeros
+    deviation, split = float(prior.present.deviations[0]), centred.first_inequality
+    # The centred problem's rewards and prices give the mean without multiplying any error in a row.
+    gained = prior.rewards @ prior.present.points[0] + centred.prices[:split] @ centred.rhs[:split]
+    expected = dot(problem.mean, centred.origin) + sign * float(gained)
+    bare = expected - sign * prior.engine.alpha * deviation
+    notes = tuple(cautions(problem, x))
+    if problem.offset:
+        constant = f"The value includes the objective's constant {problem.offset:g}"
+        notes = (f"{constant}; without it, it is {bare:.10g}.", *notes)
+    return Decision(
+        variables=problem.variables,
+        notes=notes,
+        _sizes=telling_sizes(problem),
+        _problem=problem,
+        outcome=problem.outcome,
+        confidence=problem.confidence if problem.rule == "value" else None,
+        x=frozen(x),
+        value=bare + problem.offset,
+        expected_value=expected + problem.offset,
+        standard_deviation=deviation,
+        alpha=problem.alpha,
+        sense=problem.sense,
+        backend=FAST_PATH if solution is None else solution.backend,
+        residuals=None if solution is None else solution.residuals,
+        policy=None if problem.mdp is None else problem.mdp.policy(x),
+    )
+
+
+def _note_long_edges(prior: PolytopeDecisions, log: Log) -> None:
+    """The check sees a move of ordinary length. A slope that passes it can add up over far more."""
+    centred, reduced = prior.centred, prior.present.reduced_costs[0]
+    allowed = _WORTH_SAYING * centred.cost_scale * prior.present.move_scales[0]
+    real = np.abs(reduced) * centred.column_scales > _NO_SLOPE * centred.cost_scale
+    gains = real * prior.present.reduced_cost_gaps(centred.lower, centred.upper)[0]
+    if len(suspects := np.flatnonzero(gains > allowed)):
+        gain = prior.present.reduced_cost_gaps(*valid_limits(prior.engine, suspects))[
+            0, suspects
+        ].sum()
+        if gain > allowed:
+            log.note(
+                "The polytope is so long that a slope too slight for the solver could add up to "
+                f"{gain:.2g} to this value. Tighter limits would rule that out."
+            )
+
+
+def _worst_coefficients(problem: Problem, prior: PolytopeDecisions) -> Array:
+    """The tangent that proved the decision optimal is the dual's solution (Lemma 3)."""
+    risk, tangent = prior.engine.risk, prior.tangent
+    if not risk.alpha:
+        return problem.mean
+    shift = risk.covariance.root_transposed(tangent / max(1.0, float(np.linalg.norm(tangent))))
+    return frozen(problem.mean - sign_of(problem) * risk.alpha * shift)

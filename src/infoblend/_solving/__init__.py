@@ -1,1 +1,0 @@
-"""Finding backends, choosing among them, and checking what they say."""

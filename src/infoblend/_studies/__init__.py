@@ -1,1 +1,0 @@
-"""Comparisons, simulations and the reproduction of the paper, on one runner."""

@@ -1,0 +1,1 @@
+"""Programs in the formats that other solvers read and write. Start with `formats`."""

@@ -1,0 +1,1 @@
+"""What a model is written in. Start with `builder`, then `expressions`."""

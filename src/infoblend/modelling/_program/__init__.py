@@ -1,0 +1,1 @@
+"""What passes between the layers: a `Program` one way, and a `Solution` back."""

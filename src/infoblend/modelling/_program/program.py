@@ -1,0 +1,178 @@
+"""A program as sparse arrays: the only thing that a backend ever sees."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from infoblend._common.arrays import Array, Sparse
+from infoblend._common.text import counted
+from infoblend.modelling._program.cones import Cones, cone_maxima, spread_over_rows
+from infoblend.modelling._program.parts import Activity, Part, activities
+
+Kind: TypeAlias = Literal["lp", "socp", "sdp", "qcqp"]
+KINDS: tuple[Kind, ...] = ("lp", "socp", "sdp", "qcqp")
+
+
+@dataclass(frozen=True, eq=False)
+class QuadraticConstraint:
+    """xᵀ·matrix·x + linear·x + constant ≥ 0, or = 0.
+
+    Attributes:
+        matrix: Symmetric, in COO form.
+        linear: One entry for each variable.
+        constant: A number.
+        equality: Whether it holds with =.
+
+    Examples:
+        >>> import numpy as np
+        >>> from infoblend.modelling import Builder, sum_squares
+        >>> model = Builder()
+        >>> x = model.variable(2)
+        >>> model.require(sum_squares(x) <= 1)
+        >>> model.maximise(x[0]).quadratics[0].gradient(np.array([1.0, 2.0]))
+        array([-2., -4.])
+    """
+
+    matrix: Sparse
+    linear: Array
+    constant: float
+    equality: bool
+
+    def value(self, x: Array) -> float:
+        """The left-hand side at x."""
+        entries = self.matrix
+        return float(
+            entries.data @ (x[entries.row] * x[entries.col]) + self.linear @ x + self.constant
+        )
+
+    def gradient(self, x: Array) -> Array:
+        """The gradient of the left-hand side at x."""
+        entries = self.matrix
+        return np.asarray(
+            2 * np.bincount(entries.row, entries.data * x[entries.col], len(x)) + self.linear
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Optimise objective·x + offset subject to matrix·x + constant ∈ cones, and the quadratics.
+
+    Dual points z lie in the dual cone whatever the sense, and satisfy matrixᵀz = objective when
+    minimising and −objective when maximising.
+
+    Attributes:
+        objective: One entry for each variable.
+        matrix: In CSR form.
+        constant: One entry for each row.
+        cones: What the rows must lie in.
+        offset: The objective's constant.
+        maximise: The sense.
+        quadratics: Further constraints, which need not be convex.
+        limits: On each `|xⱼ|`. These are no constraints, but facts about the points of interest,
+            which let an inexact dual point prove a bound.
+        traces: Such facts about each semidefinite block.
+        start: A point to start from.
+        dual_start: A dual point to start from.
+        scales: How large each variable is expected to be. Without it, that is guessed.
+        variables: Names for its columns, if a builder made it.
+        constraints: Names for its rows, likewise.
+
+    Examples:
+        >>> from infoblend.modelling import Builder
+        >>> model = Builder()
+        >>> x = model.variable(2)
+        >>> model.require(x <= 1)
+        >>> model.maximise(x.sum())
+        <lp: 2 variables, 2 rows>
+    """
+
+    objective: Array
+    matrix: Sparse
+    constant: Array
+    cones: Cones
+    offset: float = 0.0
+    maximise: bool = False
+    quadratics: tuple[QuadraticConstraint, ...] = ()
+    limits: Array | None = None
+    traces: tuple[float, ...] | None = None
+    start: Array | None = None
+    dual_start: Array | None = None
+    scales: Array | None = None
+    variables: tuple[Part, ...] = ()
+    constraints: tuple[Part, ...] = ()
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self.objective)
+
+    @property
+    def kind(self) -> Kind:
+        """The narrowest class of program that this belongs to."""
+        if self.quadratics:
+            return "qcqp"
+        if self.cones.semidefinite:
+            return "sdp"
+        return "socp" if self.cones.second_order else "lp"
+
+    @property
+    def sign(self) -> float:
+        """What turns the objective into one to minimise."""
+        return -1.0 if self.maximise else 1.0
+
+    def __repr__(self) -> str:
+        blocks = self.cones.semidefinite
+        largest = ""
+        if blocks:
+            largest = f", {counted(len(blocks), 'semidefinite block')} up to order {max(blocks)}"
+        return f"<{self.kind}: {self.size:,} variables, {self.cones.rows:,} rows{largest}>"
+
+
+def row_sizes(program: Program) -> Array:
+    """The largest coefficient or constant in each row's cone."""
+    peaks = np.abs(program.constant)
+    matrix = program.matrix
+    np.maximum.at(
+        peaks, np.repeat(np.arange(len(peaks)), np.diff(matrix.indptr)), np.abs(matrix.data)
+    )
+    return spread_over_rows(program.cones, cone_maxima(program.cones, peaks))
+
+
+def activities_at(program: Program, x: Array, dual: Array) -> dict[str, Activity]:
+    """What each family of named constraints does at a solution."""
+    quadratics = [constraint.value(x) for constraint in program.quadratics]
+    values = np.append(program.matrix @ x + program.constant, quadratics)
+    sizes = np.append(np.nan_to_num(row_sizes(program), posinf=0.0), np.ones(len(quadratics)))
+    return activities(program.constraints, values, dual, sizes)
+
+
+def split_bounds(program: Program) -> tuple[Array, Array, Array]:
+    """Find the bounds on variables, for a solver that takes them apart from the rows.
+
+    Args:
+        program: Its inequalities with one entry are the bounds.
+
+    Returns:
+        The lower bounds, the upper bounds, and a 2×n array of the rows that give them, with −1
+        where there is no bound.
+
+    Examples:
+        >>> from infoblend.modelling import Builder, split_bounds
+        >>> model = Builder()
+        >>> x = model.variable(2)
+        >>> model.require(2 * x[1] <= 6)
+        >>> split_bounds(model.maximise(x[1]))[1]
+        array([inf,  3.])
+    """
+    matrix, cones = program.matrix, program.cones
+    rows = cones.zero + np.flatnonzero(np.diff(matrix.indptr)[cones.zero : cones.linear] == 1)
+    columns, entries = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+    tightest = np.full((2, program.size), np.inf)
+    sources = np.full((2, program.size), -1)
+    for row, column, entry in zip(rows, columns, entries, strict=True):
+        side = 1 if entry < 0 else 0
+        room = program.constant[row] / abs(entry) if entry else np.inf
+        if room < tightest[side, column]:
+            tightest[side, column], sources[side, column] = room, row
+    return -tightest[0], tightest[1], sources

@@ -1,0 +1,1 @@
+"""Changes that make a program fit a backend, each with the way back for its answer."""

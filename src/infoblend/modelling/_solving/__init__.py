@@ -1,0 +1,1 @@
+"""Find backends, choose among them, and check what they say. Start with `solver.solve`."""

@@ -1,0 +1,1 @@
+"""`compare`: solvers side by side. Start with `comparison`."""

@@ -1,0 +1,186 @@
+"""The programs that `compare` times: ours, a user's own, and those in files."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias, cast
+
+from infoblend._common.errors import InfoblendError, InputError, wrong_kind
+from infoblend._common.files import read_bytes, suffix_of
+from infoblend._common.importing import imported_function
+from infoblend._formulations.relaxations.formulate import base_of, formulate, kind_of
+from infoblend._problem.problem import Problem
+from infoblend.modelling._formats.formats import is_program_file, read_program
+from infoblend.modelling._formats.linear_reader import SUFFIXES
+from infoblend.modelling._program.program import Kind, Program
+from infoblend.modelling._reductions.conic_form import conic_form
+from infoblend.modelling._reductions.presolve import finite_program
+from infoblend.studies._comparison.known_optima import program_name
+from infoblend.studies._shared.fingerprints import (
+    digest,
+    fingerprint,
+    function_fingerprint,
+    program_fingerprint,
+)
+from infoblend.studies._shared.instances import by_name, instance, named_sources
+from infoblend.studies._shared.store import Row
+from infoblend.studies._shared.variants import Added, family_fingerprints, variants
+
+CONVEX_QUADRATIC = "qp"
+_FORMULATIONS = ("robust", "sdp1", "compact")
+Formulation: TypeAlias = str | Callable[[Problem], Program]
+_RELAXATIONS = ("printed", "printed-reduced", "compact", "cuts")
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    instance: str
+    formulation: str
+    kind: str  # a program's own, or CONVEX_QUADRATIC
+    source: Program | Callable[[], Program]
+
+    @property
+    def labels(self) -> Row:
+        return {"instance": self.instance, "formulation": self.formulation, "kind": self.kind}
+
+    @property
+    def solved_as(self) -> tuple[Kind, ...]:
+        """A backend can take part if it solves any of these."""
+        return ("socp", "qcqp") if self.kind == CONVEX_QUADRATIC else (cast(Kind, self.kind),)
+
+
+def compared_programs(
+    instances: Any,
+    seeds: int,
+    formulations: Any,
+    families: Added | None,
+    points: int,
+) -> tuple[list[Compared], dict[str, Any], list[str]]:
+    """The programs, what must not change between the runs of one study, and what was left out."""
+    as_problems = formulations is not None  # whether a linear MPS or LP file stands for one
+    formulations = _FORMULATIONS if formulations is None else formulations
+    given = {name: _resolved(one) for name, one in by_name(formulations, "formulations").items()}
+    own = {name: one for name, one in given.items() if callable(one)}
+    ours = {name: one for name, one in given.items() if isinstance(one, str)}
+    relaxed = variants(
+        {n: one for n, one in ours.items() if base_of(one) in _RELAXATIONS}, families
+    )
+    programs, prints, notes = [], {}, []
+    for name, source, in_folder in _with_folders_opened(
+        named_sources(instances, seeds, programs=True)
+    ):
+        try:
+            program = _as_it_stands(source, as_problems and not in_folder)
+        except InputError as error:
+            if not in_folder:
+                raise
+            notes.append(f"Skipped {error}")
+            continue
+        if isinstance(source, Program):
+            programs.append(Compared(name, "given", _class_of(source), source))
+            prints[name] = program_fingerprint(source)
+        elif program is not None:
+            programs.append(Compared(name, "file", _class_of(program), program))
+            prints[name] = digest(read_bytes(Path(source)))
+        else:
+            problem = instance(name, source).problem
+            prints[name] = fingerprint(problem)
+            # What may rest on a user's code is built once, here, so each backend gets the same.
+            for label in dict.fromkeys([*given, *relaxed]):
+                if label in own:
+                    program = _own_program(label, own[label], problem)
+                elif label in relaxed and (variant := relaxed[label]).families:
+                    program = formulate(
+                        problem, variant.base, points=points, families=variant.families
+                    )
+                else:
+                    build = partial(formulate, problem, ours[label], points=points)
+                    programs.append(Compared(name, label, kind_of(problem, ours[label]), build))
+                    continue
+                programs.append(Compared(name, label, _class_of(program), program))
+    functions = family_fingerprints(relaxed) | {n: function_fingerprint(f) for n, f in own.items()}
+    if not programs:
+        raise InputError(f"there is no program to compare on. {' '.join(notes[:3])}".strip())
+    made = {one.formulation for one in programs}
+    described = {
+        "instances": prints,
+        "formulations": [name for name in dict.fromkeys([*given, *relaxed]) if name in made]
+        or None,
+        "functions": functions or None,
+    }
+    return programs, described, notes
+
+
+def _with_folders_opened(sources: dict[str, Any]) -> Iterator[tuple[str, Any, bool]]:
+    """Each source's name, itself, and whether it was found in a folder. A file found so has the
+    shortest name that no other could have, whatever their order."""
+    single = {name: one for name, one in sources.items() if not _is_folder(one)}
+    seen = {os.path.realpath(one) for one in single.values() if isinstance(one, str | os.PathLike)}
+    found: dict[str, list[Path]] = {name: [] for name in sources if name not in single}
+    for name, files in found.items():
+        for file in _program_files(Path(sources[name])):
+            if (real := os.path.realpath(file)) not in seen:
+                seen.add(real)
+                files.append(file)
+    uses = Counter(single.keys())
+    uses.update(name for files in found.values() for file in files for name in _short_names(file))
+    for name, source in sources.items():
+        if name in single:
+            yield name, source, False
+        for file in found.get(name, ()):
+            yield next((one for one in _short_names(file) if uses[one] == 1), str(file)), file, True
+
+
+def _short_names(file: Path) -> tuple[str, str]:
+    return program_name(file.name), file.name
+
+
+def _program_files(folder: Path) -> list[Path]:
+    visible = (one for one in folder.iterdir() if not one.name.startswith("."))
+    if not (files := sorted(one for one in visible if is_program_file(one) and one.is_file())):
+        raise InputError(f"{folder} holds no SDPA, CBF, MPS or LP file.")
+    return files
+
+
+def _is_folder(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and os.path.isdir(source)  # noqa: PTH112
+
+
+def _as_it_stands(source: Any, linear_is_problem: bool) -> Program | None:
+    if isinstance(source, Program):
+        return source
+    if isinstance(source, Problem) or not is_program_file(Path(source)):
+        return None
+    program = read_program(source)
+    is_problem = linear_is_problem and suffix_of(Path(source)) in SUFFIXES and program.kind == "lp"
+    return None if is_problem else program
+
+
+def _class_of(program: Program) -> str:
+    if not program.quadratics or conic_form(finite_program(program)) is None:
+        return program.kind
+    return "sdp" if program.cones.semidefinite else CONVEX_QUADRATIC
+
+
+def _resolved(formulation: Any) -> Formulation:
+    if isinstance(formulation, str) and ":" in formulation.partition("+")[0]:
+        return imported_function(formulation, "formulation")
+    if not (callable(formulation) or isinstance(formulation, str)):
+        raise wrong_kind("a formulation", "a name, or a function problem -> Program", formulation)
+    resolved: Formulation = formulation
+    return resolved
+
+
+def _own_program(name: str, function: Callable[[Problem], Program], problem: Problem) -> Program:
+    try:
+        program = function(problem)
+    except InfoblendError:
+        raise
+    except Exception as error:
+        raise InputError(f"the formulation {name!r} failed: {error!r}.") from error
+    if not isinstance(program, Program):
+        raise wrong_kind(f"what {name!r} returns", "a Program", program, "Try model.maximise(…).")
+    return program

@@ -1,0 +1,1 @@
+"""`relaxations`: how tight each is. Start with `relaxation_quality`."""

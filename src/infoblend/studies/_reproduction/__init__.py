@@ -1,0 +1,1 @@
+"""`reproduce`: the paper's experiments. Start with `reproduction`."""

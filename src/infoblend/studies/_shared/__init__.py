@@ -1,0 +1,1 @@
+"""What every study uses: its instances, the runner, the store and the report."""

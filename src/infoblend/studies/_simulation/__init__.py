@@ -1,0 +1,1 @@
+"""`simulate`: policies over a series of measurements. Start with `simulation`."""
