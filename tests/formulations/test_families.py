@@ -22,21 +22,16 @@ BOX = random_problem(5, 3, shape="box", measurements="nonnegative")
 @pytest.mark.parametrize(
     ("name", "right", "wrong", "where"),
     [
-        ("products", ">= 0", ">= 0.01", "compact"),
-        ("nonnegative-y", ">= 0", "<= 0", "compact"),
-        ("sign-products", "m.expect(m.signs, m.slacks)", "m.expect(-m.signs, m.slacks)", "cuts"),
-        ("risk-cuts", "<= factors @ times", "<= 0.99 * factors @ times", "cuts"),
+        ("products", "h.pairs(h.slacks)", "m.pairs(m.slacks) >= 0.01", "compact"),
+        ("nonnegative-y", "h.pairs(h.signs)", "m.pairs(m.signs) <= 0", "compact"),
+        ("sign-products", "h.times(h.signs, h.slacks)", "m.expect(m.signs, m.slacks) <= 0", "cuts"),
+        ("risk-cuts", "<= h.forms[factors]", "<= 0.99 * h.forms[factors]", "cuts"),
         ("risk-cuts", "norm(m.unit @ times)", "norm(1.01 * m.unit @ times)", "best"),
         ("risk-cuts", "limit=m.limits[1:]", "limit=0.01 * m.limits[1:]", "cuts"),
-        (
-            "ball-cuts",
-            "_within_ball(m, m.slacks)",
-            "_within_ball(m, m.slacks - 0.1 * m.one)",
-            "cuts+ball-cuts",
-        ),
+        ("ball-cuts", "Factors(m)", "Factors(m); h.forms[h.slacks, 0] -= 0.1", "cuts+ball-cuts"),
         ("wedge", "] - cross[", "] + cross[", "cuts+wedge"),
         ("wedge", "m.risk_unit * missed", "1.01 * m.risk_unit * missed", "cuts+wedge"),
-        ("cell", "m.expect(m.cuts) >= 0", "m.expect(m.cuts) >= 0.2", "best"),
+        ("cell", "h.times(h.cuts, ONE)", "m.expect(m.cuts) >= 0.2", "best"),
         ("equality-products", "== 0", "== 0.01", "printed"),
         ("lemma8", "gamma / nu", "0.9 * gamma / nu", "printed-reduced"),
         (

@@ -9,11 +9,13 @@ points too, as the safe bound needs. `MARGIN` keeps them true after rounding.
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from infoblend._common.arrays import Array
-from infoblend._formulations.lifting.families import EVEN, FAMILIES, cell
+from infoblend._formulations.lifting.families import EVEN, FAMILIES, ONE, Product, cell
 from infoblend._formulations.lifting.moments import (
     Block,
     Family,
@@ -30,10 +32,19 @@ from infoblend._formulations.lifting.regions import Region, Slice
 from infoblend._formulations.lifting.user_families import is_at_optimum, user_constraints
 from infoblend._formulations.lifting.whitened import WhitenedProblem
 from infoblend._problem.quantizer import QuadratureRule
-from infoblend.modelling._language.expressions import Affine, affine, concatenate
+from infoblend.modelling._language.expressions import Affine, Constraint, affine, concatenate
 from infoblend.modelling._language.functions import block, norm, psd
 from infoblend.modelling._program.parts import Part
 from infoblend.modelling._program.program import Program
+
+
+class Origin(NamedTuple):
+    """A constraint as it was stated, with the outcome and the family that it belongs to."""
+
+    outcome: int
+    family: str
+    constraint: Constraint
+    rows: Callable[[], slice]  # where it stands in the program
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +68,7 @@ class Relaxation:
     left_out: frozenset[str]  # those of them that needed a real blend
     at_optimum: frozenset[str] = frozenset()  # and those that hold only for optimal decisions
     order: int = 1  # of the moment hierarchy
+    origins: tuple[Origin, ...] = ()  # of the constraints on each outcome's moments
 
     @property
     def to_blend(self) -> Array:
@@ -94,6 +106,7 @@ class ShorSdp:
         self.reduced = whitened.reduced
         self._left_out: set[str] = set()
         self._joints: list[Affine] = []
+        self._origins: list[Origin] = []
         self._own = {name for name, family in families.items() if family not in self._ours()}
         self._sliced = isinstance(region, Slice)
         # ξ = inverse·(a unit vector), so |ξⱼ| ≤ ‖row j‖, and ‖ξ‖ is at most the spectral norm.
@@ -142,6 +155,7 @@ class ShorSdp:
             frozenset(self._own),
             frozenset(self._left_out),
             frozenset(name for name in self._own if is_at_optimum(self.families[name])),
+            origins=tuple(self._origins),
         )
 
     def _ours(self) -> Iterable[Family]:
@@ -187,14 +201,15 @@ class ShorSdp:
             index, name, split - 1, limit=MARGIN, value=lambda p: p.coordinates[1:split]
         )
         y = concatenate([1.0, z])
-        inside = self.reduced.rows @ y >= 0, self.reduced.equations @ y == 0
-        model.require(*inside, name=block_name("polytope", t))
+        slacks = 1 + np.arange(len(self.reduced.rows))
+        inside = Product("nonnegative", self.reduced.rows @ y, left=ONE, right=slacks)
+        self._require(index, "polytope", inside, self.reduced.equations @ y == 0)
         value: Affine = whitened.mean @ y
         charged = whitened.alpha if weight else 0.0
         if not self._needs_block(weight, slope):
             if charged:
                 s = self._deviation(index, "risk", t, lambda at: at.risk)
-                model.require(norm(self.region.floor @ y) <= s, name=block_name("risk", t))
+                self._require(index, "risk", self._floor_cone(self.region.floor @ y, s))
                 value -= charged * s
             self._joints.append(y)
             return [value, affine(0.0)]
@@ -204,7 +219,7 @@ class ShorSdp:
         if charged:
             value -= charged * self._risk(m, index)
         for name, family in self.families.items():
-            self._state(name, family, m)
+            self._state(index, name, family, m)
         model.blocks += 1
         e = self.forms.of_direction(whitened.metric @ self.region.to_f)
         return [value, m.inner(e, self.forms.of_decision(whitened.gain))]
@@ -257,9 +272,12 @@ class ShorSdp:
             missed = m.inner(across, self.forms.of_decision(self.whitened.removable))
             above = norm(concatenate([floor, missed])) <= s
             m.sure_risk = unit * concatenate([floor, missed])
-        below = norm(m.expect(m.floor / unit)) <= floor
-        self.model.require(below, above, name=block_name("risk", m.t))
+        self._require(index, "risk", self._floor_cone(m.expect(m.floor / unit), floor), above)
         return s
+
+    def _floor_cone(self, floor: Affine, deviation: Affine) -> Product:
+        cone = norm(floor) <= deviation
+        return Product(**vars(cone), left=ONE, right="floor", scale=1 / self.whitened.unit)
 
     def _deviation(self, index: int, name: str, t: float, value: Value) -> Affine:
         """A variable for a standard deviation, in the whitened problem's unit."""
@@ -269,7 +287,7 @@ class ShorSdp:
             index, name, limit=limit, value=lambda p: np.divide(value(p), unit)
         )
 
-    def _state(self, name: str, family: Family, m: Moments) -> None:
+    def _state(self, index: int, name: str, family: Family, m: Moments) -> None:
         m.family = name
         try:
             constraints = user_constraints(name, family, m) if name in self._own else family(m)
@@ -277,4 +295,9 @@ class ShorSdp:
             self._left_out.add(name)
         else:
             assert isinstance(constraints, list)
-            self.model.require(*constraints, name=block_name(name, m.t))
+            self._require(index, name, *constraints)
+
+    def _require(self, index: int, family: str, *constraints: Constraint) -> None:
+        self.model.require(*constraints, name=block_name(family, self.rule.outcomes[index]))
+        for one in constraints:
+            self._origins.append(Origin(index, family, one, partial(self.model.rows, one)))

@@ -80,6 +80,16 @@ def test_the_wedge_along_axes_and_the_mirror_are_followed(path, monkeypatch):
     assert grid_optimum(problem, 3, 8) <= found.bound <= 1.002 * found.floating_point_bound
 
 
+def test_the_order_of_a_familys_constraints_does_not_matter(path, monkeypatch):
+    require = sdp.ShorSdp._require
+    monkeypatch.setattr(
+        sdp.ShorSdp, "_require", lambda self, i, name, *rows: require(self, i, name, *rows[::-1])
+    )
+    found = proved(BOX, path, relaxation="best+ball-cuts", points=3, gap=0.05)
+    assert "cut" in json.loads(path.read_text())["cells"]
+    assert found.bound <= 1.002 * found.floating_point_bound
+
+
 @pytest.mark.parametrize("options", [{"points": 3}, {"true": True, "points": 2}, {"true": True}])
 def test_a_menu_is_proved_item_by_item(path, options):
     items = np.array([[1.0, 0.5, 0.0], [0.0, 0.2, 0.1]])
@@ -198,13 +208,13 @@ def unguarded(monkeypatch):
 @pytest.mark.parametrize(
     ("name", "right", "wrong"),
     [
-        ("products", ">= 0", "<= 0"),
-        ("nonnegative-y", ">= 0", "<= 0"),
-        ("sign-products", "m.expect(m.signs, m.slacks)", "m.expect(-m.signs, m.slacks)"),
-        ("risk-cuts", "<= factors @ times", "<= -factors @ times"),
-        ("ball-cuts", "_within_ball(m, m.slacks)", "_within_ball(m, -m.slacks)"),
+        ("products", "Factors(m)", "Factors(m); h.forms[h.slacks[0]] *= -1"),
+        ("nonnegative-y", "Factors(m)", "Factors(m); h.forms[h.signs[0]] *= -1"),
+        ("sign-products", "Factors(m)", "Factors(m); h.forms[h.signs] *= -1"),
+        ("risk-cuts", "<= h.forms[factors]", "<= -h.forms[factors]"),
+        ("ball-cuts", "Factors(m)", "Factors(m); h.forms[h.slacks] *= -1"),
         ("wedge", "] - cross[", "] + cross["),
-        ("cell", "m.expect(m.cuts, m.slacks) >= 0", "m.expect(m.cuts, m.slacks) <= 0"),
+        ("cell", "Factors(m)", "Factors(m); h.forms[h.slacks] *= -1"),
     ],
 )
 @pytest.mark.usefixtures("unguarded")

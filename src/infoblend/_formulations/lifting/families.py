@@ -1,9 +1,13 @@
-"""Our own families of constraints, written as anyone's would be. docs/bounds.md proves each.
+"""Our own families of constraints. docs/bounds.md proves each.
 
 All but the wedge multiply two true inequalities. Linear times linear is the reformulation-
 linearisation technique, RLT (Sherali and Alameddine, 1992). Linear times a second-order cone is
 SOC-RLT (Burer and Anstreicher, 2013).
 """
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -13,22 +17,69 @@ from infoblend.modelling._language.expressions import Affine, Constraint, concat
 from infoblend.modelling._language.functions import norm
 
 _DENSE = 6  # entries in a form; from there on, a product is sparser through new variables
+ONE, FLOOR_RISK = 0, -1  # the first factor and the last
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Product(Constraint):
+    """A constraint that knows its factors: each row is `scale` times a `left` and a `right` one.
+
+    Factors are numbered as in `Factors`. The right one may instead be a cone: ‖e‖ ≤ 1 for `ball`,
+    and ‖floor‖ ≤ floor_risk for `floor`.
+    """
+
+    left: Array | int
+    right: Array | Literal["ball", "floor"]
+    scale: float = 1.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Wedge(Constraint):
+    """The wedge's cone. For weights w on its entries of e ∧ v, they sum to eᵀ(Hᵀ − H)v."""
+
+    half: Callable[[Array], Array]  # from w to H
+
+
+class Factors:
+    """A block's non-negative forms, numbered in turn: 1, the slacks, the signs and the cuts."""
+
+    def __init__(self, m: Moments) -> None:
+        self._m, self.forms = m, np.vstack([m.one, m.slacks, m.signs, m.cuts])
+        ends = np.cumsum([len(m.slacks), len(m.signs)])
+        self.slacks, self.signs, self.cuts = np.split(np.arange(1, len(self.forms)), ends)
+
+    def times(self, left: Array, right: Array | int) -> Product:
+        rows = self._m.expect(self.forms[left], self.forms[right])
+        first, second = np.meshgrid(left, right, indexing="ij")
+        return Product("nonnegative", rows, left=first.ravel(), right=second.ravel())
+
+    def pairs(self, factors: Array) -> Product:
+        first, second = factors[np.array(np.tril_indices(len(factors), -1))]
+        return Product("nonnegative", self._m.pairs(self.forms[factors]), left=first, right=second)
+
+    def times_ball(self, factors: Array) -> Product:
+        m, forms = self._m, self.forms[factors]
+        cone = norm(m.expect(forms, m.unit)) <= m.expect(forms)
+        return Product(**vars(cone), left=factors, right="ball")
 
 
 def products(m: Moments) -> list[Constraint]:
     """The product of any two of the polytope's slacks is non-negative."""
-    return [m.pairs(m.slacks) >= 0]
+    h = Factors(m)
+    return [h.pairs(h.slacks)]
 
 
 def nonnegative_y(m: Moments) -> list[Constraint]:
     """The product of any two of a blend's sign constraints is non-negative."""
-    return [m.pairs(m.signs) >= 0] if m.first else []
+    h = Factors(m)
+    return [h.pairs(h.signs)] if m.first else []
 
 
 def sign_products(m: Moments) -> list[Constraint]:
     """So is each sign constraint itself, and its product with a slack or a cut."""
-    alone = [m.expect(np.vstack([m.one, m.cuts]), m.signs) >= 0] if m.first else []
-    return [*alone, m.expect(m.signs, m.slacks) >= 0]
+    h = Factors(m)
+    alone = [h.times(np.append(ONE, h.cuts), h.signs)] if m.first else []
+    return [*alone, h.times(h.signs, h.slacks)]
 
 
 def risk_cuts(m: Moments) -> list[Constraint]:
@@ -44,53 +95,57 @@ def risk_cuts(m: Moments) -> list[Constraint]:
         name="floor_risk_times",
     )
     times = concatenate([m.floor_risk, m.risk_unit * rest])
-    constraints = []
-    dense = dense_rows(m.slacks)
-    for factors in (m.slacks[~dense], np.vstack([m.slacks[dense], m.cuts])):
-        products, definitions = _factored(m, factors, m.floor)
-        constraints += [norm(products) <= factors @ times, *definitions]
-    return [*constraints, *([norm(m.unit @ times) <= m.floor_risk] if len(m.cuts) else [])]
+    h, dense = Factors(m), np.count_nonzero(m.slacks, axis=1) > _DENSE
+    constraints: list[Constraint] = []
+    for factors in (h.slacks[~dense], np.append(h.slacks[dense], h.cuts)):
+        products, definitions = _factored(m, h.forms[factors], m.floor)
+        cone = norm(products) <= h.forms[factors] @ times
+        constraints += [Product(**vars(cone), left=factors, right="floor"), *definitions]
+    if len(m.cuts):
+        cone = norm(m.unit @ times) <= m.floor_risk
+        constraints.append(Product(**vars(cone), left=FLOOR_RISK, right="ball"))
+    return constraints
 
 
 def ball_cuts(m: Moments) -> list[Constraint]:
     """The direction's length is 1, times a slack or a sign constraint."""
-    return [_within_ball(m, m.slacks), *([_within_ball(m, m.signs)] if m.first else [])]
+    h = Factors(m)
+    return [h.times_ball(h.slacks), *([h.times_ball(h.signs)] if m.first else [])]
 
 
 def wedge(m: Moments) -> list[Constraint]:
     """The variance that a measurement misses is ‖e ∧ v‖², which is linear in the moments."""
     if m.risk is None or m.sure_risk is None:
         return []
-    v, e = m.removable / m.risk_unit, m.whitened
-    definitions = []
-    if m.axes is None:
-        cross, upper = m.expect(v, e), np.triu_indices(len(e), 1)
+    v, e, axes = m.removable / m.risk_unit, m.whitened, m.axes
+    upper, definitions = np.triu_indices(len(e), 1), []
+    if axes is None:
+        cross = m.expect(v, e)
         missed = cross[upper] - cross[upper[::-1]]
-    else:
-        once = wedge_projector(m.axes)
-        ve, first = _factored(m, m.axes @ v, once @ e)
-        ev, second = _factored(m, m.axes @ e, once @ v)
+    else:  # a pair of axes comes twice, so each time it counts 1/√2
+        once = np.eye(len(e)) - (1 - 0.5**0.5) * axes.T @ axes
+        ve, first = _factored(m, axes @ v, once @ e)
+        ev, second = _factored(m, axes @ e, once @ v)
         missed, definitions = ve - ev, [*first, *second]
-    return [norm(concatenate([m.sure_risk, m.risk_unit * missed])) <= m.risk, *definitions]
+
+    def half(weights: Array) -> Array:
+        if axes is not None:
+            return np.asarray(axes.T @ weights.reshape(axes.shape) @ once)
+        triangle = np.zeros((len(e), len(e)))
+        triangle[upper] = weights
+        return triangle
+
+    cone = norm(concatenate([m.sure_risk, m.risk_unit * missed])) <= m.risk
+    return [Wedge(**vars(cone), half=half), *definitions]
 
 
 def cell(m: Moments) -> list[Constraint]:
     """A cell's cuts, alone and times each other, the direction's length and the slacks."""
     if not len(m.cuts):
         return []
-    alone = (
-        [m.expect(m.cuts) >= 0, m.pairs(m.cuts) >= 0, _within_ball(m, m.cuts)] if m.first else []
-    )
-    return [*alone, m.expect(m.cuts, m.slacks) >= 0]
-
-
-def dense_rows(forms: Array) -> Array:
-    return np.asarray(np.count_nonzero(forms, axis=1) > _DENSE)
-
-
-def wedge_projector(axes: Array) -> Array:
-    """A pair of axes comes twice in the wedge along them, so each time it counts 1/√2."""
-    return np.asarray(np.eye(axes.shape[1]) - (1 - 0.5**0.5) * axes.T @ axes)
+    h = Factors(m)
+    alone = [h.times(h.cuts, ONE), h.pairs(h.cuts), h.times_ball(h.cuts)] if m.first else []
+    return [*alone, h.times(h.cuts, h.slacks)]
 
 
 def _factored(m: Moments, left: Array, right: Array) -> tuple[Affine, list[Constraint]]:
@@ -106,10 +161,6 @@ def _factored(m: Moments, left: Array, right: Array) -> tuple[Affine, list[Const
         name="factor_times",
     )
     return halves @ (used @ right.T), [halves == m.expect(left, used)]
-
-
-def _within_ball(m: Moments, factors: Array) -> Constraint:
-    return norm(m.expect(factors, m.unit)) <= m.expect(factors)
 
 
 FAMILIES: dict[str, Family] = {

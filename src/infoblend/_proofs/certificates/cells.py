@@ -15,7 +15,7 @@ from infoblend._common.arrays import Array, largest
 from infoblend._formulations.sdp import Relaxation
 from infoblend._problem.quantizer import chord_weights
 from infoblend._proofs.certificates.model import ProposedModel
-from infoblend._proofs.certificates.multipliers import DualReader, Multipliers
+from infoblend._proofs.certificates.multipliers import Multipliers, read_multipliers
 from infoblend.modelling._checks.dual_repair import repaired
 from infoblend.modelling._program.cones import into_dual_cone
 
@@ -32,7 +32,7 @@ def cell_document(
     """No effort is spent on a level below `aim`."""
     program, rule, cuts = relaxation.program, relaxation.rule, relaxation.region.cuts
     dual = repaired(program, into_dual_cone(program.cones, dual))
-    found = DualReader(model, relaxation, dual).outcomes()
+    found = read_multipliers(model, relaxation, dual)
     weights, slopes = rule.weights, rule.slopes
     if rule.overshoot:
         (left, right), weights = chord_weights(rule.knots)[1:], np.pad(weights, 1)
