@@ -10,8 +10,8 @@ from infoblend._formulations.lifting.reduced_polytope import MARGIN
 from infoblend._formulations.lifting.whitened import WhitenedProblem
 from infoblend._problem.quantizer import QuadratureRule
 from infoblend.modelling._language.builder import Builder
-from infoblend.modelling._language.expressions import Affine
-from infoblend.modelling._language.functions import block, dot, sum_squares
+from infoblend.modelling._language.expressions import Affine, Constraint
+from infoblend.modelling._language.functions import block, dot, norm, sum_squares
 from infoblend.modelling._program.program import Program
 
 
@@ -31,11 +31,14 @@ class Qcqp:
 
 def _decisions(model: Builder, whitened: WhitenedProblem, count: int) -> Affine:
     """One y = [1, z] in the polytope for each outcome, as rows."""
-    z = model.variable(count, whitened.reduced.dimension, name="x")
+    z = model.variable(count, whitened.reduced.dimension, limit=MARGIN, name="x")
     y = block([[np.ones((count, 1)), z]])
     model.require(y @ whitened.reduced.rows.T >= 0, name="polytope")
-    model.require(z >= 1 - MARGIN, z <= MARGIN, name="limits")
     return y
+
+
+def _box(y: Affine) -> list[Constraint]:
+    return [y[:, 1:] >= 1 - MARGIN, y[:, 1:] <= MARGIN]
 
 
 def _maximising(model: Builder, value: Affine) -> Program:
@@ -44,39 +47,64 @@ def _maximising(model: Builder, value: Affine) -> Program:
     return replace(program, scales=np.ones(program.size))
 
 
-def general_qcqp(whitened: WhitenedProblem, rule: QuadratureRule) -> Qcqp:
+class GeneralQcqp:
     """maximise Σ pᵢ(c̄ᵀxᵢ + tᵢgᵢ − αsᵢ) subject to xᵢ ∈ X, gᵢ = xᵢᵀΣd, sᵢ² + gᵢ² ≥ xᵢᵀΣxᵢ,
-    sᵢ ≥ 0 and dᵀPd = 1. The bounds on g, s and d are implied, and so is sᵢ ≥ ‖Fxᵢ‖ for the risk
-    that no measurement removes. A global solver's bounds are far weaker unless these are stated.
+    sᵢ ≥ ‖Fxᵢ‖ and dᵀPd = 1. F gives the risk that no measurement removes.
+
+    The moment hierarchy is stronger with the variance as an equality, which it is at an optimum,
+    and with the last limit as a cone. A solver takes both as quadratic inequalities.
     """
-    model, count, metric = Builder(), len(rule.weights), whitened.metric
-    total, gain = whitened.prior_root, metric.T @ whitened.removable
-    longest, directions = whitened.reduced.longest(total), whitened.directions
-    extents = np.linalg.norm(np.linalg.inv(metric), axis=1)
-    limits = MARGIN * np.minimum(extents, directions.limits)
-    y = _decisions(model, whitened, count)
-    f, g = model.variable(len(metric), name="d"), model.variable(count, name="gain")
-    model.require(sum_squares(metric @ f) == 1, name="unit-length")
-    model.require(directions.cone @ f >= 0, name="signs")
-    model.require(f >= -limits, f <= limits, g >= -longest, g <= longest, name="limits")
-    model.require(*(dot(f, gain @ y[i]) == g[i] for i in range(count)), name="gain")
-    value = rule.weights @ y @ whitened.mean + rule.slopes @ g
-    if whitened.alpha:
-        s = model.variable(count, name="risk")
-        model.require(s >= 0, s <= longest, name="limits")
-        for i in range(count):
-            before = sum_squares(total @ y[i])
-            model.require(sum_squares(s[i]) + sum_squares(g[i]) >= before, name="risk")
-            model.require(sum_squares(s[i]) >= sum_squares(whitened.floor @ y[i]), name="floor")
-        value -= whitened.alpha * rule.weights @ s
 
-    def point(blend: Array, decisions: Array) -> list[Array]:
-        ys, direction = whitened.reduced.coordinates(decisions), directions.of(blend)
-        gains, rooted = ys @ gain.T @ direction, ys @ total.T
+    def __init__(
+        self, whitened: WhitenedProblem, rule: QuadratureRule, *, for_hierarchy: bool = False
+    ) -> None:
+        self._whitened, self._rule, self.model = whitened, rule, Builder()
+        model, count, metric = self.model, len(rule.weights), whitened.metric
+        self.charged = np.flatnonzero(whitened.alpha * rule.weights).tolist()
+        extents = np.linalg.norm(np.linalg.inv(metric), axis=1)
+        self._most_f = MARGIN * np.minimum(extents, whitened.directions.limits)
+        self._longest = whitened.reduced.longest(whitened.prior_root)
+        self.y = y = _decisions(model, whitened, count)
+        self.f = f = model.variable(len(metric), limit=self._most_f, name="d")
+        most_g = whitened.reduced.longest(whitened.removable)
+        self.g = g = model.variable(count, limit=most_g, name="gain")
+        self.s = model.variable(len(self.charged), limit=self._longest, name="risk")
+        model.require(sum_squares(metric @ f) == 1, name="unit-length")
+        model.require(whitened.directions.cone @ f >= 0, name="signs")
+        gain = metric.T @ whitened.removable
+        model.require(*(dot(f, gain @ y[i]) == g[i] for i in range(count)), name="gain")
+        for s, i in zip(self.s, self.charged, strict=True):
+            after, before = s**2 + g[i] ** 2, sum_squares(whitened.prior_root @ y[i])
+            floor = whitened.floor @ y[i]
+            if for_hierarchy:
+                model.require(after == before, norm(floor) <= s, name="risk")
+            else:
+                model.require(after >= before, name="risk")
+                model.require(s**2 >= sum_squares(floor), name="floor")
+        # Each outcome's worth, if t were 0.
+        self.levels = y @ whitened.mean - whitened.alpha * np.eye(count)[:, self.charged] @ self.s
+
+    def point(self, y: Array, f: Array) -> list[Array]:
+        """The variables for a direction, and a decision for each outcome."""
+        whitened = self._whitened
+        gains, rooted = y @ whitened.removable.T @ whitened.metric @ f, y @ whitened.prior_root.T
         deviations = np.sqrt(np.maximum(row_dots(rooted, rooted) - gains**2, 0.0))
-        return [ys[:, 1:], direction, gains, deviations][: 4 if whitened.alpha else 3]
+        return [y[:, 1:].ravel(), f, gains, deviations[self.charged]]
 
-    return Qcqp(_maximising(model, whitened.unit * value), whitened.directions.to_blend @ f, point)
+    def for_solver(self) -> Qcqp:
+        """With the implied bounds stated, as a global solver's own are far weaker."""
+        whitened, f, g, s, longest = self._whitened, self.f, self.g, self.s, self._longest
+        limits = [f >= -self._most_f, f <= self._most_f, g >= -longest, g <= longest]
+        limits += [s >= 0, s <= longest] if self.charged else []
+        self.model.require(_box(self.y), limits, name="limits")
+        value = self._rule.weights @ self.levels + self._rule.slopes @ g
+
+        def point(blend: Array, decisions: Array) -> list[Array]:
+            y = whitened.reduced.coordinates(decisions)
+            return self.point(y, whitened.directions.of(blend))
+
+        program = _maximising(self.model, whitened.unit * value)
+        return Qcqp(program, whitened.directions.to_blend @ f, point)
 
 
 def risk_neutral_qcqp(whitened: WhitenedProblem, rule: QuadratureRule) -> Qcqp:
@@ -86,6 +114,7 @@ def risk_neutral_qcqp(whitened: WhitenedProblem, rule: QuadratureRule) -> Qcqp:
     """
     model, longest = Builder(), whitened.reduced.longest(whitened.removable)
     y = _decisions(model, whitened, len(rule.weights))
+    model.require(_box(y), name="limits")
     w, length = model.variable(len(whitened.removable), name="w"), model.variable(name="length")
     model.require(w == whitened.removable @ (rule.slopes @ y), name="gain")
     model.require(sum_squares(length) <= sum_squares(w), name="length")

@@ -16,13 +16,13 @@ from infoblend._formulations.lifting.reduced_polytope import (
 )
 from infoblend._formulations.lifting.regions import everywhere
 from infoblend._formulations.lifting.whitened import WhitenedProblem, whiten
-from infoblend._formulations.qcqp import Qcqp, general_qcqp, risk_neutral_qcqp
+from infoblend._formulations.qcqp import GeneralQcqp, Qcqp, risk_neutral_qcqp
 from infoblend._formulations.relaxations.limits import refuse_if_too_large
 from infoblend._formulations.relaxations.spec import RelaxationSpec
 from infoblend._formulations.relaxations.witnesses import Witnesses
 from infoblend._formulations.sdp import Relaxation, moment_relaxation
 from infoblend._formulations.sdp_printed import Lemma8, PrintedSdp
-from infoblend._formulations.second_order import SecondOrder, clique_size
+from infoblend._formulations.second_order import clique_size, second_order
 from infoblend._problem.blends.sets import Listed, Mixtures, NonNegative
 from infoblend._problem.quantizer import QuadratureRule
 from infoblend._search.decisions.centred import Ranges
@@ -126,8 +126,9 @@ class Formulator:
 
     def qcqp(self, rule: QuadratureRule) -> Qcqp:
         """The paper's own form where it applies, and otherwise the general one."""
-        papers = self.problem.alpha == 0 and self.whitened.signed
-        return (risk_neutral_qcqp if papers else general_qcqp)(self.whitened, rule)
+        if self.problem.alpha == 0 and self.whitened.signed:
+            return risk_neutral_qcqp(self.whitened, rule)
+        return GeneralQcqp(self.whitened, rule).for_solver()
 
     def _refuse_second_order(self, rule: QuadratureRule) -> None:
         """Only an interior-point method solves it, and that holds each block's entries squared."""
@@ -147,7 +148,7 @@ class Formulator:
         if whitened.signed:
             e = whitened.metric @ whitened.directions.of(self._good_blend)
             region = region.cut(np.append(0.0, e @ whitened.metric), None)
-        return SecondOrder(whitened, rule, region).relaxation(self.criterion.settings.memory_limit)
+        return second_order(whitened, rule, region, self.criterion.settings.memory_limit)
 
     @cached_property
     def _good_blend(self) -> Array:
