@@ -12,7 +12,7 @@ from infoblend._verifier.polytope import Coordinates, exact_rows
 from infoblend.modelling._language.builder import Builder
 from infoblend.modelling._language.expressions import concatenate
 from infoblend.modelling._language.functions import norm
-from infoblend.modelling._solving.settings import Settings
+from infoblend.modelling._program.program import Program
 from infoblend.modelling._solving.solver import Solver, no_answer
 
 Pairs = list[list[float]]
@@ -41,7 +41,9 @@ class ProposedPolytope:
     All the wanted become coordinates, and the spare fill what the equalities then leave open.
     """
 
-    def __init__(self, stated: dict[str, Any], origin: Array, wanted: Pairs, spare: Pairs) -> None:
+    def __init__(
+        self, stated: dict[str, Any], origin: Array, wanted: Pairs, spare: Pairs, solver: Solver
+    ) -> None:
         n, (equal, slacks) = len(origin), exact_rows(stated)
         forms = np.eye(n, dtype=int).tolist() + [row[1:] for row in slacks]
         first, last = ([forms[int(one[0])] for one in group] for group in (wanted, spare))
@@ -56,7 +58,7 @@ class ProposedPolytope:
         self.slacks_at_origin = np.array(slacks, float).reshape(-1, n + 1) @ np.append(1.0, origin)
         self._lengths = np.abs(self.slacks[:, 1:]).sum(axis=1)
         self._used = np.flatnonzero(np.abs(self.slacks[:, 0]) < _IDLE * self._lengths)
-        self._solver = Solver(Settings(tolerance=1e-9))
+        self._solver = solver
         units = np.eye(self.exact.width)[1:]
         self.document["limits"] = [[self.multipliers(v), self.multipliers(-v)] for v in units]
 
@@ -79,11 +81,27 @@ class ProposedPolytope:
             deviation = model.variable()
             model.require(cone := norm(rooted / scale @ v) <= deviation)
             objective += deviation
-        program = model.minimise(objective)
-        solution = self._solver.solve(replace(program, scales=np.ones(program.size)))
-        if solution.dual is None or solution.objective is None:
-            raise no_answer(solution, "the multipliers of a certificate")
-        weights = solution.dual[model.rows(inside)] * scale / lengths
+        dual = _optimal_dual(model.minimise(objective), self._solver)
+        weights = dual[model.rows(inside)] * scale / lengths
         pairs = [[int(i), float(w)] for i, w in zip(self._used, weights, strict=True) if w > 0]
-        tangent = np.zeros(len(rooted)) if cone is None else -solution.dual[model.rows(cone)][1:]
+        tangent = np.zeros(len(rooted)) if cone is None else -dual[model.rows(cone)][1:]
         return tangent, pairs
+
+
+def conic_weights(form: Array, rules: Array, solver: Solver) -> Pairs:
+    """The form as a non-negative combination of the rules, with the least remainder in 1-norm."""
+    lengths, scale = np.abs(rules).sum(axis=1), np.abs(form).sum()
+    used, model = np.flatnonzero(lengths), Builder()
+    if not (len(used) and scale):
+        return []
+    p = model.variable(len(form))
+    model.require(inside := rules[used] / lengths[used, None] @ p >= 0, p >= -1, p <= 1)
+    weights = _optimal_dual(model.minimise(form / scale @ p), solver)[model.rows(inside)] * scale
+    return [[int(i), float(w / lengths[i])] for i, w in zip(used, weights, strict=True) if w > 0]
+
+
+def _optimal_dual(program: Program, solver: Solver) -> Array:
+    solution = solver.solve(replace(program, scales=np.ones(program.size)))
+    if solution.dual is None or solution.objective is None:
+        raise no_answer(solution, "the multipliers of a certificate")
+    return solution.dual

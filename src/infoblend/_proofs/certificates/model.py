@@ -3,16 +3,21 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import nnls
 
 from infoblend._common.arrays import Array, triangular_root
 from infoblend._formulations.lifting.whitened import WhitenedProblem
 from infoblend._problem.problem import belief_of, noise_of
-from infoblend._proofs.certificates.coordinates import Pairs, ProposedPolytope, doubles
+from infoblend._proofs.certificates.coordinates import (
+    Pairs,
+    ProposedPolytope,
+    conic_weights,
+    doubles,
+)
 from infoblend._proofs.certificates.feasible_points import exactly_feasible
 from infoblend._search.decisions.centred import CentredProblem, Ranges
 from infoblend._verifier.arithmetic import selector
 from infoblend._verifier.reduction import Problem
+from infoblend.modelling._solving.solver import Solver
 
 _THIN = 1e-12  # of an ordinary move: the least width that a spare coordinate is given
 _STILL = 1e-8  # of a slack's terms: a range so short is an equality in disguise
@@ -29,6 +34,7 @@ class ProposedDecisions:
         ranges: Ranges,
         chosen: Array,
         x: Array,
+        solver: Solver,
     ) -> None:
         n, widths = centred.size, ranges.highest - ranges.lowest
         scales = np.maximum(widths, _THIN * centred.primal_scale * centred.column_scales)
@@ -48,7 +54,7 @@ class ProposedDecisions:
         )
         present = exactly_feasible(stated["constraints"], x, inner, shares[:n], "decision")
         self.polytope = ProposedPolytope(
-            stated["constraints"], centred.origin, [each[j] for j in chosen], spare
+            stated["constraints"], centred.origin, [each[j] for j in chosen], spare, solver
         )
         self.document = {"present": present, "decisions": self.polytope.document}
         self.exact = Problem(stated, self.document)
@@ -61,7 +67,11 @@ class ProposedModel:
     """
 
     def __init__(
-        self, stated: dict[str, Any], whitened: WhitenedProblem, decisions: ProposedDecisions
+        self,
+        stated: dict[str, Any],
+        whitened: WhitenedProblem,
+        decisions: ProposedDecisions,
+        solver: Solver,
     ) -> None:
         reduced, unit, self._whitened = whitened.reduced, whitened.unit, whitened
         one, z = np.split(np.eye(1 + reduced.dimension), [1])
@@ -79,7 +89,8 @@ class ProposedModel:
         y = np.eye(len(self.mean), width)
         excess = self.mean @ y - doubles(decisions.exact.reward * selector(0, width, width))[0]
         direction = whitened.metric @ whitened.directions.from_blend
-        blends, lift, rules = self._blends(stated["blends"])
+        blends, lift, rules = self._blends(stated["blends"], solver)
+        scales = np.array(blends["scales"])  # the checker charges a remainder at these
         self.document = {
             "blends": blends,
             "model": {
@@ -91,7 +102,10 @@ class ProposedModel:
                 "direction": direction.tolist(),
                 "slacks": [[row.tolist(), polytope.multipliers(row @ y)] for row in self.slacks],
                 "signs": [
-                    [row.tolist(), _conic_weights(row @ direction @ lift, rules)]
+                    [
+                        row.tolist(),
+                        conic_weights(row @ direction @ lift * scales, rules * scales, solver),
+                    ]
                     for row in self.signs
                 ],
             },
@@ -101,7 +115,9 @@ class ProposedModel:
         """From forms of f, which the programs hold."""
         return np.asarray(np.linalg.solve(self._whitened.metric.T, forms.T).T)
 
-    def _blends(self, stated: dict[str, Any]) -> tuple[dict[str, Any], Array, Array]:
+    def _blends(
+        self, stated: dict[str, Any], solver: Solver
+    ) -> tuple[dict[str, Any], Array, Array]:
         """The document; the forms of (d, τ); and the forms that are non-negative for any blend."""
         problem = self._whitened.problem
         n, blends = problem.size, problem.measurements.without_max_parts()
@@ -119,9 +135,9 @@ class ProposedModel:
             stated, inside[0], inside.mean(axis=0), blends.upper - blends.lower, "blend"
         )
         entries = [[int(j), 0.0, float(extents[j])] for j in order]
-        polytope = ProposedPolytope(stated, origin, [], entries)
+        polytope = ProposedPolytope(stated, origin, [], entries, solver)
         if still := _held_still(polytope, n):
-            polytope = ProposedPolytope(stated, origin, [], still + entries)
+            polytope = ProposedPolytope(stated, origin, [], still + entries, solver)
         one, box = np.eye(1, polytope.exact.width), np.eye(polytope.exact.width) / 3
         scales = _enclosing_scales(np.vstack([root @ polytope.point, noise * one, noise * box]))
         return (
@@ -148,13 +164,3 @@ def _enclosing_scales(root: Array) -> list[float]:
     """Where ‖root·p‖ = 1, no pⱼ² exceeds the inverse's diagonal, so ‖p / scales‖² ≤ ½."""
     extents = np.linalg.norm(np.linalg.inv(triangular_root(root)), axis=1)
     return list(map(float, (2 * len(extents)) ** 0.5 * extents))
-
-
-def _conic_weights(form: Array, rules: Array) -> Pairs:
-    """The form as a non-negative combination of the rules, as nearly as may be."""
-    lengths = np.linalg.norm(rules, axis=1)
-    used = np.flatnonzero(lengths)
-    if not len(used):
-        return []
-    weights = nnls((rules[used] / lengths[used, None]).T, form, maxiter=100 * len(rules))[0]
-    return [[int(i), float(w / lengths[i])] for i, w in zip(used, weights, strict=True) if w > 0]

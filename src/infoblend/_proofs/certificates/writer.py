@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,10 @@ from infoblend._search.decisions.ranges import solved_ranges
 from infoblend._search.improvement.criterion import Criterion
 from infoblend._verifier.arithmetic import PRECISION, NotProvedError
 from infoblend._verifier.proof import proved
+from infoblend.modelling._solving.solver import Solver
 
 _SPARE, _DIGITS = 1e-8, 9
+_TOLERANCE = 1e-9  # of the linear programs that give multipliers
 
 Leaf = tuple[Array, Evidence]  # a cell's cuts, and what gave it or an ancestor its bound
 
@@ -41,6 +44,7 @@ class CertificateWriter:
     def __init__(self, criterion: Criterion, path: Path, aim: float, points: int | None) -> None:
         self._criterion, self._path, self._aim, self._true = criterion, path, aim, points is None
         self._stated = statement_of(criterion.problem)
+        self._solver = Solver(replace(criterion.settings, tolerance=_TOLERANCE, time_limit=None))
         self._document: dict[str, Any] = {"criterion": "true", "assumptions": []}
         if points is not None:
             t = quantizer(points).points
@@ -54,7 +58,9 @@ class CertificateWriter:
             chosen = reduce_polytope(
                 centred, ranges, lambda _: math.inf, centred.primal_scale
             ).chosen
-            decisions = ProposedDecisions(self._stated, centred, ranges, chosen, polytope.x[0])
+            decisions = ProposedDecisions(
+                self._stated, centred, ranges, chosen, polytope.x[0], self._solver
+            )
             problem = self._criterion.problem
             menu = menu_document(problem, decisions, rule, self._aim, true=self._true)
             return self._written(decisions.document | menu)
@@ -77,9 +83,14 @@ class CertificateWriter:
         with _exactly():
             chosen = formulator.reduced.chosen
             decisions = ProposedDecisions(
-                self._stated, polytope.centred, formulator.ranges, chosen, polytope.x[0]
+                self._stated,
+                polytope.centred,
+                formulator.ranges,
+                chosen,
+                polytope.x[0],
+                self._solver,
             )
-            model = ProposedModel(self._stated, whitened, decisions)
+            model = ProposedModel(self._stated, whitened, decisions, self._solver)
             cells = {"cells": _tree(model, leaves, 0, cell), "assumptions": sorted(assumed)}
             return self._written(decisions.document | model.document | cells)
 
