@@ -15,7 +15,7 @@ from infoblend._formulations.socp import Formulated, require_membership, robust
 from infoblend._problem.covariance import Covariance, DenseCovariance
 from infoblend._problem.problem import Problem, belief_of, noise_of, rewards_of
 from infoblend._search.decisions.prior import PolytopeDecisions
-from infoblend.modelling._language.builder import Builder
+from infoblend._search.decisions.socp import Socp
 from infoblend.modelling._language.expressions import Affine, Constraint
 from infoblend.modelling._language.functions import psd
 
@@ -52,25 +52,25 @@ class Spectrum:
         self.unit, self.vectors = float(scale**0.5), rows.T
         self.values, self.noise = values / scale, noise_of(problem) / scale
 
-    def in_eigenbasis(self, rooted: Array) -> Array:
+    def in_eigenbasis(self, image: Array) -> Array:
         """Λ^½QᵀX, given LX."""
-        return np.pad(self._left.T @ rooted, ((0, len(self.values) - self._left.shape[1]), (0, 0)))
+        return np.pad(self._left.T @ image, ((0, len(self.values) - self._left.shape[1]), (0, 0)))
 
-    def risk(self, s: Affine, weights: Affine, rooted: Affine) -> list[Constraint]:
+    def risk(self, s: Affine, weights: Affine, image: Affine) -> list[Constraint]:
         """The block above and trace W = s/σ², given s, σ²W̃ and Λ^½Qᵀx."""
         lengths = np.sqrt(self.values / self.noise)
         inner = s * np.eye(len(lengths)) + weights * np.outer(lengths, lengths)
-        return [psd(bordered(s, rooted, inner)), weights.trace() == s]
+        return [psd(bordered(s, image, inner)), weights.trace() == s]
 
 
 def one_point_sdp(problem: Problem) -> Formulated:
     """(23), with W ≥ 0 for non-negative blends. The answer is W in the eigenvector basis."""
-    model, spectrum = Builder(), Spectrum(problem)
-    x, s = model.variable(problem.size, name="x"), model.variable(name="risk")
+    socp, spectrum = Socp(problem.size), Spectrum(problem)
+    model, x, s = socp.model, socp.x, socp.model.variable(name="risk")
     weights = model.symmetric(problem.size, name="W")
     root = spectrum.in_eigenbasis(belief_of(problem).covariance.root_matrix()) / spectrum.unit
     model.require(*spectrum.risk(s, weights, root @ x), psd(weights), name="risk")
-    require_membership(model, problem.constraints, x)
+    require_membership(socp, problem.constraints)
     if not problem.measurements.signed:
         products = spectrum.vectors @ weights @ spectrum.vectors.T
         model.require(products[np.tril_indices(problem.size, -1)] >= 0, name="nonnegative-w")

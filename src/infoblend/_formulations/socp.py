@@ -1,11 +1,15 @@
-"""The robust decision as a second-order cone program (3), and its dual (Lemma 3)."""
+"""The robust decision as a second-order cone program (3), and its dual (Lemma 3).
+
+The search solves (3) too, so its constraints are stated there, in `_search.decisions.socp`.
+"""
 
 from dataclasses import dataclass
 
 from infoblend._common.arrays import Array, largest
-from infoblend._problem.covariance import Covariance
+from infoblend._problem.covariance import Covariance, SparseRoot
 from infoblend._problem.polytope import Polytope
 from infoblend._problem.problem import Problem, belief_of, rewards_of
+from infoblend._search.decisions.socp import Socp
 from infoblend.modelling._language.builder import Builder
 from infoblend.modelling._language.expressions import Affine
 from infoblend.modelling._language.functions import norm
@@ -20,38 +24,25 @@ class Formulated:
     answer: Affine
 
 
-def require_membership(model: Builder, polytope: Polytope, x: Affine) -> None:
-    equalities, halfspaces = polytope.equalities, polytope.halfspaces
-    model.require(equalities.matrix @ x == equalities.rhs, name="equalities")
-    model.require(halfspaces.matrix @ x <= halfspaces.rhs, name="inequalities")
-
-
 def risk_unit(covariance: Covariance) -> float:
     """A typical standard deviation. Dividing by it keeps the risk cone the same at any scale."""
     return largest(covariance.diagonal()) ** 0.5 or 1.0
 
 
-def rooted(model: Builder, covariance: Covariance, x: Affine, unit: float) -> Affine:
-    """Lx / unit, with a new variable for each stored update so that the rows stay sparse."""
-    base, left, right = covariance.sparse_root()
-    image: Affine = (base / unit) @ x
-    if len(right):
-        along = model.variable(len(right), name="updates")
-        model.require(along == (right / unit) @ x, name="updates")
-        image = image - left @ along
-    return image
+def require_membership(socp: Socp, polytope: Polytope) -> None:
+    equalities, halfspaces = polytope.equalities, polytope.halfspaces
+    socp.add_polytope(equalities.matrix, equalities.rhs, halfspaces.matrix, halfspaces.rhs)
 
 
 def robust(polytope: Polytope, mean: Array, covariance: Covariance, alpha: float) -> Formulated:
     """maximise c̄ᵀx − αs subject to ‖Lx‖ ≤ s, x ∈ X. A linear program when α = 0."""
-    model, unit = Builder(), risk_unit(covariance)
-    x = model.variable(polytope.size, name="x")
-    require_membership(model, polytope, x)
-    if alpha == 0:
-        return Formulated(model.maximise(mean @ x), x)
-    s = model.variable(name="risk")
-    model.require(norm(rooted(model, covariance, x, unit)) <= s, name="risk")
-    return Formulated(model.maximise(mean @ x - alpha * unit * s), x)
+    socp = Socp(polytope.size)
+    require_membership(socp, polytope)
+    value = mean @ socp.x
+    if alpha:
+        unit, (base, left, right) = risk_unit(covariance), covariance.sparse_root()
+        value = value - alpha * unit * socp.add_risk(SparseRoot(base / unit, left, right / unit))
+    return Formulated(socp.model.maximise(value), socp.x)
 
 
 def robust_decision(problem: Problem) -> Formulated:

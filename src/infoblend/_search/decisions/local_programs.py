@@ -1,21 +1,15 @@
-"""The robust program (3) in a centred problem, after any measurement, built once for a backend.
-
-Let v = L′x₀ + L′δ, with s₀ and w₀ the length and direction of L′x₀, and a = w₀ᵀL′δ. Then
-‖v‖ ≤ s₀ + a + η is the rotated cone ‖L′δ − a·w₀‖² ≤ η(2s₀ + 2a + η). Its two factors are scaled
-to like size, so a risk far larger than a move can change does not drown that change.
-"""
+"""The SOCP of a centred problem, built once for a backend and filled in for each measurement."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from infoblend._common.arrays import Array, largest, unit_rows
+from infoblend._problem.covariance import SparseRoot
 from infoblend._problem.risk import Risk
 from infoblend._search.decisions.centred import CentredProblem
-from infoblend.modelling._language.builder import Builder
-from infoblend.modelling._language.expressions import Affine, Constraint, concatenate
-from infoblend.modelling._language.functions import norm
+from infoblend._search.decisions.socp import Socp
+from infoblend.modelling._language.parameters import ParametricProgram
 from infoblend.modelling._program.program import Program
 from infoblend.modelling._program.solution import Solution
 
@@ -24,39 +18,37 @@ PENALTY = 1e3
 
 
 class LocalPrograms:
-    """Only numbers change from one program to the next. `radius` is the size of move expected."""
+    """Gives a program for each row of costs and its risk. `radius` is the size of move expected."""
 
     def __init__(self, centred: CentredProblem, risk: Risk, radius: float) -> None:
-        self.centred, self.radius, self._model = centred, radius, Builder()
+        self.centred, self.radius = centred, radius
         size, split = centred.size, centred.first_inequality
         # A slack needs a variable only if it has a reward.
         wanted = (np.arange(len(centred.lower)) < size) | (centred.rewards != 0)
         stated = wanted & (centred.lower < centred.upper)
         self._columns = columns = np.flatnonzero(stated)
         self._equal = np.append(np.ones(split, bool), stated[size:])
-        z = self._model.variable(len(columns))
-        self._scales = [_expected_moves(centred, risk, radius)[columns]]
         matrix = centred.constraints.matrix[:, columns]
-        lower, upper = centred.lower[columns], centred.upper[columns]
-        self._rows = (
-            matrix[self._equal] @ z == centred.rhs[self._equal],
-            matrix[~self._equal] @ z <= -centred.lower[size:][~stated[size:]],
+        slacks = -centred.lower[size:][~stated[size:]]
+        self._socp = socp = Socp(len(columns))
+        socp.add_polytope(
+            matrix[self._equal], centred.rhs[self._equal], matrix[~self._equal], slacks
         )
+        lower, upper = centred.lower[columns], centred.upper[columns]
         below, above = np.isfinite(lower), np.isfinite(upper)
-        self._model.require(*self._rows, z[below] >= lower[below], z[above] <= upper[above])
-        self._cone = None
+        socp.model.require(socp.x[below] >= lower[below], socp.x[above] <= upper[above])
+        self._scales = _expected_moves(centred, risk, radius)[columns]
         if risk.alpha:
-            self._cone = _RiskCone(self._model, z, columns, centred, risk, radius)
-        template = self._model.maximise(z.sum())
-        scales = np.append(self._scales, self._cone.scales if self._cone else [])
-        self._template = replace(template, scales=scales)
+            self._cone = _RiskCone(socp, columns, centred, risk, radius)
+            self._scales = np.append(self._scales, self._cone.scales)
+        else:
+            self._linear = socp.model.maximise(centred.rewards[columns] @ socp.x)
 
     def program(self, costs: Array, risk: Risk) -> Program:
-        """For one row of costs, with an entry for each of a point's, and that row's risk."""
-        objective = np.zeros(self._template.size)
-        objective[: len(self._columns)] = costs[self._columns]
-        program = replace(self._template, objective=objective)
-        return program if self._cone is None else self._cone.filled(program, risk)
+        """The program for one row of costs, which has an entry for each of a point's."""
+        program = self._cone.program(risk) if risk.alpha else self._linear
+        objective = np.append(costs[self._columns], program.objective[len(self._columns) :])
+        return replace(program, objective=objective, scales=self._scales)
 
     def point(self, x: Array) -> Array:
         """The point, or the ray, that a program's variables stand for."""
@@ -67,19 +59,20 @@ class LocalPrograms:
         return point
 
     def answer(self, solution: Solution, risk: Risk) -> tuple[Array, Array, Array]:
-        """Its point, multipliers and tangent."""
+        """Read a solution as a point, multipliers and a tangent."""
         x, dual = solution.x, solution.dual
         assert x is not None
         assert dual is not None
         multipliers = np.zeros(len(self._equal))
-        equalities, inequalities = (dual[self._model.rows(rows)] for rows in self._rows)
-        multipliers[self._equal], multipliers[~self._equal] = -equalities, inequalities
-        tangent = np.zeros(0) if self._cone is None else self._cone.tangent(dual, risk)
+        socp, rows = self._socp, self._socp.model.rows
+        multipliers[self._equal] = -dual[rows(socp.equalities)]
+        multipliers[~self._equal] = dual[rows(socp.inequalities)]
+        tangent = self._cone.tangent(dual[rows(socp.cone)], risk) if risk.alpha else np.zeros(0)
         return self.point(x), multipliers, tangent
 
 
 def _expected_moves(centred: CentredProblem, risk: Risk, radius: float) -> Array:
-    """No more than a variable's range, and less for one that a penalty holds at its bound."""
+    """Estimate each variable's move: at most its range, and less if a penalty holds it."""
     moves = np.minimum(radius * centred.column_scales, centred.upper - centred.lower)
     deviations = centred.padded(risk.covariance.deviations)
     allowed = PENALTY * (centred.cost_scale + (1 + risk.alpha) * deviations * centred.column_scales)
@@ -90,73 +83,44 @@ def _expected_moves(centred: CentredProblem, risk: Risk, radius: float) -> Array
 
 
 class _RiskCone:
-    """The rows for the risk. Ones hold the places of the numbers that depend on the blend."""
+    """Scales the SOCP's cone, gives its parameters their values, and reads its dual."""
 
     def __init__(
-        self,
-        model: Builder,
-        z: Affine,
-        columns: Array,
-        centred: CentredProblem,
-        risk: Risk,
-        radius: float,
+        self, socp: Socp, columns: Array, centred: CentredProblem, risk: Risk, radius: float
     ) -> None:
-        covariance, self._model, self._origin = risk.covariance, model, centred.origin
+        covariance, self._origin = risk.covariance, centred.origin
         deviations = centred.padded(covariance.deviations)
         uncertain = np.flatnonzero(deviations[columns])
-        self._uncertain, self._first = columns[uncertain], len(columns)
+        self._uncertain = columns[uncertain]
         moves = np.minimum(radius * centred.column_scales, centred.upper - centred.lower)
         at_origin = float(np.linalg.norm(covariance.root(centred.origin)))
         change = largest((deviations * moves)[columns]) or at_origin or 1.0
         self._boost = boost = max(1.0, at_origin / change)
 
         base, left, right = covariance.sparse_root()
-        self._kept = np.flatnonzero((abs(base).sum(axis=1) > 0) | left.any(axis=1))
-        gain, along, excess = model.variable(), model.variable(), model.variable()  # g, a, boost·η
-        image = base[self._kept][:, self._uncertain] @ z[uncertain]
-        if len(right):  # a variable for each stored update keeps the rows sparse
-            updates = model.variable(len(right))
-            model.require(updates == right[:, self._uncertain] @ z[uncertain])
-            image = image - left[self._kept] @ updates
+        self._kept = kept = np.flatnonzero((abs(base).sum(axis=1) > 0) | left.any(axis=1))
+        root = SparseRoot(base[kept][:, self._uncertain], left[kept], right[:, self._uncertain])
+        along, excess = socp.add_risk_change(root, socp.x[uncertain], boost)
+        program = socp.model.maximise(-risk.alpha * along - risk.alpha / boost * excess)
+        self._parametric = ParametricProgram(program, socp.parameters)
         self.scales = np.full(3 + len(right), change)
-        other = (2 * along + excess / boost) / boost  # and 2s₀/boost, which `filled` adds
-        cone = norm(concatenate([excess - other, 2 * image + gain + along])) <= excess + other
-        self._stated: tuple[Constraint, ...] = (
-            z[uncertain].sum() == gain,
-            z[uncertain].sum() == along,
-            cone,
-        )
-        model.require(*self._stated)
-        self._places: list[Array] = []
 
-    def filled(self, program: Program, risk: Risk) -> Program:
-        matrix, rows = program.matrix, [self._model.rows(stated) for stated in self._stated]
-        if not self._places:
-            in_image = np.arange(matrix.nnz) >= matrix.indptr[rows[2].start + 2]
-            self._places = [
-                *(matrix.indptr[row.start] + np.arange(len(self._uncertain)) for row in rows[:2]),
-                *(np.flatnonzero(in_image & (matrix.indices == self._first + k)) for k in (0, 1)),
-            ]
-        rooted, covariance = risk.root(self._origin[None]), risk.covariance
-        direction, data = unit_rows(rooted), matrix.data.copy()
-        gains = shrink = 0.0
+    def program(self, risk: Risk) -> Program:
+        """The program after this row's measurement, with no rewards yet."""
+        image, covariance = risk.root(self._origin[None]), risk.covariance
+        direction = unit_rows(image)
+        rows, columns = np.zeros((2, len(self._uncertain))), np.zeros((len(self._kept), 2))
         if (effects := risk.effects) is not None:
-            gains = effects.gains[0, self._uncertain]
+            rows[0] = effects.gains[0, self._uncertain]
             measured = covariance.in_sparse_basis(effects.directions[0])
-            shrink = effects.weights[0] * measured[self._kept]
-        data[self._places[0]] = gains
-        data[self._places[1]] = risk.root_transposed(direction)[0, self._uncertain]
-        data[self._places[2]] = -2 * shrink
-        data[self._places[3]] = -2 * covariance.in_sparse_basis(direction[0])[self._kept]
-        constant, objective = program.constant.copy(), program.objective.copy()
-        constant[rows[2]][:2] = np.array([2.0, -2.0]) * np.linalg.norm(rooted) / self._boost
-        objective[self._first + 1 : self._first + 3] = -risk.alpha, -risk.alpha / self._boost
-        filled = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
-        return replace(program, objective=objective, matrix=filled, constant=constant)
+            columns[:, 0] = effects.weights[0] * measured[self._kept]
+        rows[1] = risk.root_transposed(direction)[0, self._uncertain]
+        columns[:, 1] = covariance.in_sparse_basis(direction[0])[self._kept]
+        return self._parametric.at(rows, columns, 2 * float(np.linalg.norm(image)) / self._boost)
 
     def tangent(self, dual: Array, risk: Risk) -> Array:
-        """The w for which −α·wᵀL′δ is the cone's part of the Lagrangian."""
-        head, second, *rest = dual[self._model.rows(self._stated[2])]
+        """From the cone's dual, the w for which −α·wᵀL′δ is its part of the Lagrangian."""
+        head, second, *rest = dual
         direction = unit_rows(risk.root(self._origin[None]))[0]
         across = np.zeros(len(risk.covariance.in_sparse_basis(direction)))
         across[self._kept] = rest
