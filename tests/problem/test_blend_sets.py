@@ -80,7 +80,7 @@ def test_the_step_and_the_suggestion_match_brute_force(name):
         return points / np.sqrt(((points @ problem.covariance) * points).sum(axis=1) + 0.3)[:, None]
 
     gradients = rng.standard_normal((20, 4))
-    steps = LinearOracle(belief_of(problem).covariance, 0.3, blends)(gradients)
+    steps = LinearOracle(belief_of(problem).covariance, 0.3, blends.maximiser)(gradients)
     best = np.maximum((ratios(grid) @ gradients.T).max(axis=0), 0)
     reached = np.maximum((ratios(steps) * gradients).sum(axis=1), 0)
     assert (reached >= best - 1e-7).all()
@@ -127,7 +127,9 @@ def test_the_units_of_a_process_variable_do_not_matter():
 def test_a_shortlist_of_parts_does_as_well_as_every_choice():
     problem = ib.example("drug", n=16).replace(max_parts=3)
     covariance, gradients = problem.covariance, np.random.default_rng(1).standard_normal((30, 16))
-    steps = LinearOracle(belief_of(problem).covariance, 1.0, problem.measurements)(gradients)
+    steps = LinearOracle(belief_of(problem).covariance, 1.0, problem.measurements.maximiser)(
+        gradients
+    )
     reached = (steps * gradients).sum(axis=1) / np.sqrt(((steps @ covariance) * steps).sum(1) + 1)
     best = np.zeros(30)
     for parts in (list(c) for k in (1, 2, 3) for c in itertools.combinations(range(16), k)):
@@ -180,7 +182,9 @@ def test_a_singular_covariance_and_a_flat_set_do_not_spoil_the_step(seed):
     rng = np.random.default_rng(seed)
     loadings, gradients = rng.standard_normal(4), rng.standard_normal((10, 4))
     problem = ib.Problem(np.ones(4), np.outer(loadings, loadings), measurements=SETS["flat"][0])
-    steps = LinearOracle(belief_of(problem).covariance, 1e-3, problem.measurements)(gradients)
+    steps = LinearOracle(belief_of(problem).covariance, 1e-3, problem.measurements.maximiser)(
+        gradients
+    )
     reached, on_grid = (
         blends @ gradients.T / np.sqrt((blends @ loadings) ** 2 + 1e-3)[:, None]
         for blends in (steps, SETS["flat"][2])

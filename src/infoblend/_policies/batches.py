@@ -301,7 +301,9 @@ def _decision_aware(criterion: Criterion, size: int, rng: np.random.Generator) -
         blends = np.roll(blends, 1, axis=0)
         joint = Joint(criterion, blends, draws)
         others = after_blends(criterion.covariance, blends[:-1], criterion.noise)[0]
-        oracle = LinearOracle(others, criterion.noise, criterion.blends.after(blends[:-1]))
+        oracle = LinearOracle(
+            others, criterion.noise, criterion.blends.after(blends[:-1]).maximiser
+        )
         trial = np.vstack([blends[:-1], oracle(others.times(joint.subgradient()))])
         if Joint(criterion, trial, draws).values.mean() > joint.values.mean():
             blends = trial

@@ -15,7 +15,8 @@ from infoblend._common.labels import Labelled, Names
 from infoblend._common.results import INTERCEPT
 from infoblend._problem import inputs
 from infoblend._problem.arguments.polytope import checked_polytope, stated_limits, with_constant
-from infoblend._problem.blends.few_parts import Conic, FewParts
+from infoblend._problem.blends.few_parts import FewParts
+from infoblend._problem.blends.part_choice import Conic
 from infoblend._problem.blends.polytopes import Polyhedral
 from infoblend._problem.blends.sets import (
     Listed,

@@ -7,15 +7,12 @@ import numpy as np
 from infoblend._common.arrays import Array, frozen, unit_rows
 from infoblend._common.errors import InfeasibleError, listing
 from infoblend._problem.blends.oracles import LinearOracle, Maximiser
-from infoblend._problem.blends.part_choice import PartChoice
+from infoblend._problem.blends.part_choice import Conic, PartChoice
 from infoblend._problem.blends.polytopes import SLIGHT_NOISE, Polyhedral, most_parallel
-from infoblend._problem.blends.sets import TOLERANCE, MeasurementSet, Mixtures, NonNegative, Sphere
+from infoblend._problem.blends.sets import TOLERANCE, MeasurementSet
 from infoblend._problem.covariance import Covariance, StructuredCovariance
 
 _FIRST_GUESSES = 64
-
-# Each of these has `cone(parts)`: the cone over its blends that hold only those parts.
-Conic = Sphere | NonNegative | Mixtures | Polyhedral
 
 
 class FewParts(MeasurementSet):
@@ -45,14 +42,6 @@ class FewParts(MeasurementSet):
     def without_max_parts(self) -> MeasurementSet:
         return self.whole
 
-    @property
-    def has_rules(self) -> bool:
-        """Then the parts that are best alone may not make a blend together."""
-        return isinstance(self.whole, Polyhedral)
-
-    def parts_of(self, blend: Array) -> Array:
-        return np.flatnonzero(np.abs(blend) > TOLERANCE * self.units)
-
     def broken_rule(self, blend: Array) -> str | None:
         return self.whole.broken_rule(blend) or super().broken_rule(blend)
 
@@ -77,8 +66,10 @@ class FewParts(MeasurementSet):
         return self.nearest(self.whole.sample(rng, count, size))
 
     def maximiser(self, oracle: LinearOracle) -> Maximiser:
-        choice = PartChoice(self, oracle.covariance, oracle.noise)
-        any_parts = LinearOracle(oracle.covariance, oracle.noise, self.whole)
+        choice = PartChoice(
+            self.whole, self.max_parts, self.needed, oracle.covariance, oracle.noise
+        )
+        any_parts = LinearOracle(oracle.covariance, oracle.noise, self.whole.maximiser)
         return lambda aims: self.best(choice, aims, any_parts)[0]
 
     def best(
@@ -90,11 +81,13 @@ class FewParts(MeasurementSet):
 
     @cached_property
     def _parallel(self) -> PartChoice:
-        return PartChoice(self, self._identity, SLIGHT_NOISE)
+        return PartChoice(self.whole, self.max_parts, self.needed, self._identity, SLIGHT_NOISE)
 
     @cached_property
     def _any_parts(self) -> Maximiser | None:
-        return LinearOracle(self._identity, SLIGHT_NOISE, self.whole) if self.has_rules else None
+        if not isinstance(self.whole, Polyhedral):
+            return None
+        return LinearOracle(self._identity, SLIGHT_NOISE, self.whole.maximiser)
 
     @property
     def _identity(self) -> Covariance:

@@ -6,15 +6,12 @@ Each set of blends makes its own, from these parts. The search asks a set for no
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from infoblend._common.arrays import Array, row_dots, unit_rows
 from infoblend._problem.covariance import Covariance
-
-if TYPE_CHECKING:
-    from infoblend._problem.blends.sets import MeasurementSet
 
 Maximiser: TypeAlias = Callable[[Array], Array]
 
@@ -23,10 +20,12 @@ _FIRST_STRIDE, _LONGER, _SHORTER = 0.3, 1.5, 0.3
 
 
 class LinearOracle:
-    """Maps each row ∇ to the best blend in a set, under one belief."""
+    """Maps each row ∇ to the best blend, under one belief. `make` is a set's `maximiser`."""
 
-    def __init__(self, covariance: Covariance, noise: float, blends: "MeasurementSet") -> None:
-        self.covariance, self.noise, self._blends = covariance, noise, blends
+    def __init__(
+        self, covariance: Covariance, noise: float, make: Callable[["LinearOracle"], Maximiser]
+    ) -> None:
+        self.covariance, self.noise, self._make = covariance, noise, make
 
     def __call__(self, gradients: Array) -> Array:
         return self._maximiser(unit_rows(gradients))
@@ -38,20 +37,27 @@ class LinearOracle:
         return np.where(better[:, None], plus, minus)
 
     def deviations(self, blends: Array) -> Array:
-        """Of each blend's result. A blend divided by it is its d."""
+        """The standard deviation of each blend's result. A blend divided by it is its d."""
         return np.asarray(np.sqrt(self.covariance.variance(blends) + self.noise))
 
-    def projected_gradient(self, gradients: Array, starts: Array) -> Array:
-        """Ascent from these blends, which needs only products with Σ."""
-        blends, current = self._blends, starts
+    def projected_gradient(
+        self,
+        gradients: Array,
+        starts: Array,
+        project: Callable[[Array], Array],
+        *,
+        unit_length: bool = False,
+    ) -> Array:
+        """Ascend from these blends by projected gradient steps, with only products with Σ."""
+        current = starts
         value, length = self._ratio(gradients, current), np.full(len(current), _FIRST_STRIDE)
         for _ in range(_GRADIENT_STEPS):
             normal = self.covariance.times(current)
-            if blends.unit_length:
+            if unit_length:
                 normal += self.noise * current
             slope = gradients - (value / self.deviations(current))[:, None] * normal
             stride = length / np.maximum(np.linalg.norm(slope, axis=1), np.finfo(float).tiny)
-            trial = blends.projected(current + stride[:, None] * slope)
+            trial = project(current + stride[:, None] * slope)
             trial_value = self._ratio(gradients, trial)
             better = trial_value > value
             current[better], value[better] = trial[better], trial_value[better]
@@ -63,4 +69,4 @@ class LinearOracle:
 
     @cached_property
     def _maximiser(self) -> Maximiser:
-        return self._blends.maximiser(self)
+        return self._make(self)

@@ -2,18 +2,18 @@
 
 from itertools import combinations
 from math import comb
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from infoblend._common.arrays import Array, row_dots
 from infoblend._problem.blends.cones import Projection, homogenised
 from infoblend._problem.blends.oracles import Maximiser
-from infoblend._problem.blends.sets import TOLERANCE
+from infoblend._problem.blends.polytopes import Polyhedral
+from infoblend._problem.blends.sets import TOLERANCE, Mixtures, NonNegative, Sphere
 from infoblend._problem.covariance import Covariance
 
-if TYPE_CHECKING:
-    from infoblend._problem.blends.few_parts import FewParts
+# Each of these has `cone(parts)`: the cone over its blends that hold only those parts.
+Conic = Sphere | NonNegative | Mixtures | Polyhedral
 
 # Up to this many choices of parts, each is tried, so the step is exact. Beyond, each gradient has
 # its own shortlist of parts, and only the most promising few choices among those are solved.
@@ -25,13 +25,20 @@ _EXCHANGED = 8  # the most parts that are tried for entering, and for leaving
 
 
 class PartChoice:
-    """Chooses the parts that maximise ∇ᵀd, trying choices in the order of their upper limits."""
+    """Chooses the parts that maximise ∇ᵀd, trying choices in the order of their upper bounds.
 
-    def __init__(self, blends: "FewParts", covariance: Covariance, noise: float) -> None:
-        self._blends, self._covariance, self._noise = blends, covariance, noise
+    Blends are those of `whole` that hold the `needed` parts, and at most `max_parts` in all.
+    """
+
+    def __init__(
+        self, whole: Conic, max_parts: int, needed: Array, covariance: Covariance, noise: float
+    ) -> None:
+        self._blends, self._covariance, self._noise = whole, covariance, noise
+        self._max_parts, self._needed = max_parts, needed
+        self._optional = np.delete(np.arange(covariance.size), needed)
         self._projections: dict[bytes, Projection] = {}
-        optional = len(blends.optional)
-        free = min(blends.max_parts - len(blends.needed), optional)
+        optional = len(self._optional)
+        free = min(self._max_parts - len(self._needed), optional)
         self._exact = comb(optional, free) <= _MOST_CHOICES
         listed = optional if self._exact else free + 1
         while listed < optional and comb(listed + 1, free) <= _SHORTLIST_CHOICES:
@@ -40,16 +47,16 @@ class PartChoice:
         self._picks = np.array(list(combinations(range(listed), free)), dtype=int)
 
     def best(self, gradients: Array, guide: Maximiser | None = None) -> tuple[Array, Array]:
-        """As `Projection.best`. `guide` gives the best blends with any number of parts."""
+        """Find each row's best blend and its value. `guide` does so for any number of parts."""
         blends, rows = self._blends, np.arange(len(gradients))
         guides = None if self._exact or guide is None else guide(gradients)
-        choices, limits = (
-            self._all(gradients) if self._exact else self._shortlisted(gradients, guides)
+        choices, bounds = (
+            self._all(gradients) if self._exact else self._shortlist(gradients, guides)
         )
         found, values = np.zeros(gradients.shape), np.zeros(len(gradients))
-        ranked = np.argsort(-limits, axis=1, kind="stable")
+        ranked = np.argsort(-bounds, axis=1, kind="stable")
         for tried, ranks in enumerate(ranked.T):
-            hopeful = limits[rows, ranks] > values * (1 + TOLERANCE)
+            hopeful = bounds[rows, ranks] > values * (1 + TOLERANCE)
             if not self._exact and tried >= _SHORTLIST_SOLVES:
                 hopeful &= values == 0
             groups: dict[bytes, list[int]] = {}
@@ -67,81 +74,85 @@ class PartChoice:
             trials = np.clip(trials, blends.lower, blends.upper)
             better = better[blends.contains(trials[better])]
             found[better], values[better] = trials[better], trial_values[better]
-        if guides is not None and blends.has_rules:
+        # Under rules, the parts that are best alone may not make a blend together.
+        if guides is not None and isinstance(blends, Polyhedral):
             for row, gradient in enumerate(gradients):
-                blend, value = self._dived(gradient, guides[row])
+                blend, value = self._dive(gradient, guides[row])
                 if value > values[row]:
                     found[row], values[row] = blend, value
         if not self._exact and len(gradients) == 1 and values[0]:  # too dear for a whole batch
-            found[0], values[0] = self._exchanged(gradients[0], found[0], values[0])
+            found[0], values[0] = self._exchange(gradients[0], found[0], values[0])
         return found, values
 
-    def _solved(self, gradient: Array, parts: Array) -> tuple[Array, float]:
+    def _solve(self, gradient: Array, parts: Array) -> tuple[Array, float]:
         """The best blend of just these parts, and its value; which is 0 if they make none."""
         blend, parts = np.zeros(len(gradient)), np.sort(parts)
         (blend[parts],), (value,) = self._projection(parts).best(homogenised(gradient[None, parts]))
         blend = np.clip(blend, self._blends.lower, self._blends.upper)
-        return blend, float(value) if value and self._blends.whole.contains(blend[None])[0] else 0.0
+        return blend, float(value) if value and self._blends.contains(blend[None])[0] else 0.0
 
-    def _dived(self, gradient: Array, blend: Array) -> tuple[Array, float]:
+    def _dive(self, gradient: Array, blend: Array) -> tuple[Array, float]:
         """Diving: from the best blend of any parts, drop the least that the rules can spare."""
         blends, value = self._blends, float(gradient @ blend) / self._deviation(blend)
-        while len(parts := blends.parts_of(blend)) > blends.max_parts:
-            optional = np.setdiff1d(parts, blends.needed)
+        while len(parts := self._parts_of(blend)) > self._max_parts:
+            optional = np.setdiff1d(parts, self._needed)
             shares = np.abs(blend / blends.units)[optional]
             least_first = optional[np.argsort(shares, kind="stable")]
-            half_the_excess = least_first[: (len(parts) - blends.max_parts + 1) // 2]
+            half_the_excess = least_first[: (len(parts) - self._max_parts + 1) // 2]
             for dropped in (half_the_excess, *least_first[:_DIVING_TRIALS]):
-                blend, value = self._solved(gradient, np.setdiff1d(parts, dropped))
+                blend, value = self._solve(gradient, np.setdiff1d(parts, dropped))
                 if value:
                     break
             else:
                 return blend, 0.0
         return blend, value
 
-    def _exchanged(self, gradient: Array, blend: Array, value: float) -> tuple[Array, float]:
+    def _exchange(self, gradient: Array, blend: Array, value: float) -> tuple[Array, float]:
         """Local search: swap one part for another while that gains, trying the likeliest to."""
         blends = self._blends
-        for _ in range(blends.max_parts):
-            parts = blends.parts_of(blend)
+        for _ in range(self._max_parts):
+            parts = self._parts_of(blend)
             normal = value / self._deviation(blend) * self._covariance.times(blend)
             slopes = (gradient - normal) * blends.units
             slopes = np.abs(slopes) if blends.signed else slopes
-            outside = np.setdiff1d(blends.optional, parts)
+            outside = np.setdiff1d(self._optional, parts)
             entering = outside[np.argsort(-slopes[outside], kind="stable")[:_EXCHANGED]]
             kept = [parts]
-            if len(parts) == blends.max_parts:
-                leaving = np.setdiff1d(parts, blends.needed)[:_EXCHANGED]
+            if len(parts) == self._max_parts:
+                leaving = np.setdiff1d(parts, self._needed)[:_EXCHANGED]
                 kept = [parts[parts != j] for j in leaving]
-            trials = [self._solved(gradient, np.append(rest, j)) for j in entering for rest in kept]
+            trials = [self._solve(gradient, np.append(rest, j)) for j in entering for rest in kept]
             best = max(trials, key=lambda trial: trial[1], default=(blend, value))
             if best[1] <= value * (1 + TOLERANCE):
                 break
             blend, value = best
         return blend, value
 
+    def _parts_of(self, blend: Array) -> Array:
+        return np.flatnonzero(np.abs(blend) > TOLERANCE * self._blends.units)
+
     def _deviation(self, blend: Array) -> float:
         return float(np.sqrt(self._covariance.variance(blend) + self._noise))
 
     def _all(self, gradients: Array) -> tuple[Array, Array]:
-        choices = self._choices(self._blends.optional[None])[0]
-        limits = [
+        choices = self._choices(self._optional[None])[0]
+        bounds = [
             self._projection(parts).upper_bounds(homogenised(gradients[:, parts]))
             for parts in choices
         ]
-        return np.broadcast_to(choices, (len(gradients), *choices.shape)), np.array(limits).T
+        return np.broadcast_to(choices, (len(gradients), *choices.shape)), np.array(bounds).T
 
-    def _shortlisted(self, gradients: Array, guides: Array | None) -> tuple[Array, Array]:
+    def _shortlist(self, gradients: Array, guides: Array | None) -> tuple[Array, Array]:
         blends, covariance = self._blends, self._covariance
-        noise = np.broadcast_to(self._noise / blends.units**2, blends.size)
+        noise = np.broadcast_to(self._noise / blends.units**2, covariance.size)
         deviations = np.sqrt(covariance.diagonal() + noise)
         # A part earns its place by its worth alone, or by its share in the guide's blend.
         shares = [] if guides is None else [guides * deviations]
-        merits = np.stack([gradients / deviations, *shares])[:, :, blends.optional]
+        merits = np.stack([gradients / deviations, *shares])[:, :, self._optional]
         merits = np.abs(merits) if blends.signed else merits
         ranks = np.argsort(np.argsort(-merits, axis=2), axis=2).min(axis=0)
         shortlists = np.argsort(ranks, axis=1, kind="stable")[:, : self._listed]
-        choices = self._choices(blends.optional[shortlists])
+        choices = self._choices(self._optional[shortlists])
         flat = choices.reshape(-1, choices.shape[2])
         metrics = covariance.blocks(flat) + noise[flat][:, None] * np.eye(flat.shape[1])
         aims = np.take_along_axis(gradients[:, None], choices, axis=2).reshape(flat.shape)
@@ -149,18 +160,18 @@ class PartChoice:
         solved = solved if blends.signed else np.maximum(solved, 0.0)
         spread = row_dots(solved, (metrics @ solved[:, :, None])[:, :, 0])
         promise = row_dots(aims, solved) / np.sqrt(np.where(spread > 0, spread, np.inf))
-        # These only rank the choices, and limit nothing, so none may be passed over.
+        # These only rank the choices, and bound nothing, so none may be passed over.
         order = np.argsort(-promise.reshape(choices.shape[:2]), axis=1, kind="stable")
         return np.take_along_axis(choices, order[:, :, None], axis=1), np.full(order.shape, np.inf)
 
     def _choices(self, shortlists: Array) -> Array:
         """For each shortlist, every way to fill the places that the needed parts leave."""
-        picked, needed = shortlists[:, self._picks], self._blends.needed
+        picked, needed = shortlists[:, self._picks], self._needed
         always = np.broadcast_to(needed, (*picked.shape[:2], len(needed)))
         return np.sort(np.concatenate([picked, always], axis=2), axis=2)
 
     def _projection(self, parts: Array) -> Projection:
         if (key := parts.tobytes()) not in self._projections:
             block = self._covariance.blocks(parts[None])[0]
-            self._projections[key] = Projection(self._blends.whole.cone(parts), block, self._noise)
+            self._projections[key] = Projection(self._blends.cone(parts), block, self._noise)
         return self._projections[key]

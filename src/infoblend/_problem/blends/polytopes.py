@@ -89,7 +89,7 @@ class Polyhedral(MeasurementSet):
     def maximiser(self, oracle: LinearOracle) -> Maximiser:
         if self._centred is not None:
             covariance = DenseCovariance(oracle.covariance.root(self._lift.T).T)
-            centred = LinearOracle(covariance, oracle.noise, self._centred)
+            centred = LinearOracle(covariance, oracle.noise, self._centred.maximiser)
             return lambda aims: self._lifted(centred(aims @ self._lift))
         projection = self.projection(oracle.covariance.matrix(), oracle.noise)
         return lambda aims: self.best(projection, aims)[0]

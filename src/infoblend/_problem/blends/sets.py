@@ -113,11 +113,13 @@ class MeasurementSet(ABC):
         return None
 
     def maximiser(self, oracle: LinearOracle) -> Maximiser:
-        """What serves the oracle. By default that needs only `projected`."""
+        """Make the oracle's step. By default it is a projected gradient ascent."""
 
         def ascend(gradients: Array) -> Array:
             aims = gradients if self.signed else np.maximum(gradients, 0.0)
-            return oracle.projected_gradient(gradients, self.projected(aims))
+            return oracle.projected_gradient(
+                gradients, self.projected(aims), self.projected, unit_length=self.unit_length
+            )
 
         return ascend
 
@@ -199,7 +201,9 @@ class Mixtures(MeasurementSet):
 
     def maximiser(self, oracle: LinearOracle) -> Maximiser:
         if _is_large(oracle.covariance):
-            return lambda aims: oracle.projected_gradient(aims, self.nearest(np.maximum(aims, 0.0)))
+            return lambda aims: oracle.projected_gradient(
+                aims, self.nearest(np.maximum(aims, 0.0)), self.projected
+            )
         plain = not len(self.limit_rows())  # a mixture's noise goes with (Σd)², not with ‖d‖²
         return _by_projection(self, oracle, np.ones((len(self.lower),) * 2) if plain else None)
 

@@ -103,7 +103,7 @@ class Criterion:
         self.log.note(*problem.notes)
         self.covariance, self.noise = belief_of(problem).covariance, noise_of(problem)
         self.blends = problem.measurements
-        self.oracle = LinearOracle(self.covariance, self.noise, self.blends)
+        self.oracle = LinearOracle(self.covariance, self.noise, self.blends.maximiser)
         # A time limit ends the search, never one of the small solves that score a blend.
         unhurried = replace(settings, time_limit=None)
         if precise:
