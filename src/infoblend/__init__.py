@@ -58,12 +58,12 @@ if TYPE_CHECKING:
     from infoblend._proofs.bounds.rounding import Rounding as Rounding
     from infoblend._proofs.certificates.verification import Verification as Verification
     from infoblend._proofs.certificates.verification import verify as verify
+    from infoblend._search.deciding import decide as decide
     from infoblend._search.decisions.decision import Decision as Decision
-    from infoblend._search.decisions.decision import decide as decide
-    from infoblend._search.decisions.prediction import Prediction as Prediction
-    from infoblend._search.decisions.prediction import predict as predict
-    from infoblend._search.improvement.evaluation import Evaluation as Evaluation
-    from infoblend._search.improvement.evaluation import evaluate as evaluate
+    from infoblend._search.evaluation import Evaluation as Evaluation
+    from infoblend._search.evaluation import evaluate as evaluate
+    from infoblend._search.prediction import Prediction as Prediction
+    from infoblend._search.prediction import predict as predict
     from infoblend.modelling._program.parts import FamilyUse as FamilyUse
     from infoblend.modelling._program.solution import Residuals as Residuals
     from infoblend.modelling._solving.registry import BackendInfo as BackendInfo

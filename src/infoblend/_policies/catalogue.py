@@ -1,23 +1,24 @@
-"""The policies by name."""
+"""The policies by name, and those that users write."""
 
+import inspect
 from collections.abc import Callable
 from typing import Literal, TypeAlias, get_args
 
-from infoblend._common.arrays import Array
-from infoblend._common.errors import unknown, wrong_kind
-from infoblend._policies.own_policies import OwnPolicy, imported_policy, own_blend
-from infoblend._policies.policies import (
-    Request,
-    ascent,
-    eig,
-    fixed_decision,
-    one_point,
-    rand,
-    thompson,
-    unit,
-)
+import numpy as np
+
+from infoblend._common.arrays import Array, VectorLike, largest
+from infoblend._common.errors import InputError, unknown, wrong_kind
+from infoblend._common.importing import imported_function
+from infoblend._policies import policies
+from infoblend._policies.recipe_policies import recipe_blend
+from infoblend._problem.blends.sets import Sphere
+from infoblend._problem.problem import Problem, blend_of
+from infoblend._search.interface import Search
+from infoblend._search.linear import LinearSearch
+from infoblend._search.recipes.search import RecipeSearch
 from infoblend.modelling._program.program import Kind
 
+OwnPolicy: TypeAlias = Callable[[Problem, np.random.Generator], VectorLike]
 PolicyName: TypeAlias = Literal[
     "ascent",
     "one-point",
@@ -31,36 +32,59 @@ PolicyName: TypeAlias = Literal[
     "qcqp",
 ]
 POLICIES: tuple[str, ...] = get_args(PolicyName)
-Policy = Callable[[Request], Array]
-_DIRECT: dict[str, Policy] = {
-    "ascent": ascent,
-    "one-point": one_point,
-    "eig": eig,
-    "unit": unit,
-    "rand": rand,
-    "thompson": thompson,
-    "fixed-decision": fixed_decision,
-}
 LIFTED_KINDS: dict[str, Kind] = {"sdp1": "sdp", "sdp2": "sdp", "qcqp": "qcqp"}
+_TIED = 1 - 1e-6  # so that rounding does not choose a blend's sign
 
 
-def policy_named(name: str) -> Policy:
-    if name not in POLICIES:
-        raise unknown("policy", name, POLICIES)
-    if name in _DIRECT:
-        return _DIRECT[name]
+def resolve_policy(given: str | OwnPolicy) -> str | OwnPolicy:
+    """Check a policy, and give its name if it is built in, or else the user's function."""
+    if isinstance(given, str) and ":" in given:
+        return imported_function(given, "policy")
+    if isinstance(given, str) and given not in POLICIES:
+        raise unknown("policy", given, POLICIES)
+    if not isinstance(given, str) and not callable(given):
+        raise wrong_kind("policy", "a name, or a function (problem, rng) -> blend", given)
+    return given
+
+
+def choose_blend(
+    search: Search, policy: str | OwnPolicy, request: policies.Request, share: float
+) -> Array:
+    """Run a policy in its form for this kind of search, with a share of the time left."""
+    if isinstance(search, RecipeSearch) and isinstance(policy, str):
+        return recipe_blend(search, policy, request)
+    if isinstance(search, LinearSearch):
+        if not search.problem.standard_deviations.any():
+            return np.asarray(search.blends.nearest(np.eye(1, search.problem.size))[0])
+        if isinstance(policy, str):
+            with search.using(share):
+                return _linear_policy(policy)(search, request)
+    assert callable(policy)
+    return own_blend(policy, search.problem, request.rng)
+
+
+def own_blend(policy: OwnPolicy, problem: Problem, rng: np.random.Generator) -> Array:
+    """Run a user's policy, and check its blend."""
+    try:
+        inspect.signature(policy).bind(problem, rng)
+    except TypeError:
+        raise InputError("a policy must take two arguments: (problem, rng).") from None
+    blend = blend_of(problem, policy(problem, rng))
+    if not problem.measurements.contains(blend[None])[0]:
+        raise InputError(f"the policy's blend is not in the set {problem.measurements.name}.")
+    return blend
+
+
+def orient(problem: Problem, blend: Array) -> Array:
+    """Of u and −u, which tell the same, take the one whose first largest entry is positive."""
+    either = isinstance(problem.measurements.without_max_parts(), Sphere)
+    flip = either and blend[(np.abs(blend) >= _TIED * largest(blend)).argmax()] < 0
+    return (-blend if flip else blend) + 0.0
+
+
+def _linear_policy(name: str) -> policies.Policy:
+    if name not in LIFTED_KINDS:
+        return policies.POLICIES[name]
     from infoblend._policies import lifted_policies  # which the default command never needs
 
-    policy: Policy = getattr(lifted_policies, name)
-    return policy
-
-
-def resolved_policy(given: str | OwnPolicy) -> tuple[str, Policy]:
-    """A name for the policy, and the policy: built in, a function, or `module:function`."""
-    if isinstance(given, str) and ":" not in given:
-        return given, policy_named(given)
-    function = imported_policy(given) if isinstance(given, str) else given
-    if not callable(function):
-        raise wrong_kind("policy", "a name, or a function (problem, rng) -> blend", given)
-    name = given if isinstance(given, str) else getattr(given, "__name__", "own")
-    return name, lambda request: own_blend(function, request.criterion.problem, request.rng)
+    return lifted_policies.POLICIES[name]

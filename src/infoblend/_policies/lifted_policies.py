@@ -13,7 +13,7 @@ from infoblend._formulations.qcqp import Qcqp
 from infoblend._formulations.relaxations.formulator import Formulator
 from infoblend._formulations.relaxations.limits import refuse_if_too_large
 from infoblend._formulations.relaxations.spec import chosen
-from infoblend._policies.policies import Request, fixed_decision
+from infoblend._policies.policies import Policy, Request, fixed_decision, nearest_blend
 from infoblend._problem.quantizer import lower_rule, quantizer
 from infoblend._proofs.bounds.dual_bound import DualBound, solve_relaxation
 from infoblend._proofs.bounds.rounding import rounded_blends, spectrum_of
@@ -30,9 +30,9 @@ _QCQP_STARTS = 8
 _QCQP_SECONDS = 60.0  # a global solver might otherwise never return
 
 
-def sdp1(request: Request) -> Array:
+def sdp1(criterion: Criterion, request: Request) -> Array:
     """The top eigenvector of W in (23)."""
-    criterion, problem = request.criterion, request.criterion.problem
+    problem = criterion.problem
     refuse_if_too_large(problem)
     if not criterion.blends.signed and problem.size > _LARGEST_SIGNED_SDP1:
         raise InputError(
@@ -42,29 +42,29 @@ def sdp1(request: Request) -> Array:
         criterion.log.note(
             "With no risk, this policy has no preference; this is its limit as alpha falls to 0."
         )
-        return fixed_decision(request)
+        return fixed_decision(criterion, request)
     formulated = one_point_sdp(problem)
     settings = replace(criterion.settings, time_limit=criterion.clock.limit())
     solution = Solver(settings).solve(formulated.program)
     criterion.log.record(solution)
     point = _usable_point(criterion, solution, "the SDP (23)")
     weights = in_original_basis(problem, formulated.answer.at(point))
-    return request.permitted(np.linalg.eigh(weights)[1][:, -1], "The top eigenvector of W")
+    return nearest_blend(criterion, np.linalg.eigh(weights)[1][:, -1], "The top eigenvector of W")
 
 
-def sdp2(request: Request) -> Array:
+def sdp2(criterion: Criterion, request: Request) -> Array:
     """The top eigenvector of Y in the paper's relaxation, solved in its compact form."""
-    criterion, formulator = request.criterion, Formulator(request.criterion)
+    formulator = Formulator(criterion)
     solved = _compact(formulator, request.relaxation_points, criterion.clock)
     _usable_point(criterion, solved.solution, "the relaxation")
     if (spectrum := spectrum_of(solved)) is None:
         raise no_answer(solved.solution, "the relaxation")
-    return request.permitted(spectrum[1][0], "The top eigenvector of Y")
+    return nearest_blend(criterion, spectrum[1][0], "The top eigenvector of Y")
 
 
-def qcqp(request: Request) -> Array:
+def qcqp(criterion: Criterion, request: Request) -> Array:
     """The QCQP from several starts at few points, then from the best result at all of them."""
-    criterion, formulator = request.criterion, Formulator(request.criterion)
+    formulator = Formulator(criterion)
     few, count = min(request.points, request.relaxation_points), request.samples or _QCQP_STARTS
     program = formulator.qcqp(lower_rule(few))
     first_choice = chain_for(criterion.settings, program.program)[0]
@@ -144,3 +144,6 @@ def _usable_point(criterion: Criterion, solution: Solution, what: str) -> Array:
     if solution.status not in SOLVED:
         criterion.log.note(f"{summary(solution)}; its last point was rounded.")
     return solution.x
+
+
+POLICIES: dict[str, Policy] = {"sdp1": sdp1, "sdp2": sdp2, "qcqp": qcqp}

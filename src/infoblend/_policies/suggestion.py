@@ -1,40 +1,54 @@
 """The main job: which blend to measure next."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from infoblend._common.arrays import Array, frozen, largest
+from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
 from infoblend._common.errors import InputError, Interrupted
 from infoblend._common.results import Result, details_of, lines_of
 from infoblend._common.text import counted, printable
 from infoblend._formulations.relaxations.limits import refuse_if_too_large
-from infoblend._policies.catalogue import LIFTED_KINDS, POLICIES, PolicyName, resolved_policy
-from infoblend._policies.own_policies import OwnPolicy, imported_policy, own_blend
+from infoblend._policies.catalogue import (
+    LIFTED_KINDS,
+    POLICIES,
+    OwnPolicy,
+    PolicyName,
+    choose_blend,
+    orient,
+    resolve_policy,
+)
 from infoblend._policies.policies import Request
-from infoblend._problem.blends.sets import Sphere, checked_members, item_name
-from infoblend._problem.cautions import cautions, telling_sizes
-from infoblend._problem.problem import Problem, check_convex, checked_problem, is_searched
-from infoblend._problem.quantizer import LIFTED_POINTS, MOST_LIFTED_POINTS, USUAL_POINTS, quantizer
+from infoblend._problem.blends.sets import checked_members, item_name
+from infoblend._problem.cautions import telling_sizes
+from infoblend._problem.problem import Problem, check_convex, checked_problem
+from infoblend._problem.quantizer import (
+    LIFTED_POINTS,
+    MOST_LIFTED_POINTS,
+    MOST_POINTS,
+    USUAL_POINTS,
+)
 from infoblend._problem.weighing import AmountRounder
 from infoblend._proofs.bounds.result import Bound, bound_sentence
-from infoblend._search.decisions.decision import Decision, as_decision, claim_of, searched_decision
+from infoblend._search.deciding import search_type
+from infoblend._search.decisions.decision import Decision, claim_of
 from infoblend._search.decisions.prior import decision_kind
-from infoblend._search.improvement.bracket import bracket
 from infoblend._search.improvement.criterion import Criterion
+from infoblend._search.interface import Search
 from infoblend.modelling._solving.settings import Settings, resolve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from infoblend._proofs.bounds.options import BoundOptions
+
 STEP_IS_NO_INCREMENT = "step counts the earlier measurements. To round the amounts, use increment."
-_VERDICT_WIDTH = 1e-3  # of a cost
 _CERTIFY_SECONDS = 60.0
-_TIED = 1 - 1e-6  # so that rounding does not choose a blend's sign
+_POLICY_SHARE = 0.3  # of that time; the rest is for the bound
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -198,93 +212,45 @@ def suggest(
         >>> ib.suggest(problem, policy=least_known).u
         array([0., 0., 1.])
     """
-    scales = AmountRounder(checked_problem(problem), total, increment)
-    whole(step, "step, which counts measurements (to round amounts, use increment),", 0, 10**9)
-    name, chosen = resolved_policy(policy)
-    if interleave is not None and (step + 1) % whole(interleave, "interleave", 2, 10**6) == 0:
-        name, chosen = resolved_policy("eig")  # Corollary 3
-    by_truth, points = points is None, USUAL_POINTS if points is None else points
-    quantizer(points)
-    few = LIFTED_POINTS if relaxation_points is None else relaxation_points
-    whole(few, "relaxation_points", 1, MOST_LIFTED_POINTS)
-    if samples is not None:
-        whole(samples, "samples", 1, 100_000)
-    real(gap, "gap", least=0.0)
-    if certify:
-        check_convex(problem)
-        from infoblend._proofs.bounds.options import BoundOptions  # slow to import
-
-        refuse_if_too_large(problem)
-        knots = relaxation_points if true else min(points, few)
-        options = BoundOptions(
-            "best", knots, true, gap, workers=workers, dask=dask, certificate=certificate
-        )
-    elif true or dask or certificate:
-        stray = "true" if true else "dask" if dask else "certificate"
-        raise InputError(f"{stray} goes with certify.")
+    rounder = AmountRounder(checked_problem(problem), total, increment)
+    name, chosen = _policy_for_step(policy, step, interleave)
+    request = _request(points, samples, relaxation_points, seed, step)
+    knots = relaxation_points if true else min(request.points, request.relaxation_points)
+    options = _bound_options(problem, certify, knots, true, gap, workers, dask, certificate)
     if cost is not None:
         real(cost, "cost", least=0.0)
     needed = [LIFTED_KINDS.get(name, decision_kind(problem)), decision_kind(problem)]
     settings = resolve(settings, backend, needed, time_limit=time_limit)
     clock = Clock(settings.time_limit or (_CERTIFY_SECONDS if certify else None), progress)
-    rng = np.random.default_rng([seed_value(seed), step])
+    search = search_type(problem)(problem, settings, clock, precise=certify)
+
+    exact = choose_blend(search, chosen, request, _POLICY_SHARE if certify else 1.0)
+    exact = orient(problem, exact) if policy in POLICIES else exact
+    (blend,), amounts = rounder.weighed(checked_members(problem.measurements, exact[None]))
+    improvement = search.improvement(blend, request.points)
+    worthwhile = (
+        None if cost is None else search.is_worth(cost, blend, improvement, true=request.true)
+    )
+    backends = search.log.backends  # before the bound's own solves
+    proof, interrupted = _certify(search, blend, exact, options, request.rng, name)
+    search.note_cautions(blend[None])
+
     hints = (STEP_IS_NO_INCREMENT,) if step and total and not increment and not interleave else ()
-    if is_searched(problem):
-        found = _among_recipes(
-            problem, name if name in POLICIES else policy, points, rng, samples, clock, scales
-        )
-        worthwhile = None if cost is None else found.improvement > cost
-        return replace(
-            found, notes=found.notes + hints, policy=name, cost=cost, worthwhile=worthwhile
-        )
-    criterion = Criterion(problem, settings, clock, precise=certify)
-
-    blend = criterion.blends.nearest(np.eye(1, problem.size))[0]
-    if problem.standard_deviations.any():
-        with criterion.using(0.3 if certify else 1.0):
-            blend = chosen(Request(criterion, rng, points, samples, few, by_truth))
-    exact = _oriented(criterion, blend) if policy in POLICIES else blend
-    (blend,), amounts = scales.weighed(checked_members(criterion.blends, exact[None]))
-    improvement = float(criterion.improvements(blend[None], points)[0])
-    if not problem.standard_deviations.any():
-        criterion.log.note(
-            "The covariance is zero, so there is nothing to learn: any blend will do."
-        )
-    elif improvement <= criterion.resolution and not criterion.tails_matter:
-        criterion.log.note(
-            f"At {counted(points, 'point')} this blend changes nothing. There may be nothing to "
-            "learn that matters, or only in rarer outcomes."
-        )
-    worth = improvement
-    if cost and by_truth and criterion.tails_matter:
-        worth = max(worth, bracket(criterion, blend, _VERDICT_WIDTH * cost)[0])
-    backends = criterion.log.backends
-    proof, interrupted = None, False
-    if certify:
-        from infoblend._proofs.bounds.bound import certificate_of
-
-        # Rounding takes an item off the menu, and the bound says nothing of what is not on it.
-        member = exact if criterion.blends.broken_rule(blend) else blend
-        proof, interrupted = certificate_of(
-            criterion, member, options, rng, searched=name == "ascent"
-        )
-    criterion.note_tail(blend[None])
-    criterion.log.note(*cautions(problem, criterion.decisions.x[0]))
     suggestion = Suggestion(
         variables=problem.variables,
-        notes=(*criterion.log.notes, *hints),
+        notes=(*search.log.notes, *hints),
         _sizes=telling_sizes(problem),
         u=frozen(blend),
         improvement=improvement,
-        points=points,
+        points=request.points,
         policy=name,
         seconds=clock.elapsed,
         backend=backends,
-        decision=as_decision(problem, criterion.decisions),
+        decision=search.decision(),
         item=item_name(problem.measurements, exact),
         certificate=proof,
         cost=cost,
-        worthwhile=None if cost is None else worth > cost,
+        worthwhile=worthwhile,
         amounts=None if amounts is None else amounts[0],
     )
     if interrupted:
@@ -292,48 +258,72 @@ def suggest(
     return suggestion
 
 
-def _among_recipes(
+def _policy_for_step(
+    policy: str | OwnPolicy, step: int, interleave: int | None
+) -> tuple[str, str | OwnPolicy]:
+    """Name and resolve the policy whose turn it is."""
+    whole(step, "step, which counts measurements (to round amounts, use increment),", 0, 10**9)
+    chosen = resolve_policy(policy)
+    if interleave is not None and (step + 1) % whole(interleave, "interleave", 2, 10**6) == 0:
+        return "eig", "eig"  # Corollary 3
+    return policy if isinstance(policy, str) else getattr(policy, "__name__", "own"), chosen
+
+
+def _request(
+    points: int | None, samples: int | None, relaxation_points: int | None, seed: int, step: int
+) -> Request:
+    """Check a policy's options, and fill in their defaults."""
+    return Request(
+        np.random.default_rng([seed_value(seed), step]),
+        USUAL_POINTS if points is None else whole(points, "points", 1, MOST_POINTS),
+        None if samples is None else whole(samples, "samples", 1, 100_000),
+        LIFTED_POINTS
+        if relaxation_points is None
+        else whole(relaxation_points, "relaxation_points", 1, MOST_LIFTED_POINTS),
+        true=points is None,
+    )
+
+
+def _bound_options(
     problem: Problem,
-    policy: str | OwnPolicy,
-    points: int,
+    certify: bool,
+    knots: int | None,
+    true: bool,
+    gap: float,
+    workers: int | None,
+    dask: str | None,
+    certificate: str | os.PathLike[str] | None,
+) -> "BoundOptions | None":
+    """Check the options of `certify`, so that none is refused after a long search."""
+    real(gap, "gap", least=0.0)
+    if not certify:
+        if true or dask or certificate:
+            stray = "true" if true else "dask" if dask else "certificate"
+            raise InputError(f"{stray} goes with certify.")
+        return None
+    from infoblend._proofs.bounds.options import BoundOptions  # slow to import
+
+    check_convex(problem)
+    refuse_if_too_large(problem)
+    return BoundOptions(
+        "best", knots, true, gap, workers=workers, dask=dask, certificate=certificate
+    )
+
+
+def _certify(
+    search: Search,
+    rounded: Array,
+    exact: Array,
+    options: "BoundOptions | None",
     rng: np.random.Generator,
-    samples: int | None,
-    clock: Clock,
-    scales: AmountRounder,
-) -> Suggestion:
-    from infoblend._policies.recipe_policies import recipe_blend  # slow to import
-    from infoblend._search.recipes.improvement import RecipeCriterion
+    policy: str,
+) -> tuple[Bound | None, bool]:
+    """Bound how far the blend is from the best, if asked to, and say if Ctrl-C cut that short."""
+    if options is None:
+        return None, False
+    from infoblend._proofs.bounds.bound import certificate_of  # slow to import
 
-    criterion = RecipeCriterion(problem)
-    if isinstance(policy, str) and policy in POLICIES:
-        exact = recipe_blend(criterion, policy, points, rng, samples, clock)
-    else:
-        exact = own_blend(
-            imported_policy(policy) if isinstance(policy, str) else policy, problem, rng
-        )
-    (blend,), amounts = scales.weighed(checked_members(problem.measurements, exact[None]))
-    improvement, decision = (
-        criterion.improvement(blend, points),
-        searched_decision(problem, criterion.decisions),
-    )
-    return Suggestion(
-        variables=problem.variables,
-        notes=(*decision.notes, *criterion.notes),
-        _sizes=telling_sizes(problem),
-        u=frozen(blend),
-        improvement=improvement,
-        points=points,
-        policy="",
-        seconds=clock.elapsed,
-        backend=criterion.backend,
-        decision=decision,
-        item=item_name(problem.measurements, exact),
-        amounts=None if amounts is None else amounts[0],
-    )
-
-
-def _oriented(criterion: Criterion, blend: Array) -> Array:
-    """Of u and −u, which tell the same, the one whose first largest entry is positive."""
-    either = isinstance(criterion.blends.without_max_parts(), Sphere)
-    flip = either and blend[(np.abs(blend) >= _TIED * largest(blend)).argmax()] < 0
-    return (-blend if flip else blend) + 0.0
+    assert isinstance(search, Criterion)  # `_bound_options` has refused any other kind
+    # Rounding takes an item off the menu, and the bound says nothing of what is not on it.
+    member = exact if search.blends.broken_rule(rounded) else rounded
+    return certificate_of(search, member, options, rng, searched=policy == "ascent")

@@ -454,13 +454,13 @@ def with_response(problem: Problem, response: object) -> Problem:
     return problem._with(_background=problem._background.with_response(response))
 
 
-def is_searched(problem: Problem) -> bool:
-    """Whether its recipes are beyond the convex programs of the linear core."""
+def needs_recipes(problem: Problem) -> bool:
+    """Whether a smooth response or a category calls for a search among recipes."""
     return problem.response == "smooth" or bool(problem._background.categories)
 
 
 def check_convex(problem: Problem) -> None:
-    if is_searched(problem) or problem.choices is not None:
+    if needs_recipes(problem) or problem.choices is not None:
         raise InputError(
             "a bound or a formulation needs a linear response, with no categories or choices. "
             "Nothing can be proved here."

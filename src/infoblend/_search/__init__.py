@@ -1,6 +1,6 @@
-"""The best decision, and what a blend is worth.
+"""The best decision, and what a blend is worth. Start with `interface`.
 
-decisions     robust decisions, checked; start with `decision.decide`
-improvement   a blend's expected improvement, and local search; start with `criterion`
-recipes       both of those for a smooth response or for categories
+`deciding.search_type` chooses one of its two kinds: `linear`, or `recipes` for a smooth response
+or categories. The first stands on `decisions`, which solves and checks robust programs, and on
+`improvement`, which holds the criterion and its local search.
 """

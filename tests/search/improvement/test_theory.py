@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import infoblend as ib
-from infoblend._policies.batches import trace_optimal
 from infoblend._problem.problem import belief_of, rewards_of, sign_of
 from infoblend._search.improvement.ascent import climb
+from infoblend._search.improvement.joint import trace_optimal
 from infoblend.modelling import solve
 from support import (
     arguments,

@@ -19,7 +19,8 @@ from infoblend._lab.campaigns.runs import Observation, Recorded, Run, named, obs
 from infoblend._lab.campaigns.status import CampaignStatus, status_of
 from infoblend._problem.problem import Problem, checked_problem
 from infoblend._problem.runs import Response
-from infoblend._search.decisions.decision import Decision, decide
+from infoblend._search.deciding import decide
+from infoblend._search.decisions.decision import Decision
 from infoblend.modelling._solving.settings import Settings
 
 if TYPE_CHECKING:  # only planning needs the search, which is slow to import

@@ -7,7 +7,8 @@ from typing import overload
 from infoblend._common.arrays import Array
 from infoblend._lab.campaigns.replay import Replay
 from infoblend._problem.problem import Problem, belief_of
-from infoblend._search.decisions.decision import Decision, decide
+from infoblend._search.deciding import decide
+from infoblend._search.decisions.decision import Decision
 from infoblend.modelling._solving.settings import Settings
 
 

@@ -23,14 +23,14 @@ from infoblend._lab.campaigns.worksheets import (
     read_worksheet,
     write_worksheet,
 )
-from infoblend._policies.batches import Batch, Design, as_if_measured, suggest_batch
-from infoblend._policies.catalogue import PolicyName
-from infoblend._policies.own_policies import OwnPolicy
+from infoblend._policies.batches import Batch, Design, suggest_batch
+from infoblend._policies.catalogue import OwnPolicy, PolicyName
 from infoblend._policies.suggestion import STEP_IS_NO_INCREMENT, Suggestion, suggest
 from infoblend._problem.blends.sets import TYPED_TOLERANCE, item_name
 from infoblend._problem.cautions import cautions
 from infoblend._problem.problem import ingredients_of, levels_in
-from infoblend._search.decisions.decision import decide
+from infoblend._search.deciding import decide
+from infoblend._search.improvement.joint import as_if_measured
 from infoblend.modelling._solving.settings import Settings
 
 _Plan = TypeVar("_Plan", bound=Suggestion | Batch)

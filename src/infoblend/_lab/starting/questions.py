@@ -11,7 +11,8 @@ from infoblend._common.text import printable
 from infoblend._lab.sheets.roles import Kind, Role
 from infoblend._lab.sheets.tables import Table
 from infoblend._problem.problem import Problem, background_of, noise_of
-from infoblend._search.decisions.decision import Decision, decide
+from infoblend._search.deciding import decide
+from infoblend._search.decisions.decision import Decision
 
 _SAME_AMOUNT = 0.02  # of the range that the runs span
 _SAME_NOISE = 1.5  # a ratio of variances

@@ -1,4 +1,4 @@
-"""The robust decision."""
+"""The robust decision as an answer, with its notes and its worst case."""
 
 import os
 from collections.abc import Mapping
@@ -16,25 +16,19 @@ from infoblend._common.text import columns, printable
 from infoblend._problem.blends.sets import item_name
 from infoblend._problem.cautions import cautions, telling_sizes
 from infoblend._problem.inputs import numbers
-from infoblend._problem.problem import Problem, check_convex, checked_problem, is_searched, sign_of
+from infoblend._problem.problem import Problem, sign_of
 from infoblend._problem.problem_arguments import Sense
 from infoblend._problem.surfaces import surface_of
-from infoblend._problem.weighing import AmountRounder
 from infoblend._search.decisions.interface import Decisions
-from infoblend._search.decisions.listed import ListedDecisions
-from infoblend._search.decisions.log import FAST_PATH, Log
-from infoblend._search.decisions.prior import PolytopeDecisions, decision_kind, polytope_decisions
+from infoblend._search.decisions.log import ENUMERATION, FAST_PATH, Log
+from infoblend._search.decisions.prior import PolytopeDecisions
 from infoblend._search.decisions.ranges import valid_limits
 from infoblend.modelling._program.solution import Residuals
-from infoblend.modelling._solving.settings import Settings, resolve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from infoblend._search.recipes.decisions import RecipeDecisions
-
-_ENUMERATION = "enumeration"
-_LOCAL = "This recipe is the best that a search from many starts found. It is not proved the best."
+NO_WORST_CASE = "the worst case needs a linear response, and no categories or choices."
 _WHOLE_RECIPE = 20  # a longer decision prints without its zeros
 _WORTH_SAYING = 1e-3  # of the objective's scale
 _NO_SLOPE = 1e-13  # of the usual one; rounding leaves this much in an exact answer
@@ -158,84 +152,14 @@ def claim_of(decision: Decision) -> str:
     return f"{100 * decision.confidence:.10g}% sure to {aim}"
 
 
-def decide(
-    problem: Problem,
-    *,
-    worst_case: bool = False,
-    total: float | None = None,
-    increment: float | None = None,
-    backend: str | None = None,
-    settings: Settings | None = None,
+def decision_at(
+    problem: Problem, x: Array, backend: str, moments: tuple[float, float] | None = None
 ) -> Decision:
-    """The decision with the best robust value: its mean, less `alpha` standard deviations.
-
-    Args:
-        problem: What to decide, and what is believed.
-        worst_case: Also find the least favourable coefficients within `alpha` standard
-            deviations of the mean. The decision is best for those.
-        total: Also give the decision as amounts that add up to this.
-        increment: Round the amounts to multiples of this, within the rules. The decision is valued
-            as rounded.
-        backend: A solver to use for every program, such as `"clarabel"`.
-        settings: The choice of backends and their options.
-
-    Returns:
-        The decision and its value, checked for feasibility and optimality. With a smooth response
-        or categories it is the best that a search finds, and a note says so.
-
-    Raises:
-        InfeasibleError: No decision meets the constraints.
-        UnboundedError: The robust value has no limit.
-        SolverError: No answer passed the check.
-
-    Examples:
-        >>> import infoblend as ib
-        >>> problem = ib.Problem([3, 1], [[4, 0], [0, 0]], alpha=2, A_eq=[1, 1], b_eq=1)
-        >>> decision = ib.decide(problem)
-        >>> decision.x.round(6), round(decision.value, 6)
-        (array([0., 1.]), 1.0)
-    """
-    problem, log = checked_problem(problem), Log()
-    settings = resolve(settings, backend, [decision_kind(problem)])
-    if worst_case and (is_searched(problem) or problem.choices is not None):
-        raise InputError("the worst case needs a linear response, and no categories or choices.")
-    if is_searched(problem):
-        from infoblend._search.recipes.decisions import RecipeDecisions  # slow to import
-
-        decision = searched_decision(problem, RecipeDecisions(problem))
-    else:
-        found = linear_decisions(problem, settings, log)
-        decision = as_decision(problem, found)
-        if isinstance(found, PolytopeDecisions):
-            _note_long_edges(found, log)
-            coefficients = _worst_coefficients(problem, found) if worst_case else None
-            decision = replace(
-                decision, notes=(*log.notes, *decision.notes), worst_case=coefficients
-            )
-    if total is None and increment is None:
-        return decision
-    return _weighed(problem, decision, total, increment)
-
-
-def linear_decisions(problem: Problem, settings: Settings, log: Log) -> Decisions:
-    if is_searched(problem):
-        check_convex(problem)
-    if problem.choices is not None:
-        return ListedDecisions(problem, problem.choices.items)
-    return polytope_decisions(problem, settings, log)
-
-
-def searched_decision(problem: Problem, found: "RecipeDecisions") -> Decision:
-    if found.is_exact:
-        return _valued(problem, found.x, _ENUMERATION)
-    decision = _valued(problem, found.x, "local search")
-    return replace(decision, notes=(*decision.notes, _LOCAL))
-
-
-def _valued(problem: Problem, x: Array, backend: str) -> Decision:
-    """Any recipe as the decision."""
-    (mean,), (variance,) = surface_of(problem).moments(x[None])
-    expected, deviation = float(mean) + problem.offset, float(variance) ** 0.5
+    """Report x as the decision. `moments` are its mean and standard deviation, if known."""
+    if moments is None:
+        (mean,), (variance,) = surface_of(problem).moments(x[None])
+        moments = float(mean), float(variance) ** 0.5
+    expected, deviation = moments
     return Decision(
         variables=problem.variables,
         notes=cautions(problem, x),
@@ -243,9 +167,9 @@ def _valued(problem: Problem, x: Array, backend: str) -> Decision:
         _problem=problem,
         outcome=problem.outcome,
         confidence=problem.confidence if problem.rule == "value" else None,
-        x=frozen(x + 0.0),
-        value=expected - sign_of(problem) * problem.alpha * deviation,
-        expected_value=expected,
+        x=frozen(x + 0.0),  # no negative zeros
+        value=expected - sign_of(problem) * problem.alpha * deviation + problem.offset,
+        expected_value=expected + problem.offset,
         standard_deviation=deviation,
         alpha=problem.alpha,
         sense=problem.sense,
@@ -255,57 +179,26 @@ def _valued(problem: Problem, x: Array, backend: str) -> Decision:
     )
 
 
-def _weighed(
-    problem: Problem, exact: Decision, total: float | None, increment: float | None
-) -> Decision:
-    rounder = AmountRounder(
-        problem.replace(measurements="feasible", max_parts=None), total, increment
-    )
-    (x,), amounts = rounder.weighed(exact.x[None])
-    assert amounts is not None
-    if increment is None:
-        return replace(exact, amounts=amounts[0])
-    rounded = _valued(problem, x, exact.backend)
-    own = [note for note in exact.notes if note not in cautions(problem, exact.x)]
-    note = f"The values are those of the rounded amounts. Before rounding it was {exact.value:.7g}."
-    return replace(rounded, notes=(*rounded.notes, *own, note), amounts=amounts[0], item=exact.item)
-
-
 def as_decision(problem: Problem, prior: Decisions) -> Decision:
+    """Report the best of these decisions under the present belief."""
     if not isinstance(prior, PolytopeDecisions):
-        return _valued(problem, prior.origin, _ENUMERATION)
-    solution = prior.solution
-    x, sign, centred = prior.x[0] + 0.0, sign_of(problem), prior.engine.centred  # no negative zeros
+        return decision_at(problem, prior.origin, ENUMERATION)
+    solution, sign, centred = prior.solution, sign_of(problem), prior.centred
     deviation, split = float(prior.present.deviations[0]), centred.first_inequality
     # The centred problem's rewards and prices give the mean without multiplying any error in a row.
     gained = prior.rewards @ prior.present.points[0] + centred.prices[:split] @ centred.rhs[:split]
     expected = dot(problem.mean, centred.origin) + sign * float(gained)
-    bare = expected - sign * prior.engine.alpha * deviation
-    notes = tuple(cautions(problem, x))
+    backend = FAST_PATH if solution is None else solution.backend
+    decision = decision_at(problem, prior.x[0] + 0.0, backend, (expected, deviation))
+    notes, bare = decision.notes, expected - sign * prior.alpha * deviation
     if problem.offset:
         constant = f"The value includes the objective's constant {problem.offset:g}"
         notes = (f"{constant}; without it, it is {bare:.10g}.", *notes)
-    return Decision(
-        variables=problem.variables,
-        notes=notes,
-        _sizes=telling_sizes(problem),
-        _problem=problem,
-        outcome=problem.outcome,
-        confidence=problem.confidence if problem.rule == "value" else None,
-        x=frozen(x),
-        value=bare + problem.offset,
-        expected_value=expected + problem.offset,
-        standard_deviation=deviation,
-        alpha=problem.alpha,
-        sense=problem.sense,
-        backend=FAST_PATH if solution is None else solution.backend,
-        residuals=None if solution is None else solution.residuals,
-        policy=None if problem.mdp is None else problem.mdp.policy(x),
-    )
+    return replace(decision, notes=notes, residuals=solution.residuals if solution else None)
 
 
-def _note_long_edges(prior: PolytopeDecisions, log: Log) -> None:
-    """The check sees a move of ordinary length. A slope that passes it can add up over far more."""
+def note_long_edges(prior: PolytopeDecisions, log: Log) -> None:
+    """Warn if a slope that passed the check, over an ordinary move, adds up over a long edge."""
     centred, reduced = prior.centred, prior.present.reduced_costs[0]
     allowed = _WORTH_SAYING * centred.cost_scale * prior.present.move_scales[0]
     real = np.abs(reduced) * centred.column_scales > _NO_SLOPE * centred.cost_scale
@@ -321,8 +214,8 @@ def _note_long_edges(prior: PolytopeDecisions, log: Log) -> None:
             )
 
 
-def _worst_coefficients(problem: Problem, prior: PolytopeDecisions) -> Array:
-    """The tangent that proved the decision optimal is the dual's solution (Lemma 3)."""
+def worst_coefficients(problem: Problem, prior: PolytopeDecisions) -> Array:
+    """Read the worst coefficients off the tangent that proved the decision optimal (Lemma 3)."""
     risk, tangent = prior.engine.risk, prior.tangent
     if not risk.alpha:
         return problem.mean

@@ -5,7 +5,7 @@ from collections import Counter
 from infoblend._common.text import counted
 from infoblend.modelling._program.solution import Solution, Status
 
-FAST_PATH = "active-set"
+FAST_PATH, ENUMERATION = "active-set", "enumeration"
 _MOST_SOLVER_NOTES = 8  # a long search would repeat much the same thing
 
 

@@ -10,7 +10,7 @@ from infoblend._common.arrays import Array
 from infoblend._common.errors import SolverError
 from infoblend._problem.belief import Effects
 from infoblend._problem.covariance import Covariance
-from infoblend._problem.problem import Problem, belief_of, rewards_of
+from infoblend._problem.problem import Problem, belief_of, check_convex, needs_recipes, rewards_of
 from infoblend._problem.risk import Risk
 from infoblend._search.decisions.centred import CentredProblem, PrimalDual, as_stated
 from infoblend._search.decisions.check import CHECK_MARGIN, KktReport, at_the_kink, check
@@ -19,6 +19,7 @@ from infoblend._search.decisions.diagnosis import describe_ray
 from infoblend._search.decisions.engine import CheckedOptima, Engine, check_tolerance
 from infoblend._search.decisions.fast_path import FastPath
 from infoblend._search.decisions.interface import Decisions, Optima, WarmStarts
+from infoblend._search.decisions.listed import ListedDecisions
 from infoblend._search.decisions.log import FAST_PATH, Log
 from infoblend._search.decisions.ranges import implied_limits, valid_limits
 from infoblend._search.decisions.refinement import IterativeRefinement, rough_spread
@@ -107,23 +108,31 @@ def decision_kind(problem: Problem) -> Kind:
     return "socp" if problem.alpha and problem.standard_deviations.any() else "lp"
 
 
-def polytope_decisions(problem: Problem, settings: Settings, log: Log) -> PolytopeDecisions:
+def linear_decisions(problem: Problem, settings: Settings, log: Log) -> Decisions:
+    """Choose the kind of decisions for a linear response, and find the best one."""
+    if problem.choices is not None and not needs_recipes(problem):
+        return ListedDecisions(problem, problem.choices.items)
+    check_convex(problem)
+    return _polytope_decisions(problem, settings, log)
+
+
+def _polytope_decisions(problem: Problem, settings: Settings, log: Log) -> PolytopeDecisions:
     before = copy.deepcopy(log)
     try:
-        return _solved(problem, settings, log, by_risk=False)
+        return _solve(problem, settings, log, by_risk=False)
     except SolverError as failure:
         if decision_kind(problem) == "lp":
             raise
         vars(log).update(vars(before))  # what failed has no part in the answer
         try:
-            found = _solved(problem, settings, log, by_risk=True)
+            found = _solve(problem, settings, log, by_risk=True)
         except SolverError:
             raise failure from None
     log.note("The decision passed its check only with each variable scaled by its risk.")
     return found
 
 
-def _solved(problem: Problem, settings: Settings, log: Log, *, by_risk: bool) -> PolytopeDecisions:
+def _solve(problem: Problem, settings: Settings, log: Log, *, by_risk: bool) -> PolytopeDecisions:
     kind, covariance = decision_kind(problem), belief_of(problem).covariance
     risk = Risk(problem.alpha if kind == "socp" else 0.0, covariance)
     polytope, notes = without_common_parts(problem.constraints)

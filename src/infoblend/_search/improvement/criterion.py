@@ -17,11 +17,10 @@ from infoblend._problem.belief import measurement_effects
 from infoblend._problem.blends.oracles import LinearOracle
 from infoblend._problem.problem import Problem, belief_of, noise_of
 from infoblend._problem.quantizer import quantizer
-from infoblend._search.decisions.decision import linear_decisions
 from infoblend._search.decisions.diagnosis import RayFoundError
 from infoblend._search.decisions.interface import Decisions, Optima, WarmStarts
 from infoblend._search.decisions.log import Log
-from infoblend._search.decisions.prior import PolytopeDecisions
+from infoblend._search.decisions.prior import PolytopeDecisions, linear_decisions
 from infoblend._search.improvement.unbounded import unbounded_outcome
 from infoblend.modelling._solving.settings import Settings
 
@@ -91,8 +90,8 @@ class Criterion:
         problem: Problem,
         settings: Settings,
         clock: Clock | None = None,
-        log: Log | None = None,
         *,
+        log: Log | None = None,
         precise: bool = False,
     ) -> None:
         self.problem, self.settings, self.log = problem, settings, log or Log()
@@ -164,16 +163,6 @@ class Criterion:
         mean = subgradient(self.decisions, optima, gains, rule.points, rule.probabilities)
         improvements, gradients = values @ rule.probabilities, self.covariance.times(mean)
         return Scored(points, blends.copy(), improvements, gradients, optima.warm_starts), optima
-
-    def note_tail(self, blends: Array) -> None:
-        """Say so if these blends' true expectation is infinite, though their outcomes are not."""
-        if (
-            direction := self.decisions.endless_direction(self.covariance.times(blends))
-        ) is not None:
-            self.log.note(
-                "The improvement ignores the Gaussian's far tail. A result extreme enough would "
-                f"make the objective unbounded, so the true expectation is infinite: {direction}"
-            )
 
     def affordable(self, programs: int) -> int:
         """How many times so many programs fit in the time left, at the pace so far. At least 1."""

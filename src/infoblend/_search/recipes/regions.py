@@ -16,16 +16,16 @@ from infoblend._problem.blends.sets import Listed, Mixtures
 from infoblend._problem.levels import Levels
 from infoblend._problem.polytope import Polytope
 from infoblend._problem.problem import Problem, levels_in
-from infoblend._search.recipes.slices import Slice
+from infoblend._search.recipes.sections import CrossSection
 
 Objective = Callable[[Array], Array]  # of recipes in rows; more is better
 _MOST_LISTED = 20_000  # combinations of levels, up to which each is looked at
-_MOST_SLICES = 64  # each costs a linear program
+_MOST_SECTIONS = 64  # each costs a linear program
 _LEVEL_ROUNDS = 3
 
 
-class Region(Protocol):
-    """`listed` has every member, if there are only so many. A search of those is exact."""
+class RecipeSet(Protocol):
+    """A set of recipes. `listed` has every member if they are few, and then a search is exact."""
 
     listed: Array | None
 
@@ -33,8 +33,8 @@ class Region(Protocol):
 
     def contains(self, recipes: Array) -> Array: ...
 
-    def polished(self, objective: Objective, start: Array, steps: int) -> Array:
-        """A member that is at least as good as this one."""
+    def polish(self, objective: Objective, start: Array, steps: int) -> Array:
+        """Find a member that is at least as good as this one."""
 
 
 class Listing:
@@ -48,12 +48,12 @@ class Listing:
     def contains(self, recipes: Array) -> Array:
         return np.array([row.tobytes() in self._known for row in recipes + 0.0], bool)
 
-    def polished(self, objective: Objective, start: Array, steps: int) -> Array:
+    def polish(self, objective: Objective, start: Array, steps: int) -> Array:
         return start
 
 
 class Continuum:
-    """Fixing the levels, and the parts that are left out, leaves a slice: a convex polytope."""
+    """A polytope of recipes. Fixing its levels and its absent parts leaves a convex section."""
 
     def __init__(self, polytope: Polytope, levels: Levels, few: FewParts | None = None) -> None:
         try:
@@ -71,7 +71,7 @@ class Continuum:
             [polytope.equalities.matrix.toarray(), polytope.inequalities.matrix.toarray()]
         )
         self._coupled = rows[rows[:, ~self._is_level].any(axis=1)] * self._is_level
-        self._slices: dict[bytes, Slice | None] = {}
+        self._sections: dict[bytes, CrossSection | None] = {}
         self.listed: Array | None = None
         is_discrete = (self._is_level | (polytope.lower == polytope.upper)).all()
         if is_discrete and math.prod(map(len, levels)) <= _MOST_LISTED:
@@ -94,23 +94,23 @@ class Continuum:
             groups.setdefault(self._key(recipe, absent[i]), []).append(i)
         found = [np.zeros((0, recipes.shape[1]))]
         for rows in groups.values():
-            if len(found) <= _MOST_SLICES and (
-                part := self._slice(recipes[rows[0]], absent[rows[0]])
+            if len(found) <= _MOST_SECTIONS and (
+                part := self._section(recipes[rows[0]], absent[rows[0]])
             ):
-                share = max(len(rows), count // min(len(groups), _MOST_SLICES))
+                share = max(len(rows), count // min(len(groups), _MOST_SECTIONS))
                 points = part.sample(rng, share)
                 found.append(np.where(self._is_level, recipes[np.resize(rows, share)], points))
         members = np.vstack(found)
         return _some(np.unique(members[self.contains(members)], axis=0))
 
-    def polished(self, objective: Objective, start: Array, steps: int) -> Array:
-        """By turns, the best numbers for these levels and the best level for these numbers."""
+    def polish(self, objective: Objective, start: Array, steps: int) -> Array:
+        """Find by turns the best numbers for these levels and the best level for these numbers."""
         if self.listed is not None:
             return start
         for _ in range(_LEVEL_ROUNDS):
             absent = (start == 0) & ~self._is_level if self._few else np.zeros(len(start), bool)
-            if part := self._slice(start, absent):
-                moved = part.polished(objective, start, steps)[None]
+            if part := self._section(start, absent):
+                moved = part.polish(objective, start, steps)[None]
                 trials = np.vstack([start, moved[self.contains(moved)]])
                 start = trials[objective(trials).argmax()]
             trials = np.vstack(
@@ -128,7 +128,7 @@ class Continuum:
         return recipes
 
     def _random_levels(self, rng: np.random.Generator, count: int) -> Array:
-        """Among those that the bounds allow."""
+        """Draw levels among those that the bounds allow."""
         lower, upper, drawn = self._whole.lower, self._whole.upper, []
         for group in self._levels:
             allowed = [j for j in group if lower[j] > 0.5] or [j for j in group if upper[j] > 0.5]
@@ -153,24 +153,24 @@ class Continuum:
         return others
 
     def _key(self, recipe: Array, absent: Array) -> bytes:
-        """Levels share a slice unless a rule ties them to the numbers."""
+        """Name a recipe's section. Levels share one unless a rule ties them to the numbers."""
         return bytes((self._coupled @ recipe + 0.0).tobytes() + absent.tobytes())
 
-    def _slice(self, recipe: Array, absent: Array) -> Slice | None:
+    def _section(self, recipe: Array, absent: Array) -> CrossSection | None:
         key = self._key(recipe, absent)
-        if key not in self._slices:
+        if key not in self._sections:
             held = np.where(self._is_level, recipe, np.where(absent, 0.0, np.nan))
-            self._slices[key] = Slice.of(self._whole, held)
-        return self._slices[key]
+            self._sections[key] = CrossSection.of(self._whole, held)
+        return self._sections[key]
 
 
-def decision_region(problem: Problem) -> Region:
+def decision_region(problem: Problem) -> RecipeSet:
     if problem.choices is not None:
         return Listing(problem.choices.items)
     return Continuum(problem.constraints, levels_in(problem))
 
 
-def blend_region(problem: Problem) -> Region:
+def blend_region(problem: Problem) -> RecipeSet:
     stated = problem.measurements
     blends, few = stated.without_max_parts(), stated if isinstance(stated, FewParts) else None
     if isinstance(blends, Listed):

@@ -13,7 +13,7 @@ from infoblend._common.workers.resources import Resources
 from infoblend._policies.catalogue import PolicyName
 from infoblend._policies.suggestion import suggest
 from infoblend._problem.examples import drug, mdp
-from infoblend._search.decisions.decision import decide
+from infoblend._search.deciding import decide
 from infoblend.modelling._solving.settings import Settings
 from infoblend.studies._reproduction.reproduction_report import (
     DRUG_POLICIES,

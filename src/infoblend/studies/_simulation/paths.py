@@ -10,17 +10,15 @@ import numpy as np
 
 from infoblend._common.arrays import Array
 from infoblend._common.checks import whole
-from infoblend._common.errors import InputError, SolverError, UnboundedError
-from infoblend._policies.catalogue import policy_named
-from infoblend._policies.own_policies import OwnPolicy, own_blend
+from infoblend._common.errors import InputError, SolverError, UnboundedError, unknown
+from infoblend._policies.catalogue import POLICIES, OwnPolicy, own_blend
 from infoblend._policies.suggestion import suggest
 from infoblend._problem import inputs
 from infoblend._problem.belief import Belief
-from infoblend._problem.problem import Problem, belief_of, is_searched, sign_of, with_belief
+from infoblend._problem.problem import Problem, belief_of, sign_of
 from infoblend._problem.surfaces import Conditioned, Plane, Surface, present_noise, surface_of
-from infoblend._search.decisions.decision import decide
-from infoblend._search.improvement.evaluation import evaluate
-from infoblend._search.recipes.decisions import RecipeDecisions
+from infoblend._search.deciding import decide, search_type
+from infoblend._search.evaluation import evaluate
 from infoblend._search.recipes.regions import blend_region, decision_region
 from infoblend.modelling._solving.settings import Settings
 from infoblend.studies._shared.runner import Job
@@ -65,7 +63,8 @@ def path_jobs(
 
 def policy_options(policy: str) -> dict[str, Any]:
     name, interleaved, period = policy.partition("+eig:")
-    policy_named(name)
+    if name not in POLICIES:
+        raise unknown("policy", name, POLICIES)
     if not interleaved:
         return {"policy": name}
     return {
@@ -95,7 +94,7 @@ def _walk(problem: Problem, policy: Policy, path: int, plan: Plan) -> list[Row]:
     )
     best = _true_optimum(problem, truth)
     # A smooth response is fitted again after each result, so its forecasts are not unbiased.
-    forecasting = plan.forecast and not is_searched(problem)
+    forecasting = plan.forecast and not search_type(problem).estimates
     draws = np.random.default_rng([plan.seed, _NOISE, path]).standard_normal(plan.steps)
     rng = np.random.default_rng([plan.seed, _POLICY, path])
     seed, seconds, chooser, forecast, rows = int(rng.integers(2**63)), 0.0, "", np.nan, []
@@ -160,12 +159,9 @@ def _outcome(truth: Surface, recipe: Array) -> float:
 
 
 def _true_optimum(problem: Problem, truth: Surface) -> float:
-    """NaN if knowing the truth would gain without limit. The policies can still be compared."""
-    neutral = problem.replace(alpha=0.0)
-    if is_searched(problem) or not isinstance(truth, Plane):
-        return _outcome(truth, RecipeDecisions(neutral, truth).x) + problem.offset
+    """Find the best value under the truth; NaN if it is unbounded, as policies still compare."""
     try:
-        return decide(with_belief(neutral, truth.belief)).value
+        return search_type(problem).best_value(problem, truth)
     except UnboundedError:
         return np.nan
 

@@ -8,10 +8,11 @@ from infoblend._common.arrays import VectorLike
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.errors import wrong_kind
 from infoblend._common.workers.resources import Resources
-from infoblend._policies.own_policies import imported_policy
+from infoblend._policies.catalogue import resolve_policy
 from infoblend._policies.suggestion import suggest
 from infoblend._problem.blends.sets import Sphere
-from infoblend._problem.problem import Problem, is_searched
+from infoblend._problem.problem import Problem
+from infoblend._search.deciding import search_type
 from infoblend.modelling._solving.settings import Settings, resolve
 from infoblend.studies._shared.compared_solvers import check_chosen_options, recorded_settings
 from infoblend.studies._shared.fingerprints import fingerprint, function_fingerprint
@@ -117,7 +118,7 @@ def simulate(
 def _named(policies: Any, problem: Problem) -> dict[str, Policy]:
     if policies is None:
         policies = ["ascent", "eig", "unit", "thompson", "fixed-decision"]
-        if is_searched(problem):
+        if search_type(problem).estimates:
             policies.remove("unit")
         elif not isinstance(problem.measurements, Sphere):
             policies.remove("eig")
@@ -125,11 +126,9 @@ def _named(policies: Any, problem: Problem) -> dict[str, Policy]:
 
 
 def _resolved(policy: Policy) -> Policy:
-    if callable(policy):
-        return policy
-    if not isinstance(policy, str):
+    if not isinstance(policy, str) and not callable(policy):
         raise wrong_kind("a policy", "a name, or a function (problem, rng) -> blend", policy)
-    if ":" in policy and "+eig:" not in policy:
-        return imported_policy(policy)
+    if callable(policy) or (":" in policy and "+eig:" not in policy):
+        return resolve_policy(policy)
     policy_options(policy)
     return policy

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.optimize import linprog, minimize
 
 from infoblend._common.accurate import CHAIN_ROUNDING
 from infoblend._common.arrays import Array
@@ -18,7 +17,7 @@ _CONVERGED = 1e-10  # of the objective's slope at the start
 
 
 @dataclass(frozen=True, eq=False)
-class Slice:
+class CrossSection:
     """The recipes origin + basis·y, with rows·y ≤ slacks. The origin is strictly inside.
 
     `lower` and `upper` are the stated bounds, and `units` the size of each variable's range.
@@ -33,8 +32,8 @@ class Slice:
     units: Array
 
     @classmethod
-    def of(cls, whole: Polyhedral, held: Array) -> "Slice | None":
-        """Where each entry of `held` that is not NaN has that value. None if there is no recipe."""
+    def of(cls, whole: Polyhedral, held: Array) -> "CrossSection | None":
+        """Fix each entry at its value in `held`, unless that is NaN. None if no recipe is left."""
         polytope, widths = whole.polytope, whole.upper - whole.lower
         is_fixed = polytope.lower == polytope.upper
         held = np.where(is_fixed & np.isnan(held), polytope.lower, held)
@@ -65,7 +64,7 @@ class Slice:
         )
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
-        """Inside, by Smith's hit-and-run; then most points go on to a face, an edge or a vertex."""
+        """Sample by Smith's hit-and-run, then move most points on to a face, edge or vertex."""
         size = self.basis.shape[1]
         points = np.zeros((count, size))
         for _ in range(_MIXING_STEPS + size if size else 0):
@@ -83,10 +82,12 @@ class Slice:
             along[moving] -= (
                 normals * normals.transpose(0, 2, 1) / (normals**2).sum(axis=1)[:, None]
             )
-        return self._tidied(self.origin + points @ self.basis.T)
+        return self._snap_to_bounds(self.origin + points @ self.basis.T)
 
-    def polished(self, objective: Callable[[Array], Array], start: Array, steps: int) -> Array:
+    def polish(self, objective: Callable[[Array], Array], start: Array, steps: int) -> Array:
         """A local maximum by SLSQP, for the caller to check. Held entries stay as in `start`."""
+        from scipy.optimize import minimize  # slow to import
+
         size = self.basis.shape[1]
         if not size:
             return start
@@ -116,7 +117,7 @@ class Slice:
         found = minimize(
             loss, np.zeros(size), jac=True, method="SLSQP", constraints=limits, options=options
         )
-        return self._tidied(start + self.basis @ found.x)
+        return self._snap_to_bounds(start + self.basis @ found.x)
 
     def _reach(self, points: Array, directions: Array) -> tuple[Array, Array]:
         """How far each point can go, and the row that stops it."""
@@ -126,8 +127,8 @@ class Slice:
         lengths = np.where(nearing, room / np.where(nearing, rates, 1.0), np.inf)
         return lengths.min(axis=1), lengths.argmin(axis=1)
 
-    def _tidied(self, recipes: Array) -> Array:
-        """What is at a bound but for rounding is put on it, so that an absent part prints as 0."""
+    def _snap_to_bounds(self, recipes: Array) -> Array:
+        """Put on a bound what is off it only by rounding, so that an absent part prints as 0."""
         for bound in (self.lower, self.upper):
             recipes = np.where(
                 np.abs(recipes - bound) <= CHAIN_ROUNDING * self.units, bound, recipes
@@ -136,7 +137,7 @@ class Slice:
 
 
 def _unit_rows(rows: Array, sides: Array) -> tuple[Array, Array]:
-    """A row on held entries alone is dropped here, and checked with the whole recipe."""
+    """Scale rows to length 1. One on held entries alone is left to the whole recipe's check."""
     lengths = np.linalg.norm(rows, axis=1)
     kept = lengths > 0
     return rows[kept] / lengths[kept, None], sides[kept] / lengths[kept]
@@ -150,6 +151,8 @@ def _relative_interior(
     Maximise Σt over rows·y + t ≤ λ·slacks, equal·y = λ·targets, 0 ≤ t ≤ 1 and λ ≥ 1. Scaling by λ
     brings any positive slack to 1, so t ends at 1 or 0 (Freund, Roundy and Todd, 1985).
     """
+    from scipy.optimize import linprog  # slow to import
+
     count, size = rows.shape
     found = linprog(
         np.concatenate([np.zeros(size + 1), -np.ones(count)]),

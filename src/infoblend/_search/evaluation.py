@@ -3,27 +3,14 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from infoblend._common.arrays import Array, VectorLike, frozen
 from infoblend._common.checks import real
 from infoblend._common.clock import Clock, Progress
-from infoblend._common.errors import InputError
 from infoblend._common.results import Result
 from infoblend._common.text import counted
-from infoblend._problem.blends.sets import TYPED_TOLERANCE
-from infoblend._problem.levels import check_levels
-from infoblend._problem.problem import (
-    Problem,
-    blend_of,
-    checked_problem,
-    is_searched,
-    levels_in,
-    recipe_of,
-)
+from infoblend._problem.problem import Problem, blend_of, checked_problem
+from infoblend._search.deciding import search_type
 from infoblend._search.decisions.prior import decision_kind
-from infoblend._search.improvement.bracket import bracket
-from infoblend._search.improvement.criterion import Criterion
 from infoblend.modelling._solving.settings import Settings, resolve
 
 
@@ -101,57 +88,18 @@ def evaluate(
         >>> round(result.improvement, 4), round(result.lower, 4), round(result.upper, 4)
         (0.5955, 0.5984, 0.5984)
     """
-    problem = checked_problem(problem)
-    blend, settings = blend_of(problem, u), resolve(settings, backend, [decision_kind(problem)])
+    settings = resolve(settings, backend, [decision_kind(checked_problem(problem))])
+    blend, clock = blend_of(problem, u), Clock(settings.time_limit, progress)
     width = None if width is None else real(width, "width", least=0.0)
-    if is_searched(problem):
-        return _among_recipes(problem, u, points, width)
-    clock = Clock(settings.time_limit, progress)
-    criterion = Criterion(problem, settings, clock, precise=width is not None)
-    improvement = float(criterion.improvements(blend[None], points)[0])
-    criterion.note_tail(blend[None])
-    if not criterion.blends.contains(blend[None], TYPED_TOLERANCE)[0]:
-        criterion.log.note(
-            f"This blend (length {np.linalg.norm(blend):.6g}, sum {blend.sum():.6g}) is not in the "
-            f"measurement set {criterion.blends.name}. It was scored as given."
-        )
-    lower = upper = None
-    if width is not None:
-        lower, upper = bracket(criterion, blend, width)
-    elif not improvement and criterion.covariance.variance(blend):
-        criterion.log.note(
-            f"At {counted(points, 'point')} this blend changes nothing. Give a width to see "
-            "whether rarer results would."
-        )
+    search = search_type(problem)(problem, settings, clock, precise=width is not None)
+    score = search.evaluate(blend, points, width)
     return Evaluation(
         variables=problem.variables,
-        notes=criterion.log.notes,
-        u=frozen(blend),
-        improvement=improvement,
+        notes=search.log.notes,
+        u=frozen(score.blend),
+        improvement=score.improvement,
         points=points,
-        backend=criterion.log.backends,
-        lower=lower,
-        upper=upper,
-    )
-
-
-def _among_recipes(problem: Problem, u: VectorLike, points: int, width: float | None) -> Evaluation:
-    from infoblend._search.recipes.improvement import RecipeCriterion  # slow to import
-
-    if width is not None:
-        raise InputError("a bracket needs a linear response with no categories. Leave out width.")
-    blend, notes = recipe_of(problem, u)
-    check_levels(blend, levels_in(problem), problem.variables)
-    if not problem.measurements.contains(blend[None], TYPED_TOLERANCE)[0]:
-        notes += (
-            f"This blend is not in the set {problem.measurements.name}. It was scored as given.",
-        )
-    criterion = RecipeCriterion(problem)
-    return Evaluation(
-        variables=problem.variables,
-        notes=(*problem.notes, *notes, *criterion.notes),
-        u=frozen(blend),
-        improvement=criterion.improvement(blend, points),
-        points=points,
-        backend=criterion.backend,
+        backend=search.log.backends,
+        lower=score.lower,
+        upper=score.upper,
     )

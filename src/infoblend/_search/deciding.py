@@ -1,0 +1,78 @@
+"""`decide`, and the one choice of a search for each problem."""
+
+from dataclasses import replace
+
+from infoblend._problem.cautions import cautions
+from infoblend._problem.problem import Problem, checked_problem, needs_recipes
+from infoblend._problem.weighing import AmountRounder
+from infoblend._search.decisions.decision import Decision, decision_at
+from infoblend._search.decisions.prior import decision_kind
+from infoblend._search.interface import Search
+from infoblend._search.linear import LinearSearch
+from infoblend._search.recipes.search import RecipeSearch
+from infoblend.modelling._solving.settings import Settings, resolve
+
+
+def search_type(problem: Problem) -> type[Search]:
+    """Choose the kind of search that suits a problem."""
+    return RecipeSearch if needs_recipes(problem) else LinearSearch
+
+
+def decide(
+    problem: Problem,
+    *,
+    worst_case: bool = False,
+    total: float | None = None,
+    increment: float | None = None,
+    backend: str | None = None,
+    settings: Settings | None = None,
+) -> Decision:
+    """The decision with the best robust value: its mean, less `alpha` standard deviations.
+
+    Args:
+        problem: What to decide, and what is believed.
+        worst_case: Also find the least favourable coefficients within `alpha` standard
+            deviations of the mean. The decision is best for those.
+        total: Also give the decision as amounts that add up to this.
+        increment: Round the amounts to multiples of this, within the rules. The decision is valued
+            as rounded.
+        backend: A solver to use for every program, such as `"clarabel"`.
+        settings: The choice of backends and their options.
+
+    Returns:
+        The decision and its value, checked for feasibility and optimality. With a smooth response
+        or categories it is the best that a search finds, and a note says so.
+
+    Raises:
+        InfeasibleError: No decision meets the constraints.
+        UnboundedError: The robust value has no limit.
+        SolverError: No answer passed the check.
+
+    Examples:
+        >>> import infoblend as ib
+        >>> problem = ib.Problem([3, 1], [[4, 0], [0, 0]], alpha=2, A_eq=[1, 1], b_eq=1)
+        >>> decision = ib.decide(problem)
+        >>> decision.x.round(6), round(decision.value, 6)
+        (array([0., 1.]), 1.0)
+    """
+    settings = resolve(settings, backend, [decision_kind(checked_problem(problem))])
+    decision = search_type(problem).decide(problem, settings, worst_case=worst_case)
+    if total is None and increment is None:
+        return decision
+    return _round_amounts(problem, decision, total, increment)
+
+
+def _round_amounts(
+    problem: Problem, exact: Decision, total: float | None, increment: float | None
+) -> Decision:
+    rounder = AmountRounder(
+        problem.replace(measurements="feasible", max_parts=None), total, increment
+    )
+    (x,), amounts = rounder.weighed(exact.x[None])
+    assert amounts is not None
+    if increment is None:
+        return replace(exact, amounts=amounts[0])
+    rounded = decision_at(problem, x, exact.backend)
+    own = [note for note in exact.notes if note not in cautions(problem, exact.x)]
+    note = f"The values are those of the rounded amounts. Before rounding it was {exact.value:.7g}."
+    return replace(rounded, notes=(*rounded.notes, *own, note), amounts=amounts[0], item=exact.item)
