@@ -12,8 +12,7 @@ from infoblend.modelling._formats.linear_reader import SUFFIXES
 from infoblend.modelling._formats.lp_reader import read_lp_or_mps
 from infoblend.modelling._formats.lp_writer import format_lp
 from infoblend.modelling._formats.sdpa import format_sdpa, parse_sdpa
-from infoblend.modelling._program.program import Program
-from infoblend.modelling._reductions.presolve import finite_program
+from infoblend.modelling._program.program import Program, finite_program
 
 
 def is_program_file(path: Path) -> bool:

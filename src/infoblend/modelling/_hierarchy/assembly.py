@@ -31,7 +31,7 @@ from infoblend.modelling._language.builder import Builder
 from infoblend.modelling._language.expressions import Affine, Constraint, sandwich
 from infoblend.modelling._program.cones import Cones
 from infoblend.modelling._program.program import Program
-from infoblend.modelling._reductions.presolve import independent_rows
+from infoblend.modelling._reductions.pruning import independent_rows
 
 _LEAST_PIVOT = 1e-7  # of an equality whose largest weight is 1
 _BYTES_AN_ENTRY, _BYTES_A_BLOCK = 200.0, 10_000.0

@@ -33,10 +33,9 @@ from infoblend.modelling._language.expressions import (
     concatenate,
     substituted,
 )
-from infoblend.modelling._program.program import Program
+from infoblend.modelling._program.program import Program, finite_program
 from infoblend.modelling._program.solution import Solution, Status
 from infoblend.modelling._reductions.epigraphs import on_epigraphs
-from infoblend.modelling._reductions.presolve import finite_program
 
 _FEASIBLE, _WELL_BEYOND = 1e-6, 1.001
 

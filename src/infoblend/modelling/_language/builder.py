@@ -15,7 +15,6 @@ from infoblend._common.arrays import Array, largest, power_of_two
 from infoblend._common.errors import InputError, wrong_kind
 from infoblend.modelling._language.expressions import (
     Affine,
-    ConeName,
     Constraint,
     Quadratic,
     affine,
@@ -24,7 +23,7 @@ from infoblend.modelling._language.expressions import (
 from infoblend.modelling._language.functions import norm, sum_squares
 from infoblend.modelling._language.norms import Norm
 from infoblend.modelling._language.operands import common_owner, common_shape, numbers
-from infoblend.modelling._program.cones import Cones, packed_position, triangle
+from infoblend.modelling._program.cones import ConeName, Cones, packed_position, triangle
 from infoblend.modelling._program.parts import OBJECTIVE, UNNAMED, Part, PartKind
 from infoblend.modelling._program.program import Program, QuadraticConstraint
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NoReturn, TypeAlias, cast
+from typing import Any, NoReturn, cast
 
 import numpy as np
 from scipy import sparse
@@ -12,8 +12,8 @@ from infoblend._common.arrays import Array, Sparse
 from infoblend._common.errors import InputError, wrong_kind
 from infoblend.modelling._language.operands import check_sum, common_owner, common_shape, numbers
 from infoblend.modelling._language.sparse_rows import chosen_rows, kronecker
+from infoblend.modelling._program.cones import ConeName
 
-ConeName: TypeAlias = Literal["zero", "nonnegative", "second_order", "semidefinite"]
 _PRODUCTS = (
     "a product of expressions must be a scalar of degree 2. Use dot(), sum_squares(), * on two "
     "scalars, or @ on two vectors."

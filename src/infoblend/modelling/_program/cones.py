@@ -8,11 +8,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from infoblend._common.arrays import Array, Sparse
+
+ConeName: TypeAlias = Literal["zero", "nonnegative", "second_order", "semidefinite"]
 
 
 def packed_size(order: int) -> int:

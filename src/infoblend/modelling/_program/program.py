@@ -1,13 +1,16 @@
 """A program as sparse arrays: the only thing that a backend ever sees."""
 
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
+from scipy import sparse
 
-from infoblend._common.arrays import Array, Sparse
+from infoblend._common.arrays import Array, Sparse, largest
+from infoblend._common.errors import InputError
 from infoblend._common.text import counted
-from infoblend.modelling._program.cones import Cones, cone_maxima, spread_over_rows
+from infoblend.modelling._program.cones import ConeName, Cones, cone_maxima, spread_over_rows
 from infoblend.modelling._program.parts import Activity, Part, activities
 
 Kind: TypeAlias = Literal["lp", "socp", "sdp", "qcqp"]
@@ -176,3 +179,62 @@ def split_bounds(program: Program) -> tuple[Array, Array, Array]:
         if room < tightest[side, column]:
             tightest[side, column], sources[side, column] = room, row
     return -tightest[0], tightest[1], sources
+
+
+def finite_program(program: Program) -> Program:
+    """Turn each "… + ∞ ≥ 0" into an empty row, and refuse any other number that is not finite."""
+    cones, matrix = program.cones, program.matrix
+    if matrix.shape != (cones.rows, program.size) or len(program.constant) != cones.rows:
+        raise InputError(f"the program's matrix must be {cones.rows}×{program.size}.")
+    if program.start is not None and np.shape(program.start) != (program.size,):
+        raise InputError(
+            f"start must have an entry for each of the {program.size} variables, not the shape "
+            f"{np.shape(program.start)}."
+        )
+    vacuous = program.constant == np.inf
+    vacuous[: cones.zero] = vacuous[cones.linear :] = False
+    if vacuous.any():
+        matrix = sparse.csr_array(sparse.diags_array(np.where(vacuous, 0.0, 1.0)) @ matrix)
+        matrix.eliminate_zeros()
+        matrix.sort_indices()
+        program = replace(program, matrix=matrix, constant=np.where(vacuous, 0.0, program.constant))
+    data = [program.objective, np.array([program.offset]), matrix.data, program.constant]
+    for one in program.quadratics:
+        data += [one.matrix.data, one.linear, np.array([one.constant])]
+    if not largest(np.concatenate(data)) < 1e150:
+        raise InputError("the program holds a NaN, an infinity or a number above 1e150.")
+    return program
+
+
+class ConeRows(NamedTuple):
+    """matrix·x + constant in linear cones, or in one second-order cone."""
+
+    cone: ConeName
+    matrix: Sparse
+    constant: Array
+
+
+def with_rows(program: Program, added: Sequence[ConeRows]) -> tuple[Program, list[Array]]:
+    """The program with more rows; and where its own rows now stand, then each of `added`."""
+    cones, names = program.cones, get_args(ConeName)
+    counts = [cones.zero, cones.nonnegative, sum(cones.second_order)]
+    kinds = [np.repeat(range(4), [*counts, cones.rows - sum(counts)])]
+    kinds += [np.full(len(rows.constant), names.index(rows.cone)) for rows in added]
+    kind = np.concatenate(kinds)
+    order = np.argsort(kind, kind="stable")
+    lengths = (len(rows.constant) for rows in added if rows.cone == "second_order")
+    matrix = sparse.csr_array(sparse.vstack([program.matrix, *(r.matrix for r in added)], "csr"))
+    larger = replace(
+        program,
+        matrix=matrix[order].sorted_indices(),
+        constant=np.concatenate([program.constant, *(rows.constant for rows in added)])[order],
+        cones=replace(
+            cones,
+            zero=int((kind == 0).sum()),
+            nonnegative=int((kind == 1).sum()),
+            second_order=(*cones.second_order, *lengths),
+        ),
+        dual_start=None,
+        constraints=(),
+    )
+    return larger, np.split(np.argsort(order), np.cumsum([len(one) for one in kinds[:-1]]))

@@ -1,1 +1,1 @@
-"""Changes that make a program fit a backend, each with the way back for its answer."""
+"""Changes that make a program fit a backend, each with its way back. Start with `reduction`."""

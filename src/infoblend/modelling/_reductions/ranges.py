@@ -8,7 +8,7 @@ from infoblend._common.arrays import Array, Sparse
 from infoblend._common.linear_algebra import propagated
 from infoblend.modelling._program.cones import packed_position
 from infoblend.modelling._program.program import Program, QuadraticConstraint
-from infoblend.modelling._reductions.conic_form import without_cones
+from infoblend.modelling._reductions.quadratic_form import without_cones
 
 _PASSES = 4
 _LARGEST_ELLIPSOID = 1_000  # variables; its axes take a dense eigendecomposition

@@ -1,16 +1,18 @@
 """Equilibration by powers of two, which changes no digit of the data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from infoblend._common.accurate import CHAIN_ROUNDING
-from infoblend._common.arrays import Array, largest, power_of_two
+from infoblend._common.arrays import Array, Sparse, largest, power_of_two
 from infoblend._common.linear_algebra import geometric_scales
 from infoblend.modelling._program.cones import cone_maxima, spread_over_rows, violations
 from infoblend.modelling._program.program import Program, QuadraticConstraint
+from infoblend.modelling._program.solution import Claim
 from infoblend.modelling._reductions.ranges import conic_ranges
+from infoblend.modelling._reductions.reduction import Reduction
 
 _PASSES = 12  # of Ruiz's method, which halves the logarithm of the imbalance each time
 _BALANCED = 0.25  # Ruiz's method stops once every column has an entry this large
@@ -19,12 +21,41 @@ _SPREAD = 1e3  # constants within this factor of the unit keep their size
 _WIDE = 1e6  # entries this far apart suggest mixed units
 
 
-@dataclass(frozen=True, eq=False)
-class Scaling:
-    """x = columns·x′, and each row is multiplied by its entry of `rows`."""
+class Scaling(Reduction):
+    """x = columns·x′, and each row and each quadratic is multiplied by a factor of its own."""
 
-    rows: Array
-    columns: Array
+    summary = "scaled by powers of two"
+
+    def __init__(self, rows: Array, columns: Array) -> None:
+        self.rows, self.columns = rows, columns
+        self._matrices: tuple[Sparse, Sparse] = None, None  # the last one, before and after
+
+    def apply(self, program: Program) -> Program:
+        rows, columns, matrix = self.rows, self.columns, program.matrix
+        if matrix is not self._matrices[0]:
+            data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
+            scaled = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+            self._matrices = matrix, scaled
+        quadratics = [_scaled_quadratic(one) for one in program.quadratics]
+        self._factors = np.append(rows, [factor for _, factor in quadratics])
+        return replace(
+            program,
+            objective=program.objective * columns,
+            matrix=self._matrices[1],
+            constant=rows * program.constant,
+            quadratics=tuple(one for one, _ in quadratics),
+            limits=None if program.limits is None else program.limits / columns,
+            traces=None,
+            start=None if program.start is None else program.start / columns,
+            dual_start=None if program.dual_start is None else program.dual_start / self._factors,
+        )
+
+    def invert(self, claim: Claim) -> Claim:
+        return replace(
+            claim,
+            x=None if claim.x is None else claim.x * self.columns,
+            dual=None if claim.dual is None else claim.dual * self._factors,
+        )
 
 
 def equilibrate(program: Program) -> Scaling:
@@ -73,7 +104,7 @@ def equilibrate(program: Program) -> Scaling:
     return Scaling(power_of_two(rows / unit / damping), power_of_two(columns * unit))
 
 
-def scaled_quadratic(constraint: QuadraticConstraint) -> tuple[QuadraticConstraint, float]:
+def _scaled_quadratic(constraint: QuadraticConstraint) -> tuple[QuadraticConstraint, float]:
     """The constraint with coefficients near 1, and the factor applied."""
     peak = max(largest(constraint.matrix.data), largest(constraint.linear))
     factor = float(power_of_two(np.array(1 / (peak or 1.0))))

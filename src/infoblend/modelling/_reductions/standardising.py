@@ -12,8 +12,10 @@ from scipy import sparse
 from infoblend._common.arrays import Array, power_of_two
 from infoblend.modelling._program.cones import spread_over_rows
 from infoblend.modelling._program.program import Program, QuadraticConstraint
+from infoblend.modelling._program.solution import Claim, Status
 from infoblend.modelling._reductions.epigraphs import epigraphs
 from infoblend.modelling._reductions.ranges import implied_ranges
+from infoblend.modelling._reductions.reduction import Reduction
 
 _NEAR = 64.0  # a variable within this factor of 1 keeps its unit
 _REWEIGHTINGS = 4
@@ -21,13 +23,15 @@ _BOUND_WEIGHT = 1e-2  # a bound may be idle, so it counts only where nothing els
 
 
 @dataclass(frozen=True, eq=False)
-class Substitution:
+class Substitution(Reduction):
     """x = centre + scales·v. Each constraint keeps its value, and so its multiplier."""
+
+    summary = "in variables that are centred and of size about 1"
 
     centre: Array
     scales: Array
 
-    def applied(self, program: Program) -> Program:
+    def apply(self, program: Program) -> Program:
         centre, stretch = self.centre, sparse.diags_array(self.scales)
         quadratics = (
             QuadraticConstraint(
@@ -50,6 +54,12 @@ class Substitution:
             scales=None,
         )
 
+    def invert(self, claim: Claim) -> Claim:
+        if claim.x is None:
+            return claim
+        is_ray = claim.status == Status.UNBOUNDED
+        return replace(claim, x=self.scales * claim.x + (0.0 if is_ray else self.centre))
+
 
 def standardising(program: Program) -> Substitution:
     """A variable whose range is narrow and far from 0 is measured from its nearer end."""
@@ -58,7 +68,7 @@ def standardising(program: Program) -> Substitution:
     lower, upper = implied_ranges(program)
     widths, nearest = np.abs(upper - lower), np.clip(0.0, lower, upper)
     centre = np.where(np.abs(nearest) > widths, nearest, 0.0)
-    centred = Substitution(centre, np.ones(program.size)).applied(program)
+    centred = Substitution(centre, np.ones(program.size)).apply(program)
     sizes = np.minimum(typical_sizes(centred), np.where(widths > 0, widths, np.inf))
     for number, column in epigraphs(centred).items():
         # It is no larger than what it stands for, however large the objective's other terms are.

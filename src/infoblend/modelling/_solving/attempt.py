@@ -11,7 +11,7 @@ from infoblend.modelling._checks.multipliers import estimated_multipliers
 from infoblend.modelling._checks.rays import infeasibility_program, unboundedness_program
 from infoblend.modelling._checks.residuals import proves_infeasible, proves_unbounded, residuals
 from infoblend.modelling._program.program import Program, split_bounds
-from infoblend.modelling._program.solution import SOLVED, STOPPED, Solution, Status
+from infoblend.modelling._program.solution import SOLVED, STOPPED, Claim, Solution, Status
 from infoblend.modelling._reductions.epigraphs import on_epigraphs
 from infoblend.modelling._reductions.presolve import Presolved
 from infoblend.modelling._solving.backend import Backend, Options
@@ -32,6 +32,7 @@ def attempt(
     options: Options,
     *,
     loaded: bool = False,
+    polish: bool = False,
 ) -> Solution:
     """Solve and check. `options.tolerance` is what the solver is asked for, before the margin."""
     asked = replace(options, tolerance=options.tolerance / _MARGIN)
@@ -41,21 +42,31 @@ def attempt(
     program = presolved.scaled
     if has_crashed(claim):
         refuse_bad_options(named, program.kind)
-    x, dual = presolved.restored(claim.x, claim.dual)
+    claim = presolved.steps[-1].invert(claim)
+    x, dual = claim.x, claim.dual
     errors, objective, notes = residuals(program, None, None), None, []
     if x is not None and claim.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         if program.quadratics and claim.status in SOLVED and dual is None and claim.bound is None:
             dual = estimated_multipliers(program, x)
         errors = residuals(program, x, dual)
-        objective = presolved.original_objective(float(program.objective @ x))
+        if rough := polish and program.kind == "socp" and errors.primal <= options.tolerance:
+            rough = dual is not None and errors.worst > options.tolerance
+        if rough and dual is not None:
+            mended = polished_dual(program, x, dual)
+            if (better := residuals(program, x, mended)).worst < errors.worst:
+                dual, errors = mended, better
+                notes.append(f"{named.label}'s duals were rough, and have been refined.")
+    stated = presolved.unscale(replace(claim, dual=dual))
+    if stated.x is not None and errors.primal < np.inf:
+        objective = float(presolved.original.objective @ stated.x + presolved.original.offset)
     if claim.retries:
         notes.append(f"{named.label} ran its solver {len(claim.retries) + 1} times.")
     solution = Solution(
         status=claim.status,
         claimed=claim.status,
         message=claim.message,
-        x=None if x is None else presolved.original_x(x),
-        dual=None if dual is None else presolved.original_dual(dual),
+        x=stated.x,
+        dual=stated.dual,
         objective=objective,
         residuals=errors,
         backend=named.label,
@@ -63,7 +74,7 @@ def attempt(
         build_seconds=build_seconds,
         solve_seconds=solve_seconds,
         iterations=claim.iterations,
-        claimed_bound=None if claim.bound is None else presolved.original_objective(claim.bound),
+        claimed_bound=stated.bound,
         notes=tuple(notes),
         options=options.native if claim.options is None else claim.options,
         retries=claim.retries,
@@ -117,23 +128,6 @@ def _unearned(program: Program, x: Array) -> float:
     return float(past_limits + max(past_quadratics, 0.0))
 
 
-def polished(solution: Solution, presolved: Presolved, tolerance: float) -> Solution:
-    """Keep the solver's point, and mend its duals if they alone fail the check."""
-    program, x, dual = presolved.scaled, solution.x, solution.dual
-    rough = solution.status == Status.INACCURATE and solution.residuals.primal <= tolerance
-    if not rough or program.kind != "socp" or x is None or dual is None:
-        return solution
-    # The scaling is diagonal, so dividing by what it makes of ones undoes it.
-    x = x / presolved.original_x(np.ones(len(x)))
-    dual = polished_dual(program, x, dual / presolved.original_dual(np.ones(len(dual))))
-    errors = residuals(program, x, dual)
-    if errors.worst >= solution.residuals.worst:
-        return solution
-    notes = (*solution.notes, f"{solution.backend}'s duals were rough, and have been refined.")
-    mended = replace(solution, dual=presolved.original_dual(dual), residuals=errors, notes=notes)
-    return judged(mended, presolved, tolerance)
-
-
 def diagnosed(
     named: NamedSolver, solution: Solution, presolved: Presolved, options: Options, clock: Clock
 ) -> Solution:
@@ -154,12 +148,13 @@ def diagnosed(
         found = attempt(named, named.open(), search, limited)
         solution = charged_with(solution, found, f"seeking a proof that it is {status}")
         if (ray := found.x) is not None and proves(program, ray):
-            infeasible = status == Status.INFEASIBLE
+            points = (None, ray) if status == Status.INFEASIBLE else (ray, None)
+            stated = presolved.unscale(Claim(status, "", *points))
             return replace(
                 solution,
                 status=status,
-                x=None if infeasible else presolved.original_x(ray),
-                dual=presolved.original_dual(ray) if infeasible else None,
+                x=stated.x,
+                dual=stated.dual,
                 objective=None,
                 notes=(*solution.notes, f"A second solve found the ray that proves it {status}."),
             )

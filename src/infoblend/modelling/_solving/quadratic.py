@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from infoblend._common.arrays import Array, largest
+from infoblend._common.arrays import Array, Sparse, largest
 from infoblend._common.errors import InputError
-from infoblend.modelling._program.program import Program
-from infoblend.modelling._program.solution import Solution, Status
-from infoblend.modelling._reductions.conic_form import Reformulation, conic_form, quadratic_form
+from infoblend.modelling._program.program import Program, finite_program
+from infoblend.modelling._program.solution import Claim, Solution, Status
+from infoblend.modelling._reductions.conic_form import QuadraticsAsCones, convex_roots
 from infoblend.modelling._reductions.epigraphs import on_epigraphs, with_whole_start
-from infoblend.modelling._reductions.presolve import finite_program
+from infoblend.modelling._reductions.quadratic_form import ConesAsQuadratics
+from infoblend.modelling._reductions.reduction import Reduction
 from infoblend.modelling._reductions.standardising import standardising
 from infoblend.modelling._solving.attempt import charged_with
 from infoblend.modelling._solving.settings import Settings, named_solver, resolve
@@ -27,11 +28,7 @@ def solve_quadratic(
 ) -> Solution:
     program = finite_program(with_whole_start(program))
     change = standardising(program)
-    solution = _routed(change.applied(program), backend, settings, run)
-    if solution.x is None:
-        return solution
-    is_ray = solution.status == Status.UNBOUNDED
-    return replace(solution, x=change.scales * solution.x + (0.0 if is_ray else change.centre))
+    return _carried_back(program, change, _routed(change.apply(program), backend, settings, run))
 
 
 def _routed(program: Program, backend: str | None, settings: Settings | None, run: Run) -> Solution:
@@ -41,8 +38,8 @@ def _routed(program: Program, backend: str | None, settings: Settings | None, ru
     else:
         chosen = named_solver(resolve(settings), backend).open().supports("qcqp")
     if not chosen or program.cones.semidefinite:
-        if (form := conic_form(program)) is not None:
-            return _as_cones(program, form, run)
+        if (roots := convex_roots(program)) is not None:
+            return _as_cones(program, roots, run)
         if backend is not None and not program.cones.semidefinite:
             raise InputError(
                 f"a quadratic here is not convex, so this needs qcqp, which {backend!r} does not "
@@ -56,21 +53,23 @@ def _routed(program: Program, backend: str | None, settings: Settings | None, ru
         )
     if not program.cones.second_order:
         return run(program)
-    form = quadratic_form(program)
-    return _carried_back(program, form, run(form.program))
+    form = ConesAsQuadratics()
+    return _carried_back(program, form, run(form.apply(program)))
 
 
-def _as_cones(program: Program, form: Reformulation, run: Run) -> Solution:
+def _as_cones(program: Program, roots: list[Sparse], run: Run) -> Solution:
     """A cone of the wrong scale costs digits, and can even make the program look infeasible."""
-    solution = _carried_back(program, form, run(form.program))
+    form = QuadraticsAsCones(roots)
+    solution = _carried_back(program, form, run(form.apply(program)))
     for _ in range(_RESCALINGS):
         if solution.status == Status.TIME_LIMIT:
             break
         about = solution.x if solution.objective is not None else _some_point(program, run)
-        better = None if about is None else conic_form(program, about)
-        if better is None or largest(np.log10(better.sizes / form.sizes)) < _WELL_SCALED:
+        sizes, form = form.sizes, QuadraticsAsCones(roots, about)
+        conic = form.apply(program)
+        if about is None or largest(np.log10(np.divide(form.sizes, sizes))) < _WELL_SCALED:
             break
-        form, again = better, _carried_back(program, better, run(better.program))
+        again = _carried_back(program, form, run(conic))
         if solution.objective is not None and _rank(again) > _rank(solution):
             return charged_with(solution, again, "with its cones scaled anew")
         solution = replace(
@@ -90,12 +89,10 @@ def _some_point(program: Program, run: Run) -> Array | None:
     return None if found.objective is None else found.x
 
 
-def _carried_back(program: Program, form: Reformulation, solution: Solution) -> Solution:
-    x, dual = solution.x, solution.dual
-    if dual is not None:
-        dual = form.original_dual(np.zeros(program.size) if x is None else x, dual)
-    if x is None or solution.objective is None:
-        return replace(solution, dual=dual)
-    x = on_epigraphs(program, x)
+def _carried_back(program: Program, form: Reduction, solution: Solution) -> Solution:
+    claim = form.invert(Claim(solution.status, solution.message, solution.x, solution.dual))
+    if claim.x is None or solution.objective is None:
+        return replace(solution, x=claim.x, dual=claim.dual)
+    x = on_epigraphs(program, claim.x)
     objective = float(program.objective @ x + program.offset)
-    return replace(solution, x=x, dual=dual, objective=objective)
+    return replace(solution, x=x, dual=claim.dual, objective=objective)

@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from infoblend._common.arrays import largest
 from infoblend._common.errors import InputError
 from infoblend.modelling._language.builder import Builder
 from infoblend.modelling._language.functions import norm, psd, sum_squares
@@ -15,6 +17,7 @@ from infoblend.modelling._solving.backend import Backend, Options
 from infoblend.modelling._solving.named import NamedSolver
 
 _TRIAL_TOLERANCE, _TRIAL_SECONDS = 1e-6, 10.0
+_OVERFLOW = 1e100
 
 
 def run_backend(
@@ -30,7 +33,7 @@ def run_backend(
         (adapter.update if loaded else adapter.load)(program, options)
         built = time.perf_counter()
         claim = adapter.run()
-        _check_shapes(claim, program)
+        claim = _with_finite_points(claim, program)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a Rust panic is not an Exception
@@ -85,8 +88,12 @@ def _trivial_program(kind: Kind) -> Program:
     return model.minimise(x[0] + 2 * x[1])
 
 
-def _check_shapes(claim: Claim, program: Program) -> None:
-    rows = program.cones.rows + len(program.quadratics)
+def _with_finite_points(claim: Claim, program: Program) -> Claim:
+    """A point that overflows counts as missing, and one of the wrong shape as a crash."""
+    rows, points = program.cones.rows + len(program.quadratics), []
     for name, point, size in (("x", claim.x, program.size), ("dual", claim.dual, rows)):
         if point is not None and np.shape(point) != (size,):
             raise ValueError(f"the backend's {name} has shape {np.shape(point)}, not ({size},)")
+        numbers = None if point is None else np.asarray(point, float)
+        points.append(numbers if numbers is not None and largest(numbers) < _OVERFLOW else None)
+    return replace(claim, x=points[0], dual=points[1])

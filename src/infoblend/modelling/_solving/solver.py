@@ -16,7 +16,6 @@ from infoblend.modelling._solving.attempt import (
     checked_for_a_point,
     diagnosed,
     judged,
-    polished,
 )
 from infoblend.modelling._solving.backend import Backend, Options
 from infoblend.modelling._solving.named import NamedSolver
@@ -116,8 +115,6 @@ class Solver:
                 return solution
         if self._persistent and (solution.claimed in SOLVED or loaded) and not clock.expired:
             solution = _tightened(named, solution, presolved, options, clock)
-        if self._persistent:
-            solution = polished(solution, presolved, tolerance)
         unproved = solution.claimed in (Status.INFEASIBLE, Status.UNBOUNDED)
         if solution.status not in (*CONCLUSIVE, *STOPPED) and (self._persistent or unproved):
             solution = diagnosed(named, solution, presolved, options, clock)
@@ -149,7 +146,7 @@ def _tightened(
     named: NamedSolver, first: Solution, presolved: Presolved, options: Options, clock: Clock
 ) -> Solution:
     stricter = replace(options, tolerance=options.tolerance / _TIGHTER, time_limit=clock.limit())
-    second = attempt(named, named.open(), presolved, stricter)
+    second = attempt(named, named.open(), presolved, stricter, polish=True)
     # Without duals, both worst residuals are infinite.
     errors = [(one.residuals.worst, one.residuals.primal) for one in (first, second)]
     if errors[1] >= errors[0]:

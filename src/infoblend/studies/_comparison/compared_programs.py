@@ -15,9 +15,8 @@ from infoblend._formulations.relaxations.formulate import base_of, formulate, ki
 from infoblend._problem.problem import Problem
 from infoblend.modelling._formats.formats import is_program_file, read_program
 from infoblend.modelling._formats.linear_reader import SUFFIXES
-from infoblend.modelling._program.program import Kind, Program
-from infoblend.modelling._reductions.conic_form import conic_form
-from infoblend.modelling._reductions.presolve import finite_program
+from infoblend.modelling._program.program import Kind, Program, finite_program
+from infoblend.modelling._reductions.conic_form import convex_roots
 from infoblend.studies._comparison.known_optima import program_name
 from infoblend.studies._shared.fingerprints import (
     digest,
@@ -160,7 +159,7 @@ def _as_it_stands(source: Any, linear_is_problem: bool) -> Program | None:
 
 
 def _class_of(program: Program) -> str:
-    if not program.quadratics or conic_form(finite_program(program)) is None:
+    if not program.quadratics or convex_roots(finite_program(program)) is None:
         return program.kind
     return "sdp" if program.cones.semidefinite else CONVEX_QUADRATIC
 

@@ -10,10 +10,10 @@ import numpy as np
 from infoblend._common.arrays import Array
 from infoblend._common.machine import peak_mebibytes, seconds_kept_waiting
 from infoblend._common.results import plain
-from infoblend.modelling._program.program import Program, split_bounds
+from infoblend.modelling._program.program import Program, finite_program, split_bounds
 from infoblend.modelling._program.solution import Solution
 from infoblend.modelling._reductions.epigraphs import on_epigraphs
-from infoblend.modelling._reductions.presolve import Presolved, finite_program
+from infoblend.modelling._reductions.presolve import Presolved
 from infoblend.modelling._reductions.standardising import standardising
 from infoblend.modelling._solving.running import trial_run
 from infoblend.modelling._solving.settings import Settings, named_solver
@@ -78,7 +78,7 @@ def _scales(program: Program, solution: Solution) -> dict[str, float]:
     terms = float(np.abs(program.objective) @ np.abs(solution.x))
     if program.quadratics:  # in the units that it was solved in
         program = finite_program(replace(program, start=None))
-        program = standardising(program).applied(program)
+        program = standardising(program).apply(program)
     presolved = Presolved(program)
     scale = presolved.objective_scale(objective)
     return {

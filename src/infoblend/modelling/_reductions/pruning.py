@@ -1,0 +1,91 @@
+"""Leave out empty rows, unused variables and dependent equalities, which solvers take badly."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from infoblend._common.arrays import Array, Sparse
+from infoblend._common.linear_algebra import pivoted_qr
+from infoblend.modelling._program.program import Program
+from infoblend.modelling._program.solution import Claim
+from infoblend.modelling._reductions.reduction import Reduction
+
+_RANK_TOLERANCE = 1e-11  # of the longest row
+_LEAST_PIVOT = 1e-8  # a smaller entry does not show that its scaled row is independent
+_SINGLETON_PASSES = 8
+_LARGEST_DENSE = 30_000_000  # entries of a matrix that pivoted QR is given
+
+
+class Pruning(Reduction):
+    """Leaving out a row that contradicts the others is safe, as the check still sees it."""
+
+    summary = "without empty rows, unused variables and dependent equalities"
+
+    def __init__(self, program: Program) -> None:
+        matrix, cones = program.matrix, program.cones
+        keep = np.ones(cones.rows + len(program.quadratics), bool)
+        keep[: cones.linear] = np.diff(matrix.indptr)[: cones.linear] > 0
+        if keep[: cones.zero].sum() > 1:
+            keep[: cones.zero] = independent_rows(matrix[: cones.zero])
+        used = np.bincount(matrix.indices, minlength=program.size) > 0
+        self._rows, self._columns = keep, used | bool(program.quadratics)
+        zero = int(keep[: cones.zero].sum())
+        self._cones = replace(cones, zero=zero, nonnegative=int(keep[: cones.linear].sum()) - zero)
+        self._matrices: tuple[Sparse, Sparse] = None, None  # the last one, before and after
+
+    def apply(self, program: Program) -> Program:
+        rows, columns = self._rows[: program.cones.rows], self._columns
+        if rows.all() and columns.all():
+            return program
+        if program.matrix is not self._matrices[0]:
+            self._matrices = program.matrix, program.matrix[rows][:, columns]
+        return replace(
+            program,
+            objective=program.objective[columns],
+            matrix=self._matrices[1],
+            constant=program.constant[rows],
+            cones=self._cones,
+            limits=None if program.limits is None else program.limits[columns],
+            start=None if program.start is None else program.start[columns],
+            dual_start=None if program.dual_start is None else program.dual_start[self._rows],
+        )
+
+    def invert(self, claim: Claim) -> Claim:
+        return replace(
+            claim, x=_spread(claim.x, self._columns), dual=_spread(claim.dual, self._rows)
+        )
+
+
+def _spread(values: Array | None, kept: Array) -> Array | None:
+    if values is None:
+        return None
+    full = np.zeros(len(kept))
+    full[kept] = values
+    return full
+
+
+def independent_rows(matrix: Sparse) -> Array:
+    """A mask of rows that are independent and span the rest."""
+    counts = np.diff(matrix.indptr)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    keep, undecided = counts > 0, counts > 0
+    significant = np.abs(matrix.data) > _LEAST_PIVOT
+    for _ in range(_SINGLETON_PASSES):
+        # A row with a variable of its own depends on no other, and often all have one.
+        live = undecided[owner]
+        alone = np.bincount(matrix.indices[live], minlength=matrix.shape[1]) == 1
+        settled = owner[live & significant & alone[matrix.indices]]
+        if len(settled) == 0:
+            break
+        undecided[settled] = False
+    rows = np.flatnonzero(undecided)
+    columns = np.unique(matrix.indices[undecided[owner]])
+    if len(rows) > 1 and len(rows) * len(columns) <= _LARGEST_DENSE:
+        dense = np.zeros((len(columns), len(rows)))
+        live = undecided[owner]
+        places = np.searchsorted(columns, matrix.indices[live]), np.searchsorted(rows, owner[live])
+        dense[places] = matrix.data[live]
+        longest = np.linalg.norm(dense, axis=0).max()
+        _, triangle, order = pivoted_qr(dense, _RANK_TOLERANCE * longest, with_q=False)
+        keep[rows[order[len(triangle) :]]] = False
+    return np.asarray(keep)
