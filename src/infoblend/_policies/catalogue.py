@@ -10,12 +10,10 @@ from infoblend._common.arrays import Array, VectorLike, largest
 from infoblend._common.errors import InputError, unknown, wrong_kind
 from infoblend._common.importing import imported_function
 from infoblend._policies import policies
-from infoblend._policies.recipe_policies import recipe_blend
 from infoblend._problem.blends.sets import Sphere
 from infoblend._problem.problem import Problem, blend_of
 from infoblend._search.interface import Search
 from infoblend._search.linear import LinearSearch
-from infoblend._search.recipes.search import RecipeSearch
 from infoblend.modelling._program.program import Kind
 
 OwnPolicy: TypeAlias = Callable[[Problem, np.random.Generator], VectorLike]
@@ -51,16 +49,17 @@ def choose_blend(
     search: Search, policy: str | OwnPolicy, request: policies.Request, share: float
 ) -> Array:
     """Run a policy in its form for this kind of search, with a share of the time left."""
-    if isinstance(search, RecipeSearch) and isinstance(policy, str):
-        return recipe_blend(search, policy, request)
+    problem = search.problem
+    if isinstance(search, LinearSearch) and not problem.standard_deviations.any():
+        return np.asarray(problem.measurements.nearest(np.eye(1, problem.size))[0])
+    if callable(policy):
+        return own_blend(policy, problem, request.rng)
     if isinstance(search, LinearSearch):
-        if not search.problem.standard_deviations.any():
-            return np.asarray(search.blends.nearest(np.eye(1, search.problem.size))[0])
-        if isinstance(policy, str):
-            with search.using(share):
-                return _linear_policy(policy)(search, request)
-    assert callable(policy)
-    return own_blend(policy, search.problem, request.rng)
+        with search.using(share):
+            return _linear_policy(policy)(search, request)
+    from infoblend._policies.recipe_policies import recipe_blend  # slow to import
+
+    return recipe_blend(search, policy, request)
 
 
 def own_blend(policy: OwnPolicy, problem: Problem, rng: np.random.Generator) -> Array:

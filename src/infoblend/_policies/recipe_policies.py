@@ -6,6 +6,7 @@ from infoblend._common.arrays import Array
 from infoblend._common.errors import InputError, listing
 from infoblend._policies.policies import Request
 from infoblend._problem.surfaces import Conditioned
+from infoblend._search.interface import Search
 from infoblend._search.recipes.regions import blend_region
 from infoblend._search.recipes.search import RecipeSearch
 
@@ -14,8 +15,9 @@ _CANDIDATES = 400  # blends that the simpler policies choose among
 _JITTER = 1e-9  # of the largest variance, so that a joint draw has a Cholesky factor
 
 
-def recipe_blend(criterion: RecipeSearch, policy: str, request: Request) -> Array:
+def recipe_blend(search: Search, policy: str, request: Request) -> Array:
     """Choose a blend by the named policy. All but `ascent` take the best of a sample."""
+    assert isinstance(search, RecipeSearch)
     if policy not in RECIPE_POLICIES:
         raise InputError(
             f"the policy {policy} needs a linear response with no categories. Use one of "
@@ -23,23 +25,21 @@ def recipe_blend(criterion: RecipeSearch, policy: str, request: Request) -> Arra
         )
     points, rng, samples = request.points, request.rng, request.samples
     if policy == "ascent":
-        return criterion.best_blend(points, rng, samples)
-    region = blend_region(criterion.problem)
-    surface, decisions = criterion.surface, criterion.decisions
+        return search.best_blend(points, rng, samples)
+    region = blend_region(search.problem)
+    surface, decisions = search.surface, search.decisions
     count = (samples or 100) if policy == "rand" else _CANDIDATES
     blends = rng.permutation(region.sample(rng, count))[:count]
     if policy == "fixed-decision" and region.contains(decisions.x[None])[0]:
         blends = np.vstack([decisions.x, blends])
     means, variances = surface.moments(blends)
     if policy == "rand":
-        merits = criterion.scores(blends, points, decisions.pool[:_CANDIDATES])
+        merits = search.scores(blends, points, decisions.pool[:_CANDIDATES])
     elif policy == "eig":
         merits = variances
     elif policy == "fixed-decision":
-        merits = surface.covariance(decisions.x[None], blends)[0] ** 2 / (
-            variances + criterion.noise
-        )
+        merits = surface.covariance(decisions.x[None], blends)[0] ** 2 / (variances + search.noise)
     else:
-        root = Conditioned(surface, blends, _JITTER * (variances.max() + criterion.noise)).root
+        root = Conditioned(surface, blends, _JITTER * (variances.max() + search.noise)).root
         merits = decisions.sign * (means + root @ rng.standard_normal(len(blends)))
     return np.asarray(blends[merits.argmax()])

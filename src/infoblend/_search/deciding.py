@@ -9,13 +9,16 @@ from infoblend._search.decisions.decision import Decision, decision_at
 from infoblend._search.decisions.prior import decision_kind
 from infoblend._search.interface import Search
 from infoblend._search.linear import LinearSearch
-from infoblend._search.recipes.search import RecipeSearch
 from infoblend.modelling._solving.settings import Settings, resolve
 
 
 def search_type(problem: Problem) -> type[Search]:
     """Choose the kind of search that suits a problem."""
-    return RecipeSearch if needs_recipes(problem) else LinearSearch
+    if not needs_recipes(problem):
+        return LinearSearch
+    from infoblend._search.recipes.search import RecipeSearch  # slow to import
+
+    return RecipeSearch
 
 
 def decide(

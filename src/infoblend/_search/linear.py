@@ -22,7 +22,7 @@ from infoblend._search.decisions.log import Log
 from infoblend._search.decisions.prior import PolytopeDecisions, linear_decisions
 from infoblend._search.improvement.bracket import bracket
 from infoblend._search.improvement.criterion import Criterion
-from infoblend._search.improvement.joint import Joint, decision_aware, trace_optimal
+from infoblend._search.improvement.joint import Joint
 from infoblend._search.interface import Score, Search
 from infoblend.modelling._solving.settings import Settings
 
@@ -94,6 +94,9 @@ class LinearSearch(Criterion, Search):
         return improvement > cost
 
     def best_batch(self, size: int, rng: np.random.Generator, *, by_trace: bool) -> Array:
+        # Imported here, as a decision alone should not wait for the local search.
+        from infoblend._search.improvement.designs import decision_aware, trace_optimal
+
         if by_trace:
             return trace_optimal(self.covariance, self.noise, size)
         with self.using(_DESIGN_SHARE):

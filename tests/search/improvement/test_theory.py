@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import infoblend as ib
 from infoblend._problem.problem import belief_of, rewards_of, sign_of
 from infoblend._search.improvement.ascent import climb
-from infoblend._search.improvement.joint import trace_optimal
+from infoblend._search.improvement.designs import trace_optimal
 from infoblend.modelling import solve
 from support import (
     arguments,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import null_space
+from scipy.optimize import linprog, minimize
 
 from infoblend._common.accurate import CHAIN_ROUNDING
 from infoblend._common.arrays import Array
@@ -86,8 +87,6 @@ class CrossSection:
 
     def polish(self, objective: Callable[[Array], Array], start: Array, steps: int) -> Array:
         """A local maximum by SLSQP, for the caller to check. Held entries stay as in `start`."""
-        from scipy.optimize import minimize  # slow to import
-
         size = self.basis.shape[1]
         if not size:
             return start
@@ -151,8 +150,6 @@ def _relative_interior(
     Maximise Σt over rows·y + t ≤ λ·slacks, equal·y = λ·targets, 0 ≤ t ≤ 1 and λ ≥ 1. Scaling by λ
     brings any positive slack to 1, so t ends at 1 or 0 (Freund, Roundy and Todd, 1985).
     """
-    from scipy.optimize import linprog  # slow to import
-
     count, size = rows.shape
     found = linprog(
         np.concatenate([np.zeros(size + 1), -np.ones(count)]),
