@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from infoblend._common.threads import ONE_THREAD
+from infoblend._common.workers import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 

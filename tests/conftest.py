@@ -1,7 +1,7 @@
 import json
 import os
 
-from infoblend._common.threads import ONE_THREAD
+from infoblend._common.workers import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 

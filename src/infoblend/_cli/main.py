@@ -18,7 +18,7 @@ from infoblend._cli import (
 )
 from infoblend._cli.output import complain
 from infoblend._common.errors import InfoblendError, InputError, RepairWarning
-from infoblend._common.threads import ONE_THREAD
+from infoblend._common.workers import ONE_THREAD
 
 _GROUPS = (problem_commands, bound_commands, campaign_commands, study_commands, solver_commands)
 

@@ -3,7 +3,9 @@
 import math
 import numbers
 import os
-from collections.abc import Collection, Iterable
+import pkgutil
+import sys
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any, cast
 
@@ -47,3 +49,16 @@ def known_keys(given: Iterable[str], known: Collection[str]) -> None:
 
 def seed_value(value: Any) -> int:
     return whole(value, "seed", 0, 2**64 - 1)
+
+
+def imported_function(name: str, role: str) -> Callable[..., Any]:
+    """Import `module:function`, looking in the working folder after everything installed."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        function: Callable[..., Any] = pkgutil.resolve_name(name)
+    except Exception as error:  # importing runs the module, which can fail in any way
+        raise InputError(f"the {role} {name!r} cannot be imported: {error}.") from error
+    if not callable(function):
+        raise wrong_kind(f"the {role} {name!r}", "a function", function)
+    return function

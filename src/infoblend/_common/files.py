@@ -8,7 +8,7 @@ import uuid
 import warnings
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from infoblend._common.errors import InputError, RepairWarning
@@ -80,6 +80,16 @@ def read_text(path: Path, limit: int | None = None) -> str:
     if "\0" in text:
         raise InputError("this is not a text file.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def take_lock(path: Path, seconds: float, if_busy: str) -> AbstractContextManager[object]:
+    """Take a lock now, for a `with` block to release. The system frees it if its holder dies."""
+    from filelock import FileLock, Timeout  # slow to import
+
+    try:
+        return FileLock(path).acquire(timeout=seconds)
+    except Timeout:
+        raise InputError(if_busy) from None
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -7,8 +7,8 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from infoblend._common.arrays import Array, VectorLike, largest
+from infoblend._common.checks import imported_function
 from infoblend._common.errors import InputError, unknown, wrong_kind
-from infoblend._common.importing import imported_function
 from infoblend._policies import policies
 from infoblend._problem.blends.sets import Sphere
 from infoblend._problem.problem import Problem, blend_of

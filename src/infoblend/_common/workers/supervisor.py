@@ -16,7 +16,7 @@ import psutil
 
 from infoblend._common.clock import Clock
 from infoblend._common.errors import SolverError
-from infoblend._common.threads import ONE_THREAD
+from infoblend._common.workers import ONE_THREAD
 
 _POLL_SECONDS = 0.05
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from importlib.metadata import entry_points
 from typing import Literal, TypeAlias, get_args
 
+from infoblend._common.checks import imported_function
 from infoblend._common.errors import InputError, unknown, wrong_kind
-from infoblend._common.importing import imported_function
 from infoblend._formulations.lifting.families import FAMILIES
 from infoblend._formulations.lifting.moments import Family
 from infoblend._formulations.sdp_printed import PRINTED_FAMILIES

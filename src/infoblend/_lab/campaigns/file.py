@@ -2,8 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any, ClassVar
 
 from infoblend._common.documents import Versioned, read_document
 from infoblend._common.errors import InputError
-from infoblend._common.files import naming, suffix_of, write_atomically
+from infoblend._common.files import naming, suffix_of, take_lock, write_atomically
 from infoblend._common.labels import label_key
 from infoblend._lab.campaigns.format_1 import migrated
 from infoblend._lab.campaigns.ledger import Event, Ledger
@@ -106,26 +105,13 @@ def create_campaign(path: Path, problem: Problem) -> None:
         save_campaign(path, opened)
 
 
-@contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """The operating system frees the lock if its holder dies."""
-    from filelock import FileLock, Timeout
-
-    target = path.resolve()
+def locked(path: Path) -> AbstractContextManager[object]:
+    """Take the campaign's lock, until the `with` block ends."""
+    target, busy = path.resolve(), "another command has held it locked for two minutes. Try again."
     with naming(path):
         if not target.parent.is_dir():
             raise InputError("its folder does not exist.")
-        lock = FileLock(target.with_name(f".{target.name}.lock"))
-        try:
-            lock.acquire(timeout=_LOCK_SECONDS)
-        except Timeout:
-            raise InputError(
-                "another command has held it locked for two minutes. Try again."
-            ) from None
-    try:
-        yield
-    finally:
-        lock.release()
+        return take_lock(target.with_name(f".{target.name}.lock"), _LOCK_SECONDS, busy)
 
 
 def save_campaign(path: Path, opened: Opened) -> None:

@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
+from infoblend._common.checks import imported_function
 from infoblend._common.errors import InfoblendError, InputError, wrong_kind
 from infoblend._common.files import read_bytes, suffix_of
-from infoblend._common.importing import imported_function
 from infoblend._formulations.relaxations.formulate import base_of, formulate, kind_of
 from infoblend._problem.problem import Problem
 from infoblend.modelling._formats.formats import is_program_file, read_program

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from infoblend._common.checks import imported_function
 from infoblend._common.clock import Clock
 from infoblend._common.errors import InfoblendError, InputError, wrong_kind
-from infoblend._common.importing import imported_function
 from infoblend._common.text import counted
 from infoblend._problem.problem import Problem
 from infoblend._search.improvement.ascent import search

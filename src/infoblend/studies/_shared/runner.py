@@ -8,11 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from infoblend._common.checks import whole
-from infoblend._common.errors import InputError
-from infoblend._common.files import naming
+from infoblend._common.files import naming, take_lock
 from infoblend._common.workers.cluster import ClusterError
 from infoblend._common.workers.pool import Pool, open_pool
 from infoblend._common.workers.resources import Resources
@@ -52,12 +49,8 @@ def run(
     whole(len(by_key), "the number of tasks in the study", 1, MOST_TASKS)
     with naming(store.folder):
         store.folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(store.folder / ".lock")
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            raise InputError("another study is running in this folder.") from None
-    try:
+        lock = take_lock(store.folder / ".lock", 0, "another study is running in this folder.")
+    with lock:
         settings = settings | {"memory_limit": resources.memory_limit}
         store.begin(study, settings, list(by_key), list(notes), free)
         store.drop_torn_line()
@@ -72,8 +65,6 @@ def run(
                     count += 1
                     if resources.progress is not None:
                         resources.progress(f"{study}: {count:,} of {len(by_key):,} tasks done")
-    finally:
-        lock.release()
     return store
 
 
