@@ -204,7 +204,7 @@ def suggest(
             given |= {"relaxation_points": relaxation_points, "interleave": interleave}
             result = one(policy=policy or "ascent", points=points, **given)
     show(result, as_json=as_json)
-    if plot is not None:  # last, so that a failure here does not hide a run that was booked
+    if plot is not None:  # last, so that a failure here does not hide a run that was recorded
         result.decision.plot_response(plot, blends=result.u if batch is None else result.blends)
 
 

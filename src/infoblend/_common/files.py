@@ -93,7 +93,7 @@ def take_lock(path: Path, seconds: float, if_busy: str) -> AbstractContextManage
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    """After a crash at any point, the file holds all of the old content or all of the new."""
+    """Write a file so that, after any crash, it holds all of the old content or all of the new."""
     path = path.resolve()
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:

@@ -150,7 +150,7 @@ def suggest_batch(
     clock, rng = Clock(settings.time_limit, progress), np.random.default_rng(seed_value(seed))
     search = search_type(problem)(problem, settings, clock)
     exact = search.best_batch(size, rng, by_trace=design == "trace")
-    blends, amounts = rounder.weighed(checked_members(problem.measurements, exact))
+    blends, amounts = rounder.weigh(checked_members(problem.measurements, exact))
     # Fresh outcomes, so that the design's own luck does not flatter it.
     improvement, spread, pairs = search.simulate(blends, (samples + 1) // 2, rng)
     search.note_cautions(blends)

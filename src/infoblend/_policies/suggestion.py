@@ -226,7 +226,7 @@ def suggest(
 
     exact = choose_blend(search, chosen, request, _POLICY_SHARE if certify else 1.0)
     exact = orient(problem, exact) if policy in POLICIES else exact
-    (blend,), amounts = rounder.weighed(checked_members(problem.measurements, exact[None]))
+    (blend,), amounts = rounder.weigh(checked_members(problem.measurements, exact[None]))
     improvement = search.improvement(blend, request.points)
     worthwhile = (
         None if cost is None else search.is_worth(cost, blend, improvement, true=request.true)

@@ -53,11 +53,11 @@ class Background:
         )
 
     def with_noise(self, variance: float) -> "Background":
-        """So that a smooth response takes it as known."""
+        """Record the noise, so that a smooth response takes it as known."""
         return replace(self, runs=self.runs and replace(self.runs, noise=variance))
 
     def with_response(self, response: object) -> "Background":
-        """What was said of the other response's fit no longer holds."""
+        """Switch the response, and drop what was said of the other one's fit."""
         if response not in get_args(Response):
             raise unknown("response", response, get_args(Response))
         if response == "smooth":

@@ -21,18 +21,18 @@ class Effects(RowWise):
     weights: Array
     outcome_deviations: Array
 
-    def contract(self, rooted: Array) -> Array:
+    def contract(self, root_x: Array) -> Array:
         """Apply each blend's I − weight·eeᵀ to the matching row."""
-        along = self.weights * row_dots(rooted, self.directions)
+        along = self.weights * row_dots(root_x, self.directions)
         contracted = -along[:, None] * self.directions
-        contracted += rooted
+        contracted += root_x
         return np.asarray(contracted)
 
 
 def measurement_effects(covariance: Covariance, blends: Array, noise_variance: float) -> Effects:
-    rooted = covariance.root(blends)
-    deviations = np.sqrt(row_dots(rooted, rooted) + noise_variance)
-    directions = rooted / deviations[:, None]
+    root_x = covariance.root(blends)
+    deviations = np.sqrt(row_dots(root_x, root_x) + noise_variance)
+    directions = root_x / deviations[:, None]
     # (I − βeeᵀ)² = I − eeᵀ, and 1 − ‖e‖² is σ²/deviation² with no cancellation.
     weights = 1 / (1 + np.sqrt(noise_variance) / deviations)
     return Effects(covariance.root_transposed(directions), directions, weights, deviations)

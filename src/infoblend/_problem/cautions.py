@@ -64,7 +64,7 @@ def _wrong_total(problem: Problem, x: Array) -> tuple[str, ...]:
 
 
 def _impossible_share(problem: Problem, x: Array) -> tuple[str, ...]:
-    """An outcome in percent, such as a yield, seldom can leave the range 0 to 100."""
+    """Warn if an outcome in percent, such as a yield, is predicted outside 0 to 100."""
     results = background_of(problem).results
     if (
         results is None
@@ -123,7 +123,7 @@ def _is_isolated(problem: Problem, x: Array) -> bool:
 
 
 def _beyond_results(problem: Problem, x: Array) -> list[str]:
-    """With many runs, a recipe at many limits at once has little variance, yet is untried."""
+    """Say if the prediction lies far beyond the results, as it can with little variance."""
     if (results := background_of(problem).results) is None:
         return []
     (low, high), expected = results, float(surface_of(problem).moments(x[None])[0][0])

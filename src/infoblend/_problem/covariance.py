@@ -82,8 +82,8 @@ class Covariance(ABC):
         return self.root_transposed(self.root(x))
 
     def variance(self, x: Array) -> Array:
-        rooted = self.root(x)
-        return row_dots(rooted, rooted)
+        root_x = self.root(x)
+        return row_dots(root_x, root_x)
 
     def root_matrix(self) -> Array:
         if self.size > DENSE_LIMIT:
@@ -194,12 +194,12 @@ class StructuredCovariance(Covariance):
         return np.hstack([self.loadings, self.gains.T]), signs
 
     def root(self, x: Array) -> Array:
-        rooted = np.empty((*x.shape[:-1], self.root_rows))
-        rooted[..., : self._factors] = x @ self.loadings
-        np.multiply(x, self._specific_deviations, out=rooted[..., self._factors :])
+        root_x = np.empty((*x.shape[:-1], self.root_rows))
+        root_x[..., : self._factors] = x @ self.loadings
+        np.multiply(x, self._specific_deviations, out=root_x[..., self._factors :])
         if len(self.gains):
-            rooted -= (x @ self.gains.T) @ self._weights
-        return rooted
+            root_x -= (x @ self.gains.T) @ self._weights
+        return root_x
 
     def root_transposed(self, w: Array) -> Array:
         product = w[..., : self._factors] @ self.loadings.T

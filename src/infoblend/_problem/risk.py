@@ -20,8 +20,8 @@ class Risk:
     def __getitem__(self, rows: Array | slice) -> "Risk":
         return self if self.effects is None else replace(self, effects=self.effects[rows])
 
-    def contract(self, rooted: Array) -> Array:
-        return rooted if self.effects is None else self.effects.contract(rooted)
+    def contract(self, root_x: Array) -> Array:
+        return root_x if self.effects is None else self.effects.contract(root_x)
 
     def root(self, x: Array) -> Array:
         return self.contract(self.covariance.root(x))

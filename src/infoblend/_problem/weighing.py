@@ -41,17 +41,17 @@ class AmountRounder:
                     f"a total of {total:g} is not a whole number of steps of {increment:g}."
                 )
         if (total or increment) and not isinstance(problem.measurements, Listed):
-            self._batch(self._limits(np.ones(problem.size)))  # to refuse before the search
+            self._batch(self._polytope(np.ones(problem.size)))  # to refuse before the search
 
-    def weighed(self, blends: Array) -> tuple[Array, Array | None]:
+    def weigh(self, blends: Array) -> tuple[Array, Array | None]:
         """The blends as rounded, and their amounts if a total or a step was asked for."""
         if self._total is None and self._step is None:
             return blends, None
-        rounded, amounts = zip(*map(self._weighed, blends), strict=True)
+        rounded, amounts = zip(*map(self._weigh_one, blends), strict=True)
         return np.array(rounded), frozen(amounts)
 
-    def _weighed(self, blend: Array) -> tuple[Array, Array]:
-        limits = self._limits(blend)
+    def _weigh_one(self, blend: Array) -> tuple[Array, Array]:
+        limits = self._polytope(blend)
         parts, factor = self._batch(limits)
         factors = np.ones(len(blend))
         factors[parts] = factor
@@ -76,7 +76,7 @@ class AmountRounder:
         amounts[parts] = [float(f"{count * self._step:.12g}") for count in counts[parts]]
         return amounts / factors, amounts
 
-    def _limits(self, blend: Array) -> Polytope:
+    def _polytope(self, blend: Array) -> Polytope:
         """What a rounded version of the blend must keep to."""
         problem, stated = self._problem, self._problem.measurements
         blends = stated.without_max_parts()

@@ -71,7 +71,7 @@ def _round_amounts(
     rounder = AmountRounder(
         problem.replace(measurements="feasible", max_parts=None), total, increment
     )
-    (x,), amounts = rounder.weighed(exact.x[None])
+    (x,), amounts = rounder.weigh(exact.x[None])
     assert amounts is not None
     if increment is None:
         return replace(exact, amounts=amounts[0])

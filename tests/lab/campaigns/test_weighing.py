@@ -15,7 +15,7 @@ def test_rounding_is_the_nearest_that_keeps_the_rules():
     grid = np.array([p for p in itertools.product(range(0, 101, 5), repeat=3) if sum(p) == 100])
     grid = grid[(grid[:, 1] >= 0.45 * grid[:, 0]) & (grid[:, 2] <= 27) & (grid[:, 1] <= 83)]
     blends = MIXED.measurements.nearest(np.random.default_rng(0).uniform(size=(12, 3)) ** 3)
-    rounded, amounts = AmountRounder(MIXED, 100, 5).weighed(blends)
+    rounded, amounts = AmountRounder(MIXED, 100, 5).weigh(blends)
     assert rounded == pytest.approx(amounts / 100)
     for blend, weighed in zip(100 * blends, amounts, strict=True):
         assert (grid == weighed).all(axis=1).any()
@@ -32,7 +32,7 @@ def test_a_suggestion_is_scored_as_rounded():
 def test_a_setting_is_neither_scaled_nor_rounded_and_no_part_is_added():
     blends = ib.BlendPolytope(lower={"x4": 20}, upper=90, rules=["x1 + x2 + x3 = 100"])
     problem = random_problem(0, 4, measurements=blends, max_parts=3)
-    amounts = AmountRounder(problem, 10, 1).weighed(np.array([[64, 36, 0, 22.25]]))[1]
+    amounts = AmountRounder(problem, 10, 1).weigh(np.array([[64, 36, 0, 22.25]]))[1]
     assert amounts.tolist() == [[6, 4, 0, 22.25]]
 
 
@@ -67,6 +67,6 @@ def test_rounding_never_adds_a_part_to_make_up_the_total():
     """In steps of 10 the limits leave 40, 50 and 0, so another part would have to join."""
     blends, blend = ib.Mixture(upper=[0.45, 0.52, 0.03, 1]), np.array([[0.45, 0.52, 0.03, 0]])
     free = random_problem(0, 4, measurements=blends)
-    assert AmountRounder(free, 100, 10).weighed(blend)[1].tolist() == [[40, 50, 0, 10]]
+    assert AmountRounder(free, 100, 10).weigh(blend)[1].tolist() == [[40, 50, 0, 10]]
     with pytest.raises(ib.InputError, match="no blend in steps of 10"):
-        AmountRounder(free.replace(max_parts=3), 100, 10).weighed(blend)
+        AmountRounder(free.replace(max_parts=3), 100, 10).weigh(blend)

@@ -85,7 +85,7 @@ class Pool:
 
 @contextmanager
 def open_pool(resources: Resources) -> Iterator[Pool]:
-    """Leaving the block, by Ctrl-C too, cancels what waits and stops what runs."""
+    """Open a pool. Leaving the block, by Ctrl-C too, cancels what waits and stops what runs."""
     place: _Place
     if resources.dask:
         from infoblend._common.workers.cluster import Cluster

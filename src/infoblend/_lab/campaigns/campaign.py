@@ -12,11 +12,11 @@ from infoblend._common.arrays import VectorLike
 from infoblend._common.checks import file_path
 from infoblend._common.errors import InputError, wrong_kind
 from infoblend._common.files import naming
-from infoblend._lab.campaigns.booking import booking_in, side_by_side
 from infoblend._lab.campaigns.file import create_campaign, open_campaign
 from infoblend._lab.campaigns.revision import revision
 from infoblend._lab.campaigns.runs import Observation, Recorded, Run, named, observations_of, run_of
 from infoblend._lab.campaigns.status import CampaignStatus, status_of
+from infoblend._lab.campaigns.transaction import side_by_side, transaction_on
 from infoblend._problem.problem import Problem, checked_problem
 from infoblend._problem.runs import Response
 from infoblend._search.deciding import decide
@@ -145,9 +145,9 @@ class Campaign:
             raise InputError("the arguments look swapped. It is Campaign.observe(value, u).")
         if isinstance(value, list | tuple):
             raise wrong_kind("value", "one number", value, "For several, use observe_many.")
-        with booking_in(self.path) as booking:
-            booking.observe(value, u, noise_variance, run)
-            return booking.observation()
+        with transaction_on(self.path) as transaction:
+            transaction.observe(value, u, noise_variance, run)
+            return transaction.observation()
 
     def observe_many(
         self,
@@ -170,9 +170,9 @@ class Campaign:
             The observations.
         """
         lists = {"values": values, "blends": blends, "noises": noise_variances, "runs": runs}
-        with booking_in(self.path) as booking:
-            booking.observe_all(list(side_by_side(lists)))
-            return booking.recorded()
+        with transaction_on(self.path) as transaction:
+            transaction.observe_all(list(side_by_side(lists)))
+            return transaction.recorded()
 
     def observe_worksheet(self, path: str | os.PathLike[str]) -> Recorded:
         """Record the results in a filled-in worksheet: all of them, or none if a row is wrong.
@@ -184,9 +184,9 @@ class Campaign:
         Returns:
             The observations that were new.
         """
-        with booking_in(self.path) as booking:
-            booking.observe_worksheet(file_path(path))
-            return booking.recorded()
+        with transaction_on(self.path) as transaction:
+            transaction.observe_worksheet(file_path(path))
+            return transaction.recorded()
 
     def amend(
         self,
@@ -207,9 +207,9 @@ class Campaign:
         Returns:
             The observation as corrected.
         """
-        with booking_in(self.path) as booking:
-            booking.amend(run, value, u, noise_variance)
-            return booking.observation()
+        with transaction_on(self.path) as transaction:
+            transaction.amend(run, value, u, noise_variance)
+            return transaction.observation()
 
     def drop(self, run: int) -> Run:
         """Withdraw a run, whether it is done or not.
@@ -220,10 +220,10 @@ class Campaign:
         Returns:
             The run as it now stands.
         """
-        with booking_in(self.path) as booking:
-            entry = booking.run(run)
-            booking.add("drop", entry.number)
-            return run_of(entry, booking.problem)
+        with transaction_on(self.path) as transaction:
+            entry = transaction.run(run)
+            transaction.add("drop", entry.number)
+            return run_of(entry, transaction.problem)
 
     def undo(self) -> Observation:
         """Take back the last result. If its run was waiting, it waits again, ahead of the others.
@@ -231,11 +231,11 @@ class Campaign:
         Returns:
             The observation that was taken back.
         """
-        with booking_in(self.path) as booking:
-            if not (done := booking.ledger.done):
+        with transaction_on(self.path) as transaction:
+            if not (done := transaction.ledger.done):
                 raise InputError("there is no observation to undo.")
-            (last,) = observations_of(booking.opened.replay(), [len(done) - 1])
-            booking.add("undo", last.run)
+            (last,) = observations_of(transaction.opened.replay(), [len(done) - 1])
+            transaction.add("undo", last.run)
             return last
 
     def revise(
@@ -251,14 +251,18 @@ class Campaign:
         Returns:
             The decision under the new rules.
         """
-        with booking_in(self.path) as booking:
-            source = booking.problem if problem is None and response else checked_problem(problem)
-            document, notes = revision(booking.problem, source, response)
-            booking.add("revise", problem=document)
-            revised = booking.opened.revised().replay().problem
+        with transaction_on(self.path) as transaction:
+            source = (
+                transaction.problem if problem is None and response else checked_problem(problem)
+            )
+            document, notes = revision(transaction.problem, source, response)
+            transaction.add("revise", problem=document)
+            revised = transaction.opened.revised().replay().problem
             decision = decide(revised)
         allowed = revised.measurements.contains
-        if barred := [run for run in booking.ledger.waiting if not allowed(np.array([run.u]))[0]]:
+        if barred := [
+            run for run in transaction.ledger.waiting if not allowed(np.array([run.u]))[0]
+        ]:
             notes.append(
                 f"The new rules do not allow the waiting {named(barred)}. Drop any not made."
             )

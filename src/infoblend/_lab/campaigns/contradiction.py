@@ -14,7 +14,7 @@ _MOST_PRODUCTS = 200
 
 
 def contradiction(problem: Problem, surprises: Array) -> tuple[str, ...]:
-    """The worst surprise does not count, as one result may simply be mistyped."""
+    """Warn if the results are not linear, leaving out the worst, which may be mistyped."""
     background = background_of(problem)
     if background.response != "linear" or background.tried is None or len(surprises) < 2:
         return ()

@@ -13,10 +13,10 @@ from infoblend._common.clock import Progress
 from infoblend._common.errors import InputError, Interrupted
 from infoblend._common.files import naming
 from infoblend._lab.campaigns.amounts import Amounts
-from infoblend._lab.campaigns.booking import booking_in
 from infoblend._lab.campaigns.file import Opened, open_campaign
 from infoblend._lab.campaigns.ledger import Entry
 from infoblend._lab.campaigns.runs import named
+from infoblend._lab.campaigns.transaction import transaction_on
 from infoblend._lab.campaigns.worksheets import (
     Row,
     check_worksheet_path,
@@ -72,7 +72,7 @@ class BatchOptions(_Options, total=False):
 
 
 class Planning:
-    """The search runs with the campaign unlocked. Its blends are then booked as runs."""
+    """The search runs with the campaign unlocked. Its blends are then recorded as runs."""
 
     def __init__(self, path: Path, add: bool, worksheet: str | os.PathLike[str] | None) -> None:
         self._path, self._add, opened = path, add, open_campaign(path)
@@ -99,22 +99,22 @@ class Planning:
         if counted_here:
             found = replace(found, notes=tuple(n for n in found.notes if n != STEP_IS_NO_INCREMENT))
         amounts = None if found.amounts is None else found.amounts[None]
-        found, (run,) = self._booked(found, found.u[None], amounts)
+        found, (run,) = self._record(found, found.u[None], amounts)
         return replace(found, run=run)
 
     def several(self, size: int, options: BatchOptions) -> Batch:
         known_keys(options, BatchOptions.__annotations__)
         found = suggest_batch(self._problem, size, **options)
-        found, runs = self._booked(found, found.blends, found.amounts)
+        found, runs = self._record(found, found.blends, found.amounts)
         return replace(found, runs=runs)
 
-    def _booked(
+    def _record(
         self, plan: _Plan, blends: Array, amounts: Array | None
     ) -> tuple[_Plan, tuple[int, ...]]:
-        with booking_in(self._path) as booking:
-            numbers = booking.plan(blends, amounts, add=self._add)
+        with transaction_on(self._path) as transaction:
+            numbers = transaction.plan(blends, amounts, add=self._add)
         present = self._present
-        notes = [*plan.notes, *booking.notes]
+        notes = [*plan.notes, *transaction.notes]
         if self._kept:  # the decision that is shown must not count on results still to come
             decision = decide(present)
             assumed = cautions(self._problem, plan.decision.x)
@@ -125,7 +125,7 @@ class Planning:
                 "adds if they turn out as predicted."
             )
         if self._worksheet is not None:
-            runs = [booking.ledger.run(number) for number in numbers]
+            runs = [transaction.ledger.run(number) for number in numbers]
             items = [item_name(present.measurements, np.array(run.u)) for run in runs]
             with naming(
                 f"the campaign has {named(runs)} waiting, but no worksheet: {self._worksheet}"
@@ -138,7 +138,7 @@ class Planning:
 
 
 def _check_free(path: Path, opened: Opened) -> None:
-    """A file may be replaced only if the campaign already has all that it holds."""
+    """Refuse to replace a file, unless the campaign already has all that it holds."""
     names = ingredients_of(opened.prior)
     check_worksheet_path(path, names)
     if not os.path.lexists(path):

@@ -70,7 +70,7 @@ def revision(
 
 
 def _with_runs(prior: Problem, source: Problem) -> Problem:
-    """An early campaign did not keep the runs of its sheet, so its problem file must bring them."""
+    """Take the first runs from the problem file, if an early campaign did not keep them."""
     ours, theirs = background_of(prior), background_of(source)
     if ours.runs is not None:
         return prior

@@ -60,7 +60,7 @@ def companions(
 
 
 def _as_a_count(column: Column, outcome: Column, errors: list[Column]) -> Role | None:
-    """A bare n is also nitrogen, or a number of turns. So it must stand with the outcome."""
+    """Take a column for a count if it fits. A bare n, also nitrogen, must be by the outcome."""
     named = set(column.words) - vocabulary.FILLERS - set(outcome.words)
     if not named or not named <= vocabulary.COUNTS or column.unit:
         return None
@@ -76,7 +76,7 @@ def _as_a_count(column: Column, outcome: Column, errors: list[Column]) -> Role |
 
 
 def names_an_error(heading: str) -> bool:
-    """Se is selenium."""
+    """Whether a heading names an error. Se does not: it is selenium."""
     return not vocabulary.ERRORS.isdisjoint(_words(heading)) and heading.split()[0] != "Se"
 
 

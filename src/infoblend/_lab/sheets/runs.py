@@ -57,7 +57,7 @@ class Sheet:
 
 
 def read_sheet(table: Table, layout: Layout, *, strict: bool = False) -> Sheet:
-    """A blank time or speed is 0, as stored files expect. `strict` refuses it."""
+    """Read the runs. A blank time or speed is 0, as stored files expect, unless `strict`."""
     notes: list[str] = []
     # A file that names its columns without their units has always read them so.
     headings = set(map(label_key, table.header or ()))
@@ -336,7 +336,7 @@ def _samples(
 
 
 def _shared_name(headings: list[str]) -> str:
-    """`strength`, for `strength 1` and `strength 2`."""
+    """Find what replicates' headings share: `strength`, for `strength 1` and `strength 2`."""
     if len(headings) == 1:
         return headings[0]
     shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*headings, strict=False))

@@ -229,7 +229,7 @@ def is_summary_label(cell: str) -> bool:
 
 
 def read_table(path: Path, sheet: str | None = None, heading: str | None = None) -> Table:
-    """If the header is known to hold a `heading`, it is the row that does."""
+    """Read a table. If its header is known to hold a `heading`, it is the row that does."""
     if suffix_of(path) in (".xls", ".ods"):
         raise InputError("this kind of workbook is not supported. Save it as xlsx or CSV.")
     if suffix_of(path) in (".xlsx", ".xlsm"):

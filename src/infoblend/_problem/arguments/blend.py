@@ -14,7 +14,7 @@ from infoblend._problem.levels import named_levels
 
 
 def checked_blend(given: Any, variables: Names, menu: MeasurementSet, intercept: bool) -> Array:
-    """An intercept's 1 may be left out."""
+    """Read a blend as a vector. An intercept's 1 may be left out."""
     chosen = variables[:-1] if intercept else variables
     if isinstance(given, Result):
         raise wrong_kind("the blend", "numbers", given, "Pass its u, or a decision's x.")

@@ -57,7 +57,7 @@ class FewParts(MeasurementSet):
         )
 
     def projected(self, points: Array) -> Array:
-        """For blends of length 1, the nearest keeps the largest entries."""
+        """Project on the blends of length 1, by keeping the largest entries."""
         points = self.whole.projected(points)
         ranks = np.argsort(np.argsort(-np.abs(points), axis=1, kind="stable"), axis=1)
         return unit_rows(points * (ranks < self.max_parts))

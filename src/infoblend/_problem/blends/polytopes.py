@@ -63,7 +63,7 @@ class Polyhedral(MeasurementSet):
         return np.asarray((-points @ rows.T <= tolerance * (sizes @ np.abs(rows.T))).all(axis=1))
 
     def broken_rule(self, blend: Array) -> str | None:
-        """Judged on the polytope as it was stated, and not on the cone that was made from it."""
+        """Name a rule that the blend breaks, on the polytope as stated and not on its cone."""
         stated = self.polytope.equalities.followed_by(self.polytope.halfspaces)
         missed, terms = stated.matrix @ blend - stated.rhs, abs(stated.matrix)
         missed[: len(self.polytope.equalities)] = np.abs(missed[: len(self.polytope.equalities)])
@@ -112,7 +112,7 @@ class Polyhedral(MeasurementSet):
         return self.projection(np.diag(self.units**-2.0), SLIGHT_NOISE)
 
     def _some_member(self) -> Array:
-        """The middle of the bounds often serves, and then no command waits for SciPy's nnls."""
+        """Find a member. The middle of the bounds often serves, and spares importing nnls."""
         if self._centred is not None:
             return self._lifted(self._centred.member)
         polytope = self.polytope

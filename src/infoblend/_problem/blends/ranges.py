@@ -46,7 +46,7 @@ def no_blend(name: str) -> InfeasibleError:
 
 
 def _solved(polytope: Polytope, known: Array, name: str) -> tuple[Array, Array]:
-    """Tries the scale of the nearest limit first, so that a solver's tolerance hides no rule."""
+    """Bound the entries by LPs, at the nearest bound's scale first so that no rule is hidden."""
     rows, count = polytope.equalities.followed_by(polytope.halfspaces), len(polytope.equalities)
     columns = geometric_scales(rows.matrix[: polytope.row_count])[1]
     matrix = (rows.matrix * columns).tocsr()

@@ -331,7 +331,7 @@ def _is_large(covariance: Covariance) -> bool:
 def _by_projection(
     blends: NonNegative | Mixtures, oracle: LinearOracle, noise_metric: Array | None
 ) -> Maximiser:
-    """`noise_metric` is given if the cone is just d ≥ 0, for which pivoting goes first."""
+    """Step by projection on the cone. With a `noise_metric` it is d ≥ 0, and pivoting is first."""
     covariance, parts = oracle.covariance.matrix(), np.arange(oracle.covariance.size)
     projection = cache(lambda: Projection(blends.cone(parts), covariance, oracle.noise))
 

@@ -45,7 +45,7 @@ class _Laplace:
 
 
 class SmoothResponse:
-    """Means and covariances are in the outcome's units, and without the noise."""
+    """A fitted response, with moments in the outcome's units and without the noise."""
 
     def __init__(self, runs: Runs, levels: Levels) -> None:
         check_smooth_size(*runs.blends.shape)
@@ -110,7 +110,7 @@ def smooth_response(runs: Runs, levels: Levels) -> SmoothResponse:
 
 
 def _standardising(runs: Runs) -> tuple[float, float]:
-    """A run with a large stated error must not set the scale."""
+    """Choose an offset and a scale for the results, which no very noisy run can set."""
     weights = 1 / runs.noises(runs.known_noise or 1.0)
     weights = np.minimum(weights, np.median(weights))
     offset = float(np.average(runs.results, weights=weights))
@@ -119,12 +119,12 @@ def _standardising(runs: Runs) -> tuple[float, float]:
 
 
 def _members(runs: int) -> int:
-    """More runs leave less doubt about the parameters, and make each draw cost more."""
+    """Choose how many draws to merge: fewer with more runs, which leave less doubt."""
     return int(np.clip(600 // runs, 1, 8))
 
 
 def _laplace(likelihood: Likelihood, absent: tuple[int, ...] = ()) -> _Laplace:
-    """In coordinates u where the prior is standard normal. The curvature is Fisher's."""
+    """Fit Laplace's approximation, with Fisher's curvature, where the prior is standard normal."""
     from scipy.optimize import minimize
 
     means, deviations = likelihood.prior_means.copy(), likelihood.prior_deviations

@@ -15,7 +15,7 @@ import numpy as np
 
 from infoblend._common.arrays import Array, RowWise, row_dots
 from infoblend._search.decisions.face_systems import Curvature, largest_face, solve_faces
-from infoblend._search.decisions.working_sets import StandardForm, WorkingSets, padded
+from infoblend._search.decisions.working_sets import EqualityForm, WorkingSets, padded
 
 _DUAL_TOLERANCE = 1e-10  # a reduced cost this far below its variable's own terms is zero
 _MULTIPLIER_ROUNDING = 1e-11  # of a face's linear solve, relative to its largest multiplier
@@ -34,7 +34,7 @@ class _Rows(RowWise):
     faces: WorkingSets
     costs: Array
     curvature: Curvature | None
-    rooted: Array  # L′x, updated step by step so that it stays consistent near zero
+    root_x: Array  # L′x, updated step by step so that it stays consistent near zero
     sigma_x: Array  # Σ′x
 
 
@@ -56,7 +56,7 @@ class _Method(ABC):
 
     def __init__(
         self,
-        form: StandardForm,
+        form: EqualityForm,
         faces: WorkingSets,
         costs: Array,
         cost_scale: float,
@@ -68,17 +68,17 @@ class _Method(ABC):
         wide = np.zeros((count, width))
         wide[:, : costs.shape[1]] = costs
         self._terms = np.abs(wide).max(axis=0)  # of each variable's reduced cost
-        rooted = sigma_x = np.zeros((count, 0))
+        root_x = sigma_x = np.zeros((count, 0))
         if curvature is not None:
             risk, deviations = curvature.risk, curvature.risk.covariance.deviations
             self._smoothing = curvature.variance * (_SMOOTHING * self._primal_scale) ** 2
             self._smoothing += (_ORIGIN_ROUNDING * (np.abs(curvature.origin) @ deviations)) ** 2
             self._terms[: self._size] += risk.alpha * deviations
-            rooted = risk.root_from(curvature.origin, faces.z[:, : self._size])
+            root_x = risk.root_from(curvature.origin, faces.z[:, : self._size])
             sigma_x = np.zeros((count, width))
-            sigma_x[:, : self._size] = risk.root_transposed(rooted)
+            sigma_x[:, : self._size] = risk.root_transposed(root_x)
         every = np.arange(count)
-        self._rows = _Rows(every, faces[every], wide, curvature, rooted, sigma_x)
+        self._rows = _Rows(every, faces[every], wide, curvature, root_x, sigma_x)
 
     def solve(self) -> tuple[Array, Array, Array]:
         """Which rows ended at an optimum, with their multipliers and their tangents to the risk.
@@ -87,7 +87,7 @@ class _Method(ABC):
         """
         count, limit = len(self._rows.index), largest_face(self._form, self._rows.curvature)
         finished, multipliers = np.zeros(count, bool), np.zeros((count, len(self._form.rhs)))
-        tangents = np.zeros(self._rows.rooted.shape)
+        tangents = np.zeros(self._rows.root_x.shape)
         for iteration in range(self._most_iterations()):
             try:
                 step = self._face_step()
@@ -100,7 +100,7 @@ class _Method(ABC):
                 finished[done], multipliers[done] = True, step.multipliers[optimal]
                 self._faces[done] = rows.faces[optimal]
                 if rows.curvature is not None:
-                    tangents[done] = rows.rooted[optimal] / self._deviations()[optimal, None]
+                    tangents[done] = rows.root_x[optimal] / self._deviations()[optimal, None]
             remaining = ~(optimal | hopeless) & (step.counts <= limit)
             if not remaining.any():
                 break
@@ -153,8 +153,8 @@ class _Method(ABC):
         if rows.curvature is not None:
             full, risk = np.zeros(rows.faces.z.shape), rows.curvature.risk
             full.put(step.places, change)
-            rows.rooted += risk.root(full[:, : self._size])
-            rows.sigma_x[:, : self._size] = risk.root_transposed(rows.rooted)
+            rows.root_x += risk.root(full[:, : self._size])
+            rows.sigma_x[:, : self._size] = risk.root_transposed(rows.root_x)
 
     def _noise(self, multipliers: Array) -> Array:
         """For each row, a reduced cost too small to matter to its objective or to be computed."""
@@ -191,8 +191,8 @@ class _Method(ABC):
         faces.side[rows, variables] = 0.0
 
     def _deviations(self) -> Array:
-        rooted = self._rows.rooted
-        return np.asarray(np.sqrt(row_dots(rooted, rooted) + self._smoothing))
+        root_x = self._rows.root_x
+        return np.asarray(np.sqrt(row_dots(root_x, root_x) + self._smoothing))
 
 
 class PrimalActiveSet(_Method):

@@ -22,7 +22,7 @@ _MOST_ENTRIES = 500_000  # rows times variables, as the test is dense
 
 
 def without_common_parts(polytope: Polytope) -> tuple[Polytope, tuple[str, ...]]:
-    """The same polytope, and notes."""
+    """Restate the polytope without what the equalities fix, with a note if that is doubtful."""
     count, total = len(polytope.equalities), polytope.row_count
     movable = np.flatnonzero(polytope.lower < polytope.upper)
     if not count or total < 2 or not 0 < total * len(movable) <= _MOST_ENTRIES:

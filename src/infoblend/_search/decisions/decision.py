@@ -22,7 +22,7 @@ from infoblend._problem.surfaces import surface_of
 from infoblend._search.decisions.interface import Decisions
 from infoblend._search.decisions.log import ENUMERATION, FAST_PATH, Log
 from infoblend._search.decisions.prior import PolytopeDecisions
-from infoblend._search.decisions.ranges import valid_limits
+from infoblend._search.decisions.ranges import valid_bounds
 from infoblend.modelling._program.solution import Residuals
 
 if TYPE_CHECKING:
@@ -204,7 +204,7 @@ def note_long_edges(prior: PolytopeDecisions, log: Log) -> None:
     real = np.abs(reduced) * centred.column_scales > _NO_SLOPE * centred.cost_scale
     gains = real * prior.present.reduced_cost_gaps(centred.lower, centred.upper)[0]
     if len(suspects := np.flatnonzero(gains > allowed)):
-        gain = prior.present.reduced_cost_gaps(*valid_limits(prior.engine, suspects))[
+        gain = prior.present.reduced_cost_gaps(*valid_bounds(prior.engine, suspects))[
             0, suspects
         ].sum()
         if gain > allowed:

@@ -116,7 +116,7 @@ class Engine:
                     raise
                 report.points[row], report.values[row] = centred.completed(unbounded.ray), np.inf
         if fast is not None:
-            self._judge_fast_path(count - len(failed), int((report.values[failed] < np.inf).sum()))
+            self._count_fast_path(count - len(failed), int((report.values[failed] < np.inf).sum()))
         return CheckedOptima(**vars(report), warm_starts=faces)
 
     def _first_to_pass(self, reports: Iterator[KktReport]) -> KktReport:
@@ -126,7 +126,7 @@ class Engine:
                 return report
         raise self._backends.failure(least)
 
-    def _judge_fast_path(self, passed: int, failed: int) -> None:
+    def _count_fast_path(self, passed: int, failed: int) -> None:
         self.log.counts[FAST_PATH] += passed
         self.log.fallbacks += failed
         self._tried, self._failed = self._tried + passed + failed, self._failed + failed

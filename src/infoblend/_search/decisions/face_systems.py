@@ -12,7 +12,7 @@ from infoblend._common.arrays import Array
 from infoblend._problem.covariance import StructuredCovariance
 from infoblend._problem.risk import Risk
 from infoblend._search.decisions.centred import CentredProblem
-from infoblend._search.decisions.working_sets import StandardForm
+from infoblend._search.decisions.working_sets import EqualityForm
 
 _PROXIMAL = 1e-10  # turns a face with no curvature into a long step
 _LARGEST_DENSE_FACE = 500  # free variables; a backend is quicker beyond
@@ -45,13 +45,13 @@ class Curvature:
         return replace(self, risk=self.risk[rows])
 
 
-def largest_face(form: StandardForm, curvature: Curvature | None) -> int:
+def largest_face(form: EqualityForm, curvature: Curvature | None) -> int:
     structured = curvature and isinstance(curvature.risk.covariance, StructuredCovariance)
     return form.dummy if structured else _LARGEST_DENSE_FACE
 
 
 def solve_faces(
-    form: StandardForm,
+    form: EqualityForm,
     curvature: Curvature | None,
     free: Array,
     counts: Array,
@@ -80,7 +80,7 @@ def solve_faces(
 
 
 def _solve_group(
-    form: StandardForm,
+    form: EqualityForm,
     curvature: Curvature | None,
     free: Array,
     gains: Array | None,

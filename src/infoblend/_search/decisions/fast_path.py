@@ -10,7 +10,7 @@ from infoblend._search.decisions.active_set import BlockPivoting, PrimalActiveSe
 from infoblend._search.decisions.centred import CentredProblem, PrimalDual
 from infoblend._search.decisions.face_systems import Curvature
 from infoblend._search.decisions.working_sets import (
-    StandardForm,
+    EqualityForm,
     WorkingSets,
     with_artificials,
     without_artificials,
@@ -25,14 +25,14 @@ _BLOCK_PIVOTING_FROM = 60  # variables
 
 @dataclass(frozen=True, eq=False)
 class FastPath:
-    """`start` is one feasible face, for programs that come with no better one."""
+    """The active-set methods on one problem, with a feasible face to `start` from."""
 
-    form: StandardForm
+    form: EqualityForm
     start: WorkingSets
 
     @staticmethod
     def for_problem(centred: CentredProblem) -> "FastPath | None":
-        """None if the centred problem has too many rows, or phase one finds no point."""
+        """Run phase one. None if the problem has too many rows, or no point is found."""
         rows = len(centred.rhs)
         sparse = centred.constraints.structural.nnz < _SPARSE * rows * centred.size
         if rows > (_MOST_SPARSE_ROWS if sparse else _MOST_ROWS):

@@ -19,7 +19,7 @@ class Log:
         self._notes.update(dict.fromkeys(notes))
 
     def remark(self, *notes: str) -> None:
-        """Notes about one solve among many."""
+        """Add notes about one solve among many, up to a limit."""
         fresh = [note for note in notes if note not in self._notes]
         if self._remarks < _MOST_SOLVER_NOTES:
             self._remarks += len(fresh)

@@ -21,7 +21,7 @@ from infoblend._search.decisions.fast_path import FastPath
 from infoblend._search.decisions.interface import Decisions, Optima, WarmStarts
 from infoblend._search.decisions.listed import ListedDecisions
 from infoblend._search.decisions.log import FAST_PATH, Log
-from infoblend._search.decisions.ranges import implied_limits, valid_limits
+from infoblend._search.decisions.ranges import implied_bounds, valid_bounds
 from infoblend._search.decisions.refinement import IterativeRefinement, rough_spread
 from infoblend._search.decisions.scale_estimator import ScaleEstimator
 from infoblend.modelling._program.program import Kind
@@ -38,7 +38,7 @@ _PIVOTING_NOISE, _BACKEND_NOISE = 1e-11, 1e-8
 
 
 class PolytopeDecisions(Decisions):
-    """`tangent` proved the present decision optimal, and `solution` is a backend's if one ran."""
+    """A polytope's decisions. `tangent` proved the present one; `solution` is a backend's."""
 
     present: CheckedOptima
 
@@ -65,7 +65,7 @@ class PolytopeDecisions(Decisions):
 
     @cached_property
     def ranges(self) -> tuple[Array, Array]:
-        return valid_limits(self.engine)
+        return valid_bounds(self.engine)
 
     def solve(
         self,
@@ -88,7 +88,7 @@ class PolytopeDecisions(Decisions):
 
     def marginal_costs(self) -> tuple[Array, Array]:
         centred, size = self.centred, self.centred.size
-        reduced, (lowest, highest) = self.present.reduced_costs[0, :size], implied_limits(centred)
+        reduced, (lowest, highest) = self.present.reduced_costs[0, :size], implied_bounds(centred)
         signs = np.where(reduced > 0, -1.0, 1.0)
         room = np.where(reduced > 0, -lowest[:size], highest[:size])
         ordinary = np.minimum(centred.primal_scale * centred.column_scales[:size], room)
@@ -96,7 +96,7 @@ class PolytopeDecisions(Decisions):
         return np.abs(reduced), signs * np.array([ordinary / 4, ordinary, whole])
 
     def endless_direction(self, gains: Array) -> str | None:
-        lowest, highest = implied_limits(self.centred)
+        lowest, highest = implied_bounds(self.centred)
         if not gains[:, np.isinf(highest - lowest)[: self.centred.size]].any():
             return None
         optima = self.engine.linear().solve(np.vstack([gains, -gains]), keep_rays=True)

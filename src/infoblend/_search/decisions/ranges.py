@@ -13,10 +13,10 @@ _DISTANT = 1e4  # lengths; such a limit would magnify a solver's error too much
 _MOST_SOLVED = 300  # entries whose ranges are worth two linear programs each
 
 
-def valid_limits(engine: Engine, wanted: Array | None = None) -> tuple[Array, Array]:
-    """Valid limits, and tight ones where few of those wanted are distant. They may be infinite."""
+def valid_bounds(engine: Engine, wanted: Array | None = None) -> tuple[Array, Array]:
+    """Bound each entry, by linear programs if a few wanted ones are loose. It may be by ∞."""
     centred = engine.centred
-    lowest, highest = implied_limits(centred)
+    lowest, highest = implied_bounds(centred)
     ordinary = centred.primal_scale * centred.column_scales
     distant = np.flatnonzero(highest - lowest > _DISTANT * ordinary)
     distant = distant if wanted is None else np.intersect1d(distant, wanted)
@@ -26,8 +26,8 @@ def valid_limits(engine: Engine, wanted: Array | None = None) -> tuple[Array, Ar
     return lowest, highest
 
 
-def implied_limits(centred: CentredProblem) -> tuple[Array, Array]:
-    """By bound propagation, with each equality as two inequalities."""
+def implied_bounds(centred: CentredProblem) -> tuple[Array, Array]:
+    """Bound each entry by propagation, with each equality as two inequalities."""
     matrix, rhs = centred.constraints.matrix, centred.rhs
     return propagated([(matrix, rhs), (-matrix, -rhs)] * _PASSES, centred.lower, centred.upper)
 
@@ -39,7 +39,7 @@ def solved_ranges(engine: Engine, entries: Array | None = None) -> Ranges:
     strictly inside that box then, by convexity, so does the whole polytope.
     """
     centred = engine.centred
-    lowest, highest = implied_limits(centred)
+    lowest, highest = implied_bounds(centred)
     entries = np.arange(len(lowest)) if entries is None else entries
     column_scales = centred.column_scales[entries]
     objectives = (entries[:, None] == np.arange(len(lowest))) / column_scales[:, None]

@@ -28,7 +28,7 @@ Spread = Callable[[CentredProblem, Array, float], float]
 
 
 class ScaleEstimator:
-    """`spread` gives the range of a linear function, roughly, for moves of about some size."""
+    """Estimates both scales. `spread` gives a linear function's range, for moves of some size."""
 
     def __init__(self, base: CentredProblem, risk: Risk, spread: Spread) -> None:
         self._base, self._risk, self._spread = base, risk, spread
@@ -52,11 +52,11 @@ class ScaleEstimator:
         primal_scale = max(largest(inside), self.first.primal_scale)
         suspect = (distances[distances > ROUNDING * primal_scale] < _SUSPECT * primal_scale).any()
         if self._across is None and (suspect or not exact):
-            self._across = self._crossing(moved, primal_scale)
+            self._across = self._crossing_move(moved, primal_scale)
         return replace(moved, primal_scale=min(primal_scale, self._across or np.inf)), answer
 
     def _cost_scale(self, centred: CentredProblem, answer: PrimalDual) -> float:
-        """With no variance to go by, a common mean shows only in the small reduced costs."""
+        """Estimate the reward for a unit move: from the variances, or else from reduced costs."""
         equilibration = centred.constraints.equilibration
         if equilibration.uncertain:
             return equilibration.cost_scale
@@ -69,8 +69,8 @@ class ScaleEstimator:
         held = typical_size(penalties[(room < _HELD * centred.primal_scale) & (penalties > noise)])
         return min(equilibration.cost_scale, held, max(largest(penalties), noise))
 
-    def _crossing(self, centred: CentredProblem, primal_scale: float) -> float:
-        """The move that is worth as much as crossing the polytope; 0 if that is worth nothing."""
+    def _crossing_move(self, centred: CentredProblem, primal_scale: float) -> float:
+        """Estimate the polytope's width as a move, from the range of one objective; 0 if none."""
         covariance, costs = self._risk.covariance, centred.rewards
         if centred.constraints.equilibration.uncertain:
             shock = np.random.default_rng(0).choice([-1.0, 1.0], covariance.root_rows)
@@ -89,7 +89,7 @@ def _from_zero(centred: CentredProblem) -> Array:
 
 
 def _distances(centred: CentredProblem) -> Array:
-    """From the origin to each lower and each upper limit, as moves; 0 if it is passed."""
-    valid_limits, slacks = np.array([-centred.lower, centred.upper]), row_rounding(centred)
+    """Measure, as moves, how far the origin is from each bound; 0 if it is past one."""
+    room, slacks = np.array([-centred.lower, centred.upper]), row_rounding(centred)
     rounding = np.append(ROUNDING * np.abs(centred.origin), slacks[centred.first_inequality :])
-    return np.asarray(np.where(valid_limits > rounding, valid_limits, 0.0) / centred.column_scales)
+    return np.asarray(np.where(room > rounding, room, 0.0) / centred.column_scales)

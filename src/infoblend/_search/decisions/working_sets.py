@@ -1,4 +1,4 @@
-"""The standard form and the working sets of the active-set methods, and their phase one."""
+"""The equality form and the working sets of the active-set methods, and their phase one."""
 
 from dataclasses import dataclass, replace
 
@@ -12,7 +12,7 @@ _FEASIBLE = 1e-11  # relative to the point, what phase one may leave in an artif
 
 
 @dataclass(frozen=True, eq=False)
-class StandardForm:
+class EqualityForm:
     """Az = b with bounds on z: a point over its column scales, then artificials, then a dummy.
 
     The dummy pads lists of indices.
@@ -28,7 +28,7 @@ class StandardForm:
     def dummy(self) -> int:
         return len(self.lower) - 1
 
-    def for_problem(self, centred: CentredProblem) -> "StandardForm":
+    def for_problem(self, centred: CentredProblem) -> "EqualityForm":
         """The same columns, seen from another point."""
         width = len(centred.lower)
         return replace(
@@ -71,7 +71,7 @@ def padded(free: Array, width: int, dummy: int) -> Array:
     return wider
 
 
-def with_artificials(centred: CentredProblem) -> tuple[StandardForm, WorkingSets, Array]:
+def with_artificials(centred: CentredProblem) -> tuple[EqualityForm, WorkingSets, Array]:
     """A form with an obvious feasible point, and the cost that drives its artificials to zero."""
     size, equalities = centred.size, centred.first_inequality
     matrix = centred.constraints.matrix.toarray() * centred.column_scales
@@ -88,7 +88,7 @@ def with_artificials(centred: CentredProblem) -> tuple[StandardForm, WorkingSets
     missing, unmet = rhs - matrix @ z, np.append(np.ones(equalities, bool), ~free[size:])
     artificials = (np.eye(count) * np.where(missing < 0, -1.0, 1.0))[unmet]
     extra = len(artificials)
-    form = StandardForm(
+    form = EqualityForm(
         centred,
         np.vstack([matrix.T, artificials, np.zeros((1, count))]),
         rhs,
@@ -106,8 +106,8 @@ def with_artificials(centred: CentredProblem) -> tuple[StandardForm, WorkingSets
 
 
 def without_artificials(
-    form: StandardForm, face: WorkingSets, cost: Array
-) -> tuple[StandardForm, WorkingSets] | None:
+    form: EqualityForm, face: WorkingSets, cost: Array
+) -> tuple[EqualityForm, WorkingSets] | None:
     """The true form and a point of it, or None if an artificial is not zero.
 
     An artificial that is still free stays, fixed at zero: it keeps dependent rows solvable.

@@ -13,7 +13,7 @@ from infoblend._common.arrays import Array
 from infoblend._search.improvement.criterion import Criterion, Scored
 from infoblend._search.improvement.multistart import Multistart
 from infoblend._search.improvement.pool import DecisionPool
-from infoblend._search.improvement.tails import gains_in_the_tails, with_the_tails
+from infoblend._search.improvement.tails import check_tails, gains_in_the_tails
 
 CONVERGED = 1e-7
 _MULTISTART_SHARE = 0.9  # of a time limit; the rest is for scoring the winner
@@ -43,15 +43,15 @@ def search(
     with criterion.using(_MULTISTART_SHARE), pool.scoring(true=true):
         finalists = Multistart(pool, rng).run(starts)[:_FINALISTS]
         if criterion.alpha and not criterion.decisions.batched and not criterion.clock.expired:
-            finalists = np.vstack([_along_the_ridge(pool, finalists[:1]), finalists])
+            finalists = np.vstack([_climb_ridge(pool, finalists[:1]), finalists])
         elif criterion.alpha:  # no two outcomes share a decision, so the pool ranks roughly
             for rows in criterion.in_time(len(finalists), points):
                 pool.score_exactly(finalists[rows], points)
         cut_short = criterion.clock.expired
-    winner = _confirmed(pool, finalists)
+    winner = _confirm_winner(pool, finalists)
     if criterion.decisions.batched:
         winner = climb(criterion, winner)
-    winner = with_the_tails(pool, winner, finalists, rng, true=true)
+    winner = check_tails(pool, winner, finalists, rng, true=true)
     if cut_short or criterion.clock.expired:
         criterion.log.note("The time limit ended the search; this is the best blend so far.")
     criterion.remember(winner)
@@ -66,7 +66,7 @@ def best_of(criterion: Criterion, blends: Array, points: int) -> tuple[Array, fl
 def _best_listed(
     pool: DecisionPool, blends: Array, rng: np.random.Generator, *, true: bool
 ) -> tuple[Array, float]:
-    """Each is scored exactly, so the pool is only for what lies beyond the points."""
+    """Score every blend exactly. The pool serves only for gains beyond the points."""
     criterion = pool.criterion
     improvements = criterion.improvements(blends, pool.points)
     hopes = improvements + gains_in_the_tails(pool, blends)
@@ -76,17 +76,17 @@ def _best_listed(
         return blends[best], float(improvements[best])
     finalists = blends[np.argsort(-hopes, kind="stable")[:_FINALISTS]]
     scored = pool.score_exactly(np.vstack([blends[best], finalists]), pool.points)
-    winner = with_the_tails(pool, scored[np.zeros(1, int)], finalists, rng, true=true)
+    winner = check_tails(pool, scored[np.zeros(1, int)], finalists, rng, true=true)
     return winner.blends[0], float(criterion.reported(winner.improvements)[0])
 
 
-def _accelerating(streak: Array) -> Array:
+def _nesterov_momentum(streak: Array) -> Array:
     """Nesterov's momentum, after so many trials in a row have succeeded."""
     return streak / (streak + 1.5)
 
 
-def _doubling(streak: Array) -> Array:
-    """It settles more slowly on a peak, but crosses a long flat ridge in a few trials."""
+def _doubling_momentum(streak: Array) -> Array:
+    """A fixed momentum, which settles more slowly but crosses a flat ridge in a few trials."""
     return 2.0 * (streak > 0)
 
 
@@ -97,7 +97,7 @@ def climb(
     tolerance: float = CONVERGED,
     *,
     score: Callable[[Array, int], Scored] | None = None,
-    momentum: Callable[[Array], Array] = _accelerating,
+    momentum: Callable[[Array], Array] = _nesterov_momentum,
 ) -> Scored:
     """Improve each blend in place until a plain step gains less than the relative tolerance.
 
@@ -126,7 +126,7 @@ def climb(
     return current
 
 
-def _along_the_ridge(pool: DecisionPool, blend: Array) -> Array:
+def _climb_ridge(pool: DecisionPool, blend: Array) -> Array:
     """Climb exactly at two points, where a climb at all of them would cost too much.
 
     With little noise, a blend removes most of one decision's risk, so neither gains by moving
@@ -134,13 +134,13 @@ def _along_the_ridge(pool: DecisionPool, blend: Array) -> Array:
     """
     scored = pool.score_exactly(blend, min(pool.points, 2))
     blend = climb(
-        pool.criterion, scored, _RIDGE_ROUNDS, score=pool.score_exactly, momentum=_doubling
+        pool.criterion, scored, _RIDGE_ROUNDS, score=pool.score_exactly, momentum=_doubling_momentum
     ).blends
     pool.probe(blend, _TAIL_OUTCOME)
     return blend
 
 
-def _confirmed(pool: DecisionPool, finalists: Array) -> Scored:
+def _confirm_winner(pool: DecisionPool, finalists: Array) -> Scored:
     """Score the pool's best blend exactly, until the pool promises no more than that score."""
     criterion, points = pool.criterion, pool.points
     promised = pool.climb(finalists, _FINAL_STEPS).best()

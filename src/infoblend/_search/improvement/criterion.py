@@ -182,7 +182,7 @@ class Criterion:
         self._known = scored
 
     def improvements(self, blends: Array, points: int) -> Array:
-        """Scores only, for any number of blends. Those the clock left no time for are −∞."""
+        """Score any number of blends. Those that the clock left no time for get −∞."""
         quantizer(points)  # refuses a bad count
         known = self._known
         if known and known.points == points and _same_but_for_sign(known.blends, blends):
@@ -200,7 +200,7 @@ class Criterion:
         return found
 
     def reported(self, improvements: Array) -> Array:
-        """Rounding error shown as zero. No blend can do harm, so a real loss is a fault."""
+        """Show rounding error as zero, and raise on a real loss, as no blend can do harm."""
         if improvements.min() < -self.decisions.tolerance:
             raise SolverError(
                 f"a blend was scored at {improvements.min():.3g}, though none can do harm. The "

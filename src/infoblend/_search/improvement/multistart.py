@@ -70,7 +70,7 @@ _PARENTS = 3  # only the best few peaks are worth varying
 
 
 class Multistart:
-    """Leaves its decisions in the pool."""
+    """Searches from many starts, and leaves the decisions that it solves for in the pool."""
 
     def __init__(self, pool: DecisionPool, rng: np.random.Generator) -> None:
         self._pool, self._criterion, self._rng = pool, pool.criterion, rng
@@ -84,12 +84,8 @@ class Multistart:
         self._probed = _directions(pool.criterion, self._latest).astype(np.float32)
 
     def run(self, starts: int | None) -> Array:
-        """The leading blends, best first. `starts` replaces the effort's own."""
-        clock, from_risk = self._criterion.clock, self._risk_reduction()
-        leaders = self._begin(starts)
-        if self._effort is _LEAN and from_risk < _DOMINANT * self._peaks(leaders).improvements[0]:
-            self._effort = _BROAD
-            leaders = leaders if starts else self._begin(None)
+        """Find the leading blends, best first. `starts` replaces the effort's own number."""
+        clock, leaders = self._criterion.clock, self._choose_effort_and_begin(starts)
         effort = self._effort
         former_leaders, record, last_gain = leaders[:0], 0.0, 0
         for turn in range(_MOST_ROUNDS + 1):
@@ -97,24 +93,36 @@ class Multistart:
             peaks = self._peaks(np.vstack([leaders, self._latest, fresh]))
             leaders = self._leaders(peaks)
             best, former_leaders = peaks.improvements[0], np.vstack([former_leaders, leaders[:1]])
-            is_new = turn in _distinct(self._criterion, former_leaders, _SAME_PEAK_COSINE)
-            if best > (1 + (_GAIN if is_new else _GAIN_ON_ONE_PEAK)) * record:
+            new_peak = turn in _distinct(self._criterion, former_leaders, _SAME_PEAK_COSINE)
+            if best > (1 + (_GAIN if new_peak else _GAIN_ON_ONE_PEAK)) * record:
                 last_gain, record = turn, best
             clock.report(f"{len(self._pool)} decisions in the pool, best so far {best:.6g}")
             rivals = int((peaks.improvements[1:] > _RIVAL_SHARE * best).sum())
             last_turn = max(last_gain + (effort.patience if rivals else 1), _FEWEST_ROUNDS)
             if clock.expired or turn >= min(last_turn, _MOST_ROUNDS):
                 break
-            if not turn and len(singles := self._enter_singly(best)):
+            # Widen the pool: by single variables first, then by bold results or by mutants.
+            if not turn and len(singles := self._probe_singles(best)):
                 leaders, last_gain = np.vstack([leaders, singles]), 1
-            elif self._is_rare(leaders[:1]):  # such peaks are hard to see, so there may be more
-                leaders = self._open_boldly(leaders, turn)
+            elif self._gains_only_in_tails(
+                leaders[:1]
+            ):  # such peaks are hard to see, so there may be more
+                leaders = self._probe_tails(leaders, turn)
             else:
                 mutants = self._mutants(leaders, fresh, rivals)
                 self._probe(np.vstack([self._contenders(peaks), mutants]), next(self._outcomes))
         return self._run_off(peaks)
 
-    def _is_rare(self, blend: Array) -> bool:
+    def _choose_effort_and_begin(self, starts: int | None) -> Array:
+        """Begin leanly, and again broadly if less risk is not most of the best blend's worth."""
+        from_risk = self._risk_reduction()
+        leaders = self._begin(starts)
+        if self._effort is _LEAN and from_risk < _DOMINANT * self._peaks(leaders).improvements[0]:
+            self._effort = _BROAD
+            return leaders if starts else self._begin(None)
+        return leaders
+
+    def _gains_only_in_tails(self, blend: Array) -> bool:
         """Whether any worth that it has lies beyond the points."""
         with self._pool.scoring(true=False):
             return bool(self._pool.score(blend).improvements[0] <= self._criterion.resolution)
@@ -128,19 +136,19 @@ class Multistart:
         return float(self._pool.score(blend).improvements[0])
 
     def _affordable(self, count: int) -> int:
-        """Random tries cost more among more variables, and see a smaller share of them."""
+        """Cap a number of random tries, as each costs more among more variables."""
         return min(count, max(_RANDOM_ENTRIES // self._criterion.covariance.size, _FEWEST_TRIES))
 
     def _begin(self, starts: int | None) -> Array:
         leaders, starts = self._latest, starts or self._affordable(self._effort.starts)
         seed(self._pool, self._rng, self._affordable(self._effort.shocks))
         for done in range(0, starts, _MOST_STARTS):
-            leaders = self._open(leaders, min(starts - done, _MOST_STARTS), self._opening)
+            leaders = self._probe_starts(leaders, min(starts - done, _MOST_STARTS), self._opening)
             if self._criterion.clock.expired:
                 break
         return np.vstack([leaders, self._latest])
 
-    def _enter_singly(self, best: float) -> Array:
+    def _probe_singles(self, best: float) -> Array:
         """Probe the variables that could beat the best score alone, which random rewards overlook.
 
         They are returned with their contrasts, which can gain from a result of either sign.
@@ -158,7 +166,7 @@ class Multistart:
         )
 
     def _run_off(self, peaks: Scored) -> Array:
-        """Let no more blends in, so that the last to come can catch up."""
+        """Probe the close peaks again, with no new blends, so that the latest can catch up."""
         peaks = peaks[np.flatnonzero(peaks.improvements >= _CLOSE * peaks.improvements[0])]
         for _ in range(self._effort.patience):
             contenders = self._contenders(peaks)
@@ -169,7 +177,7 @@ class Multistart:
         return peaks.blends
 
     def _mutants(self, leaders: Array, fresh: Array, rivals: int) -> Array:
-        """Blends to probe though the pool sees little in them."""
+        """Vary the leaders, for blends to probe though the pool sees little in them."""
         if not (count := min(rivals, self._effort.mutants)):
             return leaders[:0]
         turns, self._reversed = self._reversed + np.arange(count), self._reversed + count
@@ -182,7 +190,7 @@ class Multistart:
             ]
         )
 
-    def _open(self, leaders: Array, count: int, outcome: float) -> Array:
+    def _probe_starts(self, leaders: Array, count: int, outcome: float) -> Array:
         """Probe the peaks that new starts climb to, then the starts themselves."""
         pool, offered = self._pool, max(2 * count, self._affordable(_FRESH_STARTS))
         starts = starting_blends(pool, self._rng, offered)
@@ -194,19 +202,19 @@ class Multistart:
         self._probe(blends[_distinct(self._criterion, blends, _PROBED_COSINE)[:count]], outcome)
         return self._leaders(peaks)
 
-    def _open_boldly(self, leaders: Array, turn: int) -> Array:
-        """Ordinary outcomes may change no decision, and so teach the pool nothing."""
+    def _probe_tails(self, leaders: Array, turn: int) -> Array:
+        """Probe new starts at extreme outcomes, as ordinary ones may change no decision."""
         seed(self._pool, self._rng, self._affordable(self._effort.shocks // 2))
         outcome = self._extreme * _BEYOND_THE_POINTS[turn % len(_BEYOND_THE_POINTS)]
-        return self._open(leaders, min(self._effort.starts // 2, _FRESH_STARTS), outcome)
+        return self._probe_starts(leaders, min(self._effort.starts // 2, _FRESH_STARTS), outcome)
 
     def _peaks(self, blends: Array) -> Scored:
         """One step up from each blend; then the distinct ones, best first.
 
         More steps would draw a start to a peak that is known before its own could be probed.
         """
-        climbed = self._pool.climb(blends, steps=1).best(len(blends))
-        return climbed[_distinct(self._criterion, climbed.blends, _SAME_PEAK_COSINE)]
+        stepped = self._pool.climb(blends, steps=1).best(len(blends))
+        return stepped[_distinct(self._criterion, stepped.blends, _SAME_PEAK_COSINE)]
 
     def _leaders(self, peaks: Scored) -> Array:
         return peaks.blends[: self._affordable(2 * self._effort.contenders)]

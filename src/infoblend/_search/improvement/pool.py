@@ -29,7 +29,7 @@ _SAME_DIGITS = 9  # decisions that agree this far, relative to the pool's spread
 
 @dataclass(frozen=True, eq=False)
 class _Members(RowWise):
-    """One in each row, with warm starts if all have them."""
+    """The pool's decisions, one in each row, with warm starts if all have them."""
 
     losses: Array
     deviations: Array
@@ -71,12 +71,12 @@ class DecisionPool:
         uncertain = np.flatnonzero(covariance.deviations)
         self._uncertain = slice(None) if len(uncertain) == covariance.size else uncertain
         self._start = criterion.decisions.present.points[0]
-        self._rooted = covariance.root(criterion.decisions.origin + self._start[: covariance.size])
-        self._present = covariance.root_transposed(self._rooted)[self._uncertain]
+        self._root_x = covariance.root(criterion.decisions.origin + self._start[: covariance.size])
+        self._present = covariance.root_transposed(self._root_x)[self._uncertain]
         affordable = _MOST_ENTRIES // len(self._start)
         self._capacity = np.clip(affordable, _FEWEST_DECISIONS, _MOST_DECISIONS)
         self._fingerprint = np.random.default_rng(0).standard_normal(len(uncertain))
-        self._held = self._described(self._start[None], criterion.decisions.present.warm_starts)
+        self._held = self._as_members(self._start[None], criterion.decisions.present.warm_starts)
         self._idle = np.zeros(1, int)  # additions since each decision was last the best at anything
         self._record, self._leading = 0.0, np.zeros(0, int)  # the best score, and its decisions
 
@@ -99,7 +99,7 @@ class DecisionPool:
         if len(rays := optima.points[np.isinf(optima.values)]):
             self._try_rays(rays)
         warm = optima.warm_starts and optima.warm_starts[finite]
-        found = self._described(optima.points[finite], warm)
+        found = self._as_members(optima.points[finite], warm)
         count, both = len(self), (self._held, found)
         images = np.concatenate([part.covariances @ self._fingerprint for part in both])
         marks = np.round(images / (largest(images) or 1.0), _SAME_DIGITS)
@@ -121,12 +121,12 @@ class DecisionPool:
         """Solve for the decisions after each blend at ±outcome, as far as the clock allows."""
         outcomes = np.unique([-outcome, outcome])
         for rows in self.criterion.in_time(len(blends), len(outcomes)):
-            warm = self._warm(blends[rows], outcomes)
+            warm = self._warm_starts(blends[rows], outcomes)
             self.add(self.criterion.optima(blends[rows], outcomes, warm, keep_rays=True)[0])
 
     def score_exactly(self, blends: Array, points: int) -> Scored:
         """The criterion's own scores. The decisions behind them are kept."""
-        warm = self._warm(blends, quantizer(points).points)
+        warm = self._warm_starts(blends, quantizer(points).points)
         scored, optima = self.criterion.scored(blends, points, warm)
         self.add(optima)
         return scored
@@ -182,7 +182,7 @@ class DecisionPool:
         return sensitivities
 
     def _try_rays(self, rays: Array) -> None:
-        """Random rewards and bold probes can be unbounded where no scored outcome is."""
+        """Raise if one of these rays, from bolder probes, makes a scored outcome unbounded too."""
         criterion, extremes = self.criterion, quantizer(self.points).points[[0, -1]]
         blends, needed = tipping_blends(criterion.decisions, criterion.oracle, rays)
         if needed.min() < _NEARLY_UNBOUNDED * extremes[1]:
@@ -207,20 +207,20 @@ class DecisionPool:
         saved -= held.losses
         return _Lines(saved, slopes, present_gains, noise_shares)
 
-    def _warm(self, blends: Array, outcomes: Array) -> WarmStarts | None:
+    def _warm_starts(self, blends: Array, outcomes: Array) -> WarmStarts | None:
         """For each blend and outcome, the warm start of the pool's best decision."""
         if self._held.warm_starts is None:
             return None
         lines = self._lines(blends)
         return self._held.warm_starts[highest_lines(lines.values, lines.slopes, outcomes).ravel()]
 
-    def _described(self, points: Array, warm_starts: WarmStarts | None) -> _Members:
+    def _as_members(self, points: Array, warm_starts: WarmStarts | None) -> _Members:
         criterion, moves = self.criterion, points - self._start
         moved = criterion.covariance.root(moves[:, : criterion.covariance.size])
-        deviations = np.linalg.norm(self._rooted + moved, axis=1)
+        deviations = np.linalg.norm(self._root_x + moved, axis=1)
         # s − s₀ = (s² − s₀²)/(s + s₀), which keeps its digits under a large fixed risk.
-        total = deviations + np.linalg.norm(self._rooted)
-        added = row_dots(moved, moved + 2 * self._rooted) / np.where(total > 0, total, 1.0)
+        total = deviations + np.linalg.norm(self._root_x)
+        added = row_dots(moved, moved + 2 * self._root_x) / np.where(total > 0, total, 1.0)
         losses = criterion.alpha * added - moves @ criterion.decisions.rewards
         covariances = criterion.covariance.root_transposed(moved)[:, self._uncertain]
         return _Members(losses, deviations, covariances, warm_starts)

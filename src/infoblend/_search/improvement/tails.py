@@ -29,7 +29,7 @@ def gains_in_the_tails(pool: DecisionPool, blends: Array) -> Array:
     return gains
 
 
-def with_the_tails(
+def check_tails(
     pool: DecisionPool, winner: Scored, finalists: Array, rng: np.random.Generator, *, true: bool
 ) -> Scored:
     """The winner; or, if `true`, a blend that the true criterion clearly prefers.

@@ -116,7 +116,7 @@ def _saved_figure(folder: Path, section: Section) -> str | None:
 
 
 def _inert(value: Any) -> Any:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe leads it."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if not isinstance(value, str):
         return value
     text = printable(value)

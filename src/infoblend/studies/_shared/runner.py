@@ -69,7 +69,7 @@ def run(
 
 
 def _pending(store: Store, by_key: dict[str, Job], *, later: bool) -> list[Job]:
-    """A job that is not called for is recorded with no rows, and is asked about again next time."""
+    """List the jobs to run. One that is not called for is recorded as empty, until next time."""
     finished, settled, pending = store.finished(), store.settled(), []
     for key, job in by_key.items():
         if (job.only_if is not None) != later or (key in settled and finished[key]):

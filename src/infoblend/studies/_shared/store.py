@@ -122,7 +122,7 @@ class Store:
         }
 
     def finished(self) -> dict[str, list[Row]]:
-        """A last line with no end was cut short by a kill, and does not count."""
+        """Read the journal. A last line with no end was cut short by a kill, and does not count."""
         lines = self._journal.read_bytes().split(b"\n")[:-1] if self._journal.exists() else []
         done = {}
         for number, line in enumerate(lines, start=1):

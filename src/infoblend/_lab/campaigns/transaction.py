@@ -27,14 +27,14 @@ from infoblend._problem.problem import blend_of, ingredients_of, levels_in, nois
 _MISWEIGHED = 0.1
 
 
-class Booking:
+class Transaction:
     """Adds events to an open campaign."""
 
     def __init__(self, opened: Opened) -> None:
         self.opened, self.ledger, self.problem = opened, opened.ledger, opened.prior
         self.notes: list[str] = []
         self._amounts = Amounts(self.problem)
-        self._booked: list[Entry] = []
+        self._recorded: list[Entry] = []
         self._time = datetime.now(UTC).isoformat(timespec="seconds")
 
     def add(self, action: Action, run: int | None = None, **details: Any) -> None:
@@ -60,19 +60,19 @@ class Booking:
     def observe(self, value: Any, u: Any, noise_variance: Any, number: Any) -> None:
         value, ledger = real(value, "value"), self.ledger
         run = None if number is None else self.run(number)
-        blend = None if u is None else self._blend(self._completed(u, run), run)
+        blend = None if u is None else self._read_blend(self._fill_from_plan(u, run), run)
         if run is None and blend is None:
             run = self._next_waiting()
         elif run is None and blend is not None:
-            run = self._answered(blend)
+            run = self._matching_run(blend)
             if run is None and ledger.waiting:
                 self.notes.append(
                     "This is not a suggested blend, so the suggestions still await their results."
                 )
-        self._result("observe", run, value, blend, self._noise(noise_variance))
+        self._add_result("observe", run, value, blend, self._noise(noise_variance))
 
     def observe_all(self, results: list[tuple[Any, ...]]) -> None:
-        """Each has the arguments of `observe`. Those of one run are replicates."""
+        """Record each tuple of `observe`'s arguments. Those of one run are replicates."""
         groups: dict[object, list[tuple[Any, ...]]] = {}
         for result in results:
             number = result[-1]
@@ -101,8 +101,8 @@ class Booking:
         self.notes.append(f"Run {run.number} was {was}. The file keeps that.")
         noise = self._noise(run.noise_variance if noise_variance is None else noise_variance)
         value = None if value is None else real(value, "value")
-        blend = None if u is None else self._blend(self._completed(u, run), run)
-        self._result("amend", run, value, blend, noise)
+        blend = None if u is None else self._read_blend(self._fill_from_plan(u, run), run)
+        self._add_result("amend", run, value, blend, noise)
 
     def observe_worksheet(self, path: Path) -> None:
         with naming(path):
@@ -117,10 +117,10 @@ class Booking:
             self.notes.append(f"Only results are read, not the numbers in {listing(sheet.unread)}.")
 
     def recorded(self) -> Recorded:
-        """What was booked, with how surprising it was."""
+        """Report the results that were added, with how surprising each was."""
         replay = self.opened.replay()
         places = {run: k for k, run in enumerate(replay.runs)}
-        seen = observations_of(replay, (places[run] for run in self._booked))
+        seen = observations_of(replay, (places[run] for run in self._recorded))
         doubts = replay.doubts
         notes = [*(note for one in seen for note in one.notes), *doubts, *self.notes]
         return Recorded(
@@ -135,7 +135,7 @@ class Booking:
         return replace(recorded.observations[0], notes=recorded.notes)
 
     def _observe_row(self, row: Row, run: Entry) -> str:
-        """Book the row's result if it is new, and say what the user should know of it."""
+        """Record the row's result if it is new, and say what the user should know of it."""
         if row.value is None:
             return "No result yet" if run.state in ("waiting", "set aside") else ""
         if run.state == "dropped":
@@ -159,13 +159,13 @@ class Booking:
         if distance <= TYPED_TOLERANCE and self._amounts.has_each_part(
             amounts, run.amounts or run.u
         ):
-            self._result("observe", run, row.value, None, noise)
+            self._add_result("observe", run, row.value, None, noise)
             return "Recorded as the mean of its readings" if row.count > 1 else ""
         blend = self._amounts.blend(amounts, run)
-        self._result("observe", run, row.value, blend, noise, amounts.tolist())
+        self._add_result("observe", run, row.value, blend, noise, amounts.tolist())
         return "Recorded as weighed, not as planned"
 
-    def _result(
+    def _add_result(
         self,
         action: Action,
         run: Entry | None,
@@ -181,13 +181,13 @@ class Booking:
         if run is not None and blend is not None and amounts is None:
             amounts = self._amounts.kept(blend, run)
         self.add(action, number, u=u, amounts=amounts, value=value, noise_variance=noise)
-        self._booked.append(self.ledger.run(number))
+        self._recorded.append(self.ledger.run(number))
 
     def _next_waiting(self) -> Entry:
         aside = self.ledger.set_aside
         hint = f" For {named(aside)}, set aside, give the number (--run)." if aside else ""
         if not self.ledger.waiting:
-            count = len(self._booked)
+            count = len(self._recorded)
             raise InputError(
                 f"there are more values than the {count} that were awaited. None was recorded."
                 if count
@@ -195,12 +195,12 @@ class Booking:
                 f"(--measure).{hint}"
             )
         run = self.ledger.waiting[0]
-        if aside and not self._booked:
+        if aside and not self._recorded:
             self.notes.append(f"This went to run {run.number}, the first that waits.{hint}")
         return run
 
-    def _answered(self, blend: Array) -> Entry | None:
-        """The open run that this blend is, if any. The lab's version of it may be rounded."""
+    def _matching_run(self, blend: Array) -> Entry | None:
+        """Find the open run that has this blend, if any, allowing for the lab's rounding."""
         for runs in (self.ledger.waiting, self.ledger.set_aside):
             runs = [run for run in runs if self._amounts.has_each_part(blend, run.u)]
             distances = [self._amounts.distance(blend, run.u) for run in runs]
@@ -208,14 +208,14 @@ class Booking:
                 return runs[int(np.argmin(distances))]
         return None
 
-    def _completed(self, u: Any, run: Entry | None) -> Any:
-        """A blend by name, with what it leaves out taken from its run, or from the one it is."""
+    def _fill_from_plan(self, u: Any, run: Entry | None) -> Any:
+        """Fill in what a blend by name leaves out, from its run or from the run that it matches."""
         amounts, stated = self._amounts, stated_entries(self.problem, u)
         if stated is None or not (missing := amounts.left_to_the_plan(stated)).any():
             return u
         for plan in [run] if run else [*self.ledger.waiting, *self.ledger.set_aside]:
             filled, notes = np.where(missing, plan.u, np.nan_to_num(stated)), list(self.notes)
-            is_its_run = run or self._answered(self._blend(filled, None)) is plan
+            is_its_run = run or self._matching_run(self._read_blend(filled, None)) is plan
             self.notes = notes
             if is_its_run:
                 names = listing(
@@ -231,20 +231,20 @@ class Booking:
             )
         return u
 
-    def _blend(self, u: Any, run: Entry | None) -> Array:
-        """As typed, or in the units of the model if it is the amounts that a run was given."""
+    def _read_blend(self, u: Any, run: Entry | None) -> Array:
+        """Read a user's blend, converting it to the model's units if it is a run's amounts."""
         typed = blend_of(self.problem, u)
         if not typed.any():
             raise InputError("the blend is all zeros, so it measured nothing.")
         blend, notes = recipe_of(self.problem, typed)
-        if not notes and (plan := self._scaled_like(typed, run)):
+        if not notes and (plan := self._run_with_units_of(typed, run)):
             blend = self._amounts.blend(typed, plan)
             notes = (f"The amounts were read in the units of run {plan.number}.",)
         self.notes += notes
         return blend
 
-    def _scaled_like(self, typed: Array, run: Entry | None) -> Entry | None:
-        """A run whose amounts these are; or, if blends have one total, any with such a batch."""
+    def _run_with_units_of(self, typed: Array, run: Entry | None) -> Entry | None:
+        """Find the run in whose units these amounts are: by its amounts, or else by its total."""
         amounts, ledger = self._amounts, self.ledger
         near = _MISWEIGHED if run else WEIGHED_TOLERANCE
         for plan in [run] if run else [*ledger.waiting, *ledger.set_aside]:
@@ -261,18 +261,18 @@ class Booking:
 
 
 @contextmanager
-def booking_in(path: Path) -> Iterator[Booking]:
-    """Holds the lock, and saves what was booked unless there is an error."""
+def transaction_on(path: Path) -> Iterator[Transaction]:
+    """Lock and open a campaign, and save the events that are added unless there is an error."""
     with locked(path):
         opened = open_campaign(path)
         count = len(opened.ledger.events)
-        yield Booking(opened)
+        yield Transaction(opened)
         if len(opened.ledger.events) > count:
             save_campaign(path, opened)
 
 
 def side_by_side(lists: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
-    """An entry from each list at a time. A list that is None gives None, but for the first."""
+    """Zip lists of one length. Any but the first may be None, which gives None each time."""
     columns: list[list[Any]] = []
     for name, given in lists.items():
         if given is None and columns:
