@@ -1,10 +1,16 @@
-"""Linear rules in words, such as `hardener >= 0.4 resin`. They are parsed, never evaluated."""
+"""Linear rules in words, such as `hardener >= 0.4 resin`. They are parsed, never evaluated.
 
+The arithmetic is in exact fractions, so rules that agree in words agree in numbers too.
+"""
+
+import math
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -32,13 +38,21 @@ _SYMBOL = re.compile(
 )
 
 
+_Form = dict[int, Fraction]  # each coefficient that is not zero, by its variable's place
+_CONSTANT = -1  # the place of a form's constant
+
+
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """row·x ≤ limit, or = limit. `share` says that the limit was written as a percentage."""
+    """row·x ≤ limit, or = limit. `share` says that the limit was written as a percentage.
+
+    Those are the nearest doubles to `exact`, which has the row's entries and, at −1, the limit.
+    """
 
     text: str
     row: Array
     limit: float
+    exact: _Form
     equal: bool
     share: bool
 
@@ -47,18 +61,35 @@ class _Token(NamedTuple):
     kind: str  # "number", "name", "end", or the symbol itself
     start: int
     stop: int
-    value: float = 0.0  # the number, or the variable's place
+    value: Fraction | int = 0  # the number, or the variable's place
 
 
 class _Side(NamedTuple):
-    """A coefficient for each variable and then a constant, over another such form in a ratio."""
+    """A linear form, over another in a ratio."""
 
-    form: Array
-    over: Array | None = None
+    form: _Form
+    over: _Form | None = None
 
     @property
     def constant(self) -> bool:
-        return self.over is None and not self.form[:-1].any()
+        return self.over is None and self.form.keys() <= {_CONSTANT}
+
+    @property
+    def number(self) -> Fraction:
+        return self.form.get(_CONSTANT, Fraction(0))
+
+    def times(self, factor: Fraction | int) -> "_Side":
+        return _Side(_added({}, self.form, factor), self.over)
+
+
+def _added(form: _Form, other: _Form, factor: Fraction | int) -> _Form:
+    """form + factor·other."""
+    total = form.copy()
+    for place, entry in other.items():
+        total[place] = total.get(place, 0) + factor * entry
+        if not total[place]:
+            del total[place]
+    return total
 
 
 def parsed_rules(rules: object, names: Names, lower: Array, field: str) -> list[Rule]:
@@ -71,8 +102,7 @@ def parsed_rules(rules: object, names: Names, lower: Array, field: str) -> list[
     spelled, found = _spellings(names), dict[str, Rule]()
     for number, text in enumerate(texts, start=1):
         parser = _Parser(text, names, spelled, f"{field}, rule {number}")
-        with np.errstate(all="ignore"):  # an overflow is refused with the rule
-            found |= {rule.text: rule for rule in parser.rules(lower)}
+        found |= {rule.text: rule for rule in parser.rules(lower)}
     return list(found.values())
 
 
@@ -119,25 +149,28 @@ class _Parser:
     def _compared(
         self, left: _Side, relation: _Token, right: _Side, start: int, lower: Array
     ) -> Rule:
-        form, text = left.form - right.form, self._text[start : self._read_to]
+        form, text = _added(left.form, right.form, -1), self._text[start : self._read_to]
         for ratio, other, sign in ((left, right, 1), (right, left, -1)):
             if ratio.over is None:
                 continue
-            used = np.flatnonzero(ratio.over[:-1])
-            if not other.constant or (ratio.over < 0).any() or (lower[used] < 0).any():
+            used = [place for place in ratio.over if place != _CONSTANT]
+            if not other.constant or min(ratio.over.values()) < 0 or (lower[used] < 0).any():
                 self._refuse(
                     relation.start,
                     "a ratio must be compared with a number, and divide by what cannot be "
                     "negative. Multiply it out",
                 )
-            form = sign * (ratio.form - other.form[-1] * ratio.over)
-        if inputs.out_of_range(form, infinite=False).any():
+            form = _added(ratio.times(sign).form, ratio.over, -sign * other.number)
+        sign = -1 if relation.kind == ">=" else 1
+        exact = {j: (-sign if j == _CONSTANT else sign) * entry for j, entry in form.items()}
+        if any(abs(entry) >= inputs.LARGEST for entry in exact.values()):
             self._refuse(start, "a number is too large")
-        if not form[:-1].any():
+        rounded = np.zeros(len(self._names) + 1)
+        rounded[list(exact)] = list(map(float, exact.values()))
+        if not rounded[:-1].any():
             self._refuse(start, "no variable is left in this comparison")
-        form = (-form if relation.kind == ">=" else form) + 0.0
-        share = bool(form[-1] and re.search(r"\d\s*%\s*($|[<>=≤≥+)-]|at )", text))
-        return Rule(text, form[:-1], 0.0 - form[-1], relation.kind == "=", share)
+        share = bool(rounded[-1] and re.search(r"\d\s*%\s*($|[<>=≤≥+)-]|at )", text))
+        return Rule(text, rounded[:-1], rounded[-1], exact, relation.kind == "=", share)
 
     def _sum(self, depth: int) -> _Side:
         total = self._product(depth)
@@ -145,7 +178,7 @@ class _Parser:
             sign, term = self._take(), self._product(depth)
             if total.over is not None or term.over is not None:
                 self._refuse(sign.start, "a ratio must stand alone on its side")
-            total = _Side(total.form + (term.form if sign.kind == "+" else -term.form))
+            total = _Side(_added(total.form, term.form, 1 if sign.kind == "+" else -1))
         return total
 
     def _product(self, depth: int) -> _Side:
@@ -155,38 +188,35 @@ class _Parser:
             if self._next.kind in ("*", "/"):
                 self._take()
             right = self._factor(depth)
-            if dividing and not right.form.any():
+            if dividing and not right.form:
                 self._refuse(place, "this divides by zero")
             if right.constant:
-                left = _Side(left.form * right.form[-1] ** (-1 if dividing else 1), left.over)
+                left = left.times(1 / right.number if dividing else right.number)
             elif dividing and left.over is None and right.over is None:
                 left = _Side(left.form, right.form)
             elif left.constant and not dividing:
-                left = _Side(right.form * left.form[-1], right.over)
+                left = right.times(left.number)
             else:
                 self._refuse(place, "a rule must be linear, so it cannot multiply variables")
         return left
 
     def _factor(self, depth: int) -> _Side:
-        token, form = self._take(), np.zeros(len(self._names) + 1)
+        token = self._take()
         if depth > _DEEPEST:
             self._refuse(token.start, "this is nested too deeply")
         match token.kind:
             case "number":
-                form[-1] = token.value
+                return _Side({_CONSTANT: Fraction(token.value)} if token.value else {})
             case "name":
-                form[int(token.value)] = 1.0
+                return _Side({int(token.value): Fraction(1)})
             case "+" | "-":
-                inner = self._factor(depth + 1)
-                return inner if token.kind == "+" else _Side(-inner.form, inner.over)
+                return self._factor(depth + 1).times(1 if token.kind == "+" else -1)
             case "(":
                 inner = self._sum(depth + 1)
                 if (closing := self._take()).kind != ")":
                     self._refuse(closing.start, "expected a closing bracket")
                 return inner
-            case _:
-                self._refuse(token.start, "expected a number or a name")
-        return _Side(form)
+        return self._refuse(token.start, "expected a number or a name")
 
     def _take(self) -> _Token:
         token = self._next
@@ -212,7 +242,10 @@ class _Parser:
         if other and other.re is _SYMBOL:
             return _Token(_SYMBOLS[other[0].lower()], start, other.end())
         if other:
-            value = float(other[1] + (other[2] or ""))
+            digits = other[1] + (other[2] or "")
+            if math.isinf(nearest := float(digits)):  # its exact value could fill the memory
+                self._refuse(start, "a number is too large")
+            value = Fraction(Decimal(digits) if nearest else 0)
             return _Token("number", start, other.end(), value / 100 if other[3] else value)
         if (word := _WORD.match(text, start)) is None:
             cure = ". Use decimal points, and one text for each rule" if text[start] in ",;" else ""
