@@ -116,6 +116,8 @@ class Witnesses:
         charged += np.abs(self.centred.rewards) @ whitened.reduced.error
         terms = self.centred.constraints.terms(points)[:, self.centred.first_inequality :]
         priced = largest(terms @ self.centred.rewards[self.centred.size :])
+        # If there is only one decision, the whitened unit is no larger than its rounding.
+        priced += np.abs(self.centred.rewards[: self.centred.size]) @ np.abs(self.centred.origin)
         error = allowance(whitened) + ROUNDING * priced
         if not -error <= objective - value <= error + 2 * charged:
             raise _fault_of_ours(

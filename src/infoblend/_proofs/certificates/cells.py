@@ -24,6 +24,7 @@ _INSIDE = 1 - 1e-6  # a wedge is kept this far within its cone, so that rounding
 _SHIFTS = np.geomspace(1, 1e-12, 13)  # of a block's size, beyond what makes it semidefinite
 _FACTORS = (1 / 3, 3, 1 / 1.5, 1.5, 1 / 1.15, 1.15)
 _BISECTIONS = 25
+_TINY = 1e-100  # the size given to a quadratic that is zero, as it is with only one decision
 
 
 def cell_document(
@@ -175,7 +176,7 @@ def _most_on_sphere(quadratic: Array) -> tuple[float, float]:
     """The greatest value over (1, e) with ‖e‖ = 1, and the multiplier of that constraint."""
     values, vectors = np.linalg.eigh(quadratic[1:, 1:])
     squares, gaps = (quadratic[0, 1:] @ vectors) ** 2, values[-1] - values
-    high = math.sqrt(squares.sum()) + np.spacing(largest(quadratic))
+    high = math.sqrt(squares.sum()) + np.spacing(largest(quadratic) or _TINY)
     low = high * 1e-12
     for _ in range(_BISECTIONS):  # on the secular equation, in logarithms
         middle = math.sqrt(low) * math.sqrt(high)

@@ -58,6 +58,8 @@ def solved_ranges(engine: Engine, entries: Array | None = None) -> Ranges:
             "Try another backend for linear programs."
         )
     lowest[entries], highest[entries] = np.minimum(implied, proved) * [[-1], [1]]
+    # The ends cross where rounding leaves a single point just outside its rows.
+    lowest, highest = np.minimum(lowest, highest), np.maximum(lowest, highest)
     spreads = highest - lowest
     spreads[entries] = spread
     return Ranges(lowest, highest, spreads, optima.points[np.isfinite(optima.values)])
