@@ -45,7 +45,8 @@ def test_examples(cli, page):
                 part.partition("\n") for part in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]
             ):
                 command, _, target = command.partition(" > ")
-                out = cli(*shlex.split(command, comments=True)[1:]).out
+                code = int(command.partition("# exits with ")[2] or 0)
+                out = cli(*shlex.split(command, comments=True)[1:], code=code).out
                 if target:
                     Path(target).write_text(out, "utf-8")
                 assert not shown.strip() or checker.check_output(shown, out, flags), out

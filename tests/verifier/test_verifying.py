@@ -59,6 +59,7 @@ def test_format_1_still_verifies(cli):
             lambda d: first_cell(d)["outcomes"][0].update(assumed=[["mine", [], 0, 0]]),
             "not declared",
         ),
+        (lambda d: d.update(assumptions=["wedge"]), "assumes 'wedge', which is ours"),
         (lambda d: d.update(criterion="quantized", edges=[-1, 1]), "not the optimal one"),
     ],
 )
@@ -67,6 +68,14 @@ def test_what_does_not_follow_exits_with_3(cli, damage, cause):
     damage(document)
     Path("proof.json").write_text(json.dumps(document))
     assert cause in cli("verify", PROBLEM, "proof.json", code=3).err
+
+
+def test_a_script_can_tell_an_assumption_from_a_proof(cli):
+    assert cli("verify", PROBLEM, STORED / "proof.json", "--json").json["proved"]
+    Path("proof.json").write_text(json.dumps(json.loads(TEXT) | {"assumptions": ["mine"]}))
+    found = cli("verify", PROBLEM, "proof.json", "--json", code=4).json
+    assert not found["proved"]
+    assert "nobody has compared them with any family" in found["notes"][0]
 
 
 def test_another_problem_is_refused_and_a_rounded_one_is_proved_on_its_own_numbers():

@@ -86,7 +86,10 @@ def verify(
     as_json: o.Json = False,
 ) -> None:
     """Prove a certificate's bound again, in exact arithmetic."""
-    output.show(infoblend.verify(infoblend.load(file), certificate), as_json=as_json)
+    checked = infoblend.verify(infoblend.load(file), certificate)
+    output.show(checked, as_json=as_json)
+    if not checked.proved:
+        raise Exit(4)
 
 
 def export(

@@ -24,8 +24,10 @@ def require(condition: bool, failure: str) -> None:
         raise NotProvedError(failure)
 
 
-def decimal(number: float) -> fmpq:
-    """A number of the problem, as the shortest decimal that names it: 0.1 is a tenth."""
+def decimal(number: float | str) -> fmpq:
+    """A number of the problem, exactly: a fraction such as "1/3", or the shortest decimal."""
+    if isinstance(number, str):
+        return fmpq(number)
     return fmpq(*Fraction(repr(float(number))).as_integer_ratio())
 
 

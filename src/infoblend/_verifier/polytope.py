@@ -6,6 +6,7 @@ import numpy as np
 from flint import arb, arb_mat, fmpq, fmpq_mat
 
 from infoblend._verifier.arithmetic import (
+    NotProvedError,
     at_most,
     decimal,
     diagonal,
@@ -24,16 +25,22 @@ from infoblend._verifier.arithmetic import (
 def exact_rows(stated: dict[str, Any]) -> tuple[list[list[fmpq]], list[list[fmpq]]]:
     """The forms over (1, x) that are zero on the polytope, and those that are non-negative."""
     equal, slacks = (
-        [[b, *(-a for a in row)] for row, b in zip(stated[A], stated[rhs], strict=True)]
+        [
+            [decimal(b), *(-decimal(a) for a in row)]
+            for row, b in zip(stated[A], stated[rhs], strict=True)
+        ]
         for A, rhs in (("A_eq", "b_eq"), ("A_ub", "b_ub"))
     )
     bounds = zip(np.eye(len(stated["lower"])), stated["lower"], stated["upper"], strict=True)
     for unit, low, high in bounds:
         if low is not None:
-            (equal if low == high else slacks).append([-low, *unit])
+            (equal if low == high else slacks).append(list(map(decimal, [-low, *unit])))
         if high is not None and low != high:
-            slacks.append([high, *-unit])
-    return [list(map(decimal, row)) for row in equal], [list(map(decimal, row)) for row in slacks]
+            slacks.append(list(map(decimal, [high, *-unit])))
+    forms = equal + slacks
+    for repeat in stated.get("repeats", ()):  # each stands for a multiple of another row, or for 0
+        forms[repeat["row"]] = [decimal(repeat["times"]) * a for a in forms[repeat["of"]]]
+    return forms[: len(equal)], forms[len(equal) :]
 
 
 def member(stated: dict[str, Any], fractions: Any, what: str) -> list[fmpq]:
@@ -63,7 +70,12 @@ class Coordinates:
             rows.append((form - form * origin * one - one * offset) / scale)
         self.width = len(rows)
         rows += [arb_mat([equal[place(index, len(equal))]]) for index in proposed["equalities"]]
-        inverse = stacked(n + 1, *rows).inv() * selector(0, self.width, n + 1).transpose()
+        try:
+            inverse = stacked(n + 1, *rows).inv() * selector(0, self.width, n + 1).transpose()
+        except ZeroDivisionError:
+            raise NotProvedError(
+                "its coordinates and equalities do not determine a point"
+            ) from None
         self.point = selector(1, n, n + 1) * inverse
         self.slacks = arb_mat(len(slacks), n + 1, [a for row in slacks for a in row]) * inverse
 

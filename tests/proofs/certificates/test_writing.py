@@ -152,7 +152,7 @@ def test_a_users_family_is_an_assumption_in_both_headlines(path):
 
     found = proved(BOX, path, points=3, families={"capped": capped})
     checked = ib.verify(BOX, path)
-    assert checked.assumptions == ("capped",)
+    assert (checked.assumptions, checked.proved) == (("capped",), False)
     assert found.bound == pytest.approx(found.floating_point_bound, rel=2e-3)
     for answer in (found, checked, ib.bound(BOX, points=3, families={"capped": capped})):
         assert "(conditional on your 'capped'" in str(answer).splitlines()[0]

@@ -18,6 +18,7 @@ RelaxationName: TypeAlias = Literal[
 Switches: TypeAlias = Mapping[str, bool | Family]
 RELAXATIONS: tuple[str, ...] = get_args(RelaxationName)
 BUILT_IN = FAMILIES | PRINTED_FAMILIES
+RESERVED = frozenset({*BUILT_IN, "cell"})  # no family of a user's has such a name
 
 _COMPACT = ("products", "nonnegative-y")
 _CUTS = (*_COMPACT, "sign-products", "risk-cuts")
@@ -76,7 +77,7 @@ def chosen(relaxation: str, switches: Switches | None = None) -> RelaxationSpec:
             raise wrong_kind(
                 "each key of families", "a name", name, "Give a function as its value."
             )
-        if callable(given) and (name in BUILT_IN or name == "cell" or "[" in name):
+        if callable(given) and (name in RESERVED or "[" in name):
             raise InputError(
                 f"{name!r} is taken, or holds a bracket. Give the family another name."
             )

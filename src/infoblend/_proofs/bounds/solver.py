@@ -107,6 +107,7 @@ class BoundSolver:
             exact = writer.for_menu(options.rule)
         else:
             exact = writer.for_cells(formulator, options.spec, incumbent.leaves())
+        found = replace(found, notes=found.notes + writer.notes)
         return with_exact_bound(found, exact, self._criterion.clock.elapsed)
 
     def _first_program(self, formulator: Formulator, rule: QuadratureRule) -> Relaxation:

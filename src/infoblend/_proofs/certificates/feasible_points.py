@@ -1,5 +1,6 @@
 """A point that is exactly in a polytope, beside one that a solver found."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -34,8 +35,25 @@ def exactly_feasible(
     raise SolverError(
         f"no certificate was written, as no {what} was found that meets its rules exactly. "
         "They may agree only up to rounding, as three limits of 0.3333333333333333 miss a total "
-        "of 1: loosen them a little, or leave out any that repeat others."
+        "of 1: loosen them a little, or write them as rules with fractions such as 1/3."
     )
+
+
+def with_points_moved(stated: dict[str, Any], document: dict[str, Any]) -> dict[str, Any]:
+    """A certificate whose points are moved onto `stated`, if it rounded the rules otherwise."""
+
+    def moved(key: str, fractions: list[str]) -> list[str]:
+        if document["problem"][key] != stated[key]:
+            x = np.array([float(fmpq(str(entry))) for entry in fractions])
+            with suppress(SolverError):  # the checker then refuses the point
+                return exactly_feasible(stated[key], x, x, np.abs(x), key)
+        return fractions
+
+    changes: dict[str, Any] = {"present": moved("constraints", document["present"])}
+    if stated["blends"]["set"] == "polytope":
+        member = moved("blends", document["blends"]["member"])
+        changes["blends"] = document["blends"] | {"member": member}
+    return document | changes
 
 
 def _value(row: list[fmpq], point: list[fmpq]) -> fmpq:

@@ -19,11 +19,15 @@ from infoblend._common.files import naming, read_text
 from infoblend._common.results import Result
 from infoblend._common.text import counted, printable
 from infoblend._formulations.relaxations.limits import refuse_if_too_large
+from infoblend._formulations.relaxations.spec import RESERVED
 from infoblend._problem.problem import Problem, check_convex, checked_problem
-from infoblend._proofs.certificates.statement import first_difference, statement_of
 
 FORMAT = 1
 _LARGEST = 200 << 20  # bytes, once unpacked
+_UNCHECKED = (
+    "This is no proof. The certificate assumes inequalities, and nobody has compared them with any "
+    "family, so they and the bound may be false."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -34,7 +38,8 @@ class Verification(Result):
         bound: No blend improves by more than this.
         criterion: What it refers to: `quantized` at `points`, or the `true` expectation.
         points: The quantizer points, or the most knots that any cell has.
-        assumptions: The user's families that it rests on. They are not checked.
+        assumptions: The names that it gives to inequalities that it rests on. They are not checked.
+        proved: Whether it has no assumptions.
         cells: How many the proof has; for a menu, the items.
         seconds: The time taken.
 
@@ -51,6 +56,7 @@ class Verification(Result):
     criterion: Literal["quantized", "true"]
     points: int
     assumptions: tuple[str, ...]
+    proved: bool
     cells: int
     seconds: float
 
@@ -97,7 +103,10 @@ def verify(problem: Problem, certificate: str | os.PathLike[str]) -> Verificatio
         >>> ib.verify(problem, "proof.json.gz").bound == found.bound
         True
     """
-    from infoblend._verifier.arithmetic import NotProvedError  # slow to import
+    # These are slow to import.
+    from infoblend._proofs.certificates.feasible_points import with_points_moved
+    from infoblend._proofs.certificates.statement import first_difference, notes_on, statement_of
+    from infoblend._verifier.arithmetic import NotProvedError
     from infoblend._verifier.proof import proved
 
     clock, path = Clock(), file_path(certificate, "certificate")
@@ -109,8 +118,16 @@ def verify(problem: Problem, certificate: str | os.PathLike[str]) -> Verificatio
         try:
             if (key := first_difference(stated, document["problem"])) is not None:
                 raise NotProvedError(f"it is about another problem, whose {key!r} differs")
-            claimed, found = float(document["bound"]), proved(stated, document)
             assumptions = tuple(map(str, document["assumptions"]))
+            if ours := sorted(RESERVED.intersection(assumptions)):
+                raise NotProvedError(f"it assumes {ours[0]!r}, which is ours and must be proved")
+            claimed = float(document["bound"])
+            found = proved(stated, with_points_moved(stated, document))
+            notes = notes_on(stated) + ((_UNCHECKED,) if assumptions else ())
+            rounded = any(stated[k] != document["problem"][k] for k in ("constraints", "blends"))
+            if rounded and claimed < found.bound <= claimed + found.charge:
+                notes += (f"It claims {claimed!r} for rounded rules. This is for the exact ones.",)
+                claimed = found.bound
             if not claimed >= found.bound:
                 raise NotProvedError(f"it claims {claimed!r}, but only {found.bound!r} follows")
         except NotProvedError as failure:
@@ -128,6 +145,8 @@ def verify(problem: Problem, certificate: str | os.PathLike[str]) -> Verificatio
             raise InputError(f"the certificate is malformed: {error}") from None
     return Verification(
         variables=problem.variables,
+        notes=notes,
+        proved=not assumptions,
         bound=claimed,
         criterion=document["criterion"],
         points=found.points,

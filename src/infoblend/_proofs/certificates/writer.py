@@ -24,7 +24,7 @@ from infoblend._problem.quantizer import QuadratureRule, quantizer
 from infoblend._proofs.certificates.cells import cell_document, cut_over_e
 from infoblend._proofs.certificates.menus import menu_document
 from infoblend._proofs.certificates.model import ProposedDecisions, ProposedModel
-from infoblend._proofs.certificates.statement import statement_of
+from infoblend._proofs.certificates.statement import notes_on, statement_of
 from infoblend._proofs.certificates.verification import FORMAT, rounded_up
 from infoblend._search.decisions.ranges import solved_ranges
 from infoblend._search.improvement.criterion import Criterion
@@ -44,6 +44,7 @@ class CertificateWriter:
     def __init__(self, criterion: Criterion, path: Path, aim: float, points: int | None) -> None:
         self._criterion, self._path, self._aim, self._true = criterion, path, aim, points is None
         self._stated = statement_of(criterion.problem)
+        self.notes = notes_on(self._stated)
         self._solver = Solver(replace(criterion.settings, tolerance=_TOLERANCE, time_limit=None))
         self._document: dict[str, Any] = {"criterion": "true", "assumptions": []}
         if points is not None:
