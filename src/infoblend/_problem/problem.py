@@ -31,6 +31,7 @@ from infoblend._problem.arguments.blend_set import (
     stated_measurements,
 )
 from infoblend._problem.arguments.choices import (
+    integer_places,
     permitted_choices,
     stated_choices,
     with_one_level_each,
@@ -49,7 +50,15 @@ from infoblend._problem.blends.sets import Listed, MeasurementSet
 from infoblend._problem.levels import Levels, check_levels, levels_of
 from infoblend._problem.mdp import MarkovDecisionProcess
 from infoblend._problem.polytope import Polytope
-from infoblend._problem.problem_arguments import Bounds, Changes, Limits, Sense, belief_in, merged
+from infoblend._problem.problem_arguments import (
+    Bounds,
+    Changes,
+    Limits,
+    Sense,
+    Strings,
+    belief_in,
+    merged,
+)
 from infoblend._problem.regression.priors import Prior
 from infoblend._problem.runs import Response
 
@@ -93,13 +102,14 @@ class Problem:
         choices: Recipes in rows, one of which must be the decision. Those that break a constraint
             are left out.
         categories: Each takes exactly one of its levels, which are variables such as `catalyst=B`.
+        integers: The variables that must be whole numbers.
 
     Attributes:
         constraints: All the constraints, with their names. `A_ub` and the like are parts of it.
         measurements: The set of blends.
         choices: The recipes to choose among, as a menu with `items` and `names`; or None.
         variables: The names, with `intercept` last if there is one. `alpha`, `confidence`, `rule`,
-            `sense`, `offset`, `noise_variance`, `intercept` and `mdp` can be read likewise.
+            `sense`, `offset`, `noise_variance`, `intercept`, `integers` and `mdp` can be read too.
 
     Raises:
         InputError: An argument is wrong. The message names it.
@@ -124,6 +134,7 @@ class Problem:
     offset: float
     noise_variance: float | None
     intercept: bool
+    integers: tuple[str, ...]
     mdp: MarkovDecisionProcess | None
     constraints: Polytope
     measurements: MeasurementSet
@@ -152,17 +163,18 @@ class Problem:
         lower: Limits | None = 0.0,
         upper: Limits | None = None,
         bounds: Bounds | None = None,
-        rules: Sequence[str] | None = None,
+        rules: Strings | None = None,
         mdp: MarkovDecisionProcess | None = None,
         measurements: Measurements = "sphere",
         max_parts: int | None = None,
-        variables: Sequence[str] | None = None,
+        variables: Strings | None = None,
         offset: float = 0.0,
         repair: bool = False,
         intercept: bool = False,
         outcome: str | None = None,
         choices: MatrixLike | None = None,
-        categories: Sequence[str] = (),
+        categories: Strings = (),
+        integers: Strings | None = None,
     ) -> None:
         if sense not in get_args(Sense):
             raise unknown("sense", sense, get_args(Sense))
@@ -194,7 +206,8 @@ class Problem:
         polytope = checked_polytope(chosen, with_one_level_each(limits, levels, chosen))
         constraints = with_constant(polytope, names[-1]) if intercept else polytope
         listed = None if choices is None else stated_choices(choices, chosen, categories)
-        permitted = listed and permitted_choices(listed, constraints, levels)
+        whole = integer_places(integers, chosen)
+        permitted = listed and permitted_choices(listed, constraints, levels, whole)
         background = Background(outcome) if prior is None else prior._background(names, outcome)
         if noise_variance is not None:
             background = background.with_noise(_noise(noise_variance))
@@ -209,6 +222,7 @@ class Problem:
             offset=real(offset, "offset"),
             noise_variance=None if noise_variance is None else _noise(noise_variance),
             intercept=bool(intercept),
+            integers=tuple(names[j] for j in whole),
             mdp=mdp,
             constraints=constraints,
             choices=permitted,
@@ -361,6 +375,13 @@ class Problem:
             )
         if "correlation" in given and not given.keys() & set(SPREADS):
             given["std"] = self.standard_deviations
+        if (
+            self.integers
+            and "integers" not in given
+            and (new := changes.get("variables")) is not None
+        ):
+            renamed = dict(zip(self.variables, new, strict=False))
+            given["integers"] = [renamed.get(name, name) for name in self.integers]
         changed = Problem(**merged(arguments_of(self), given))
         places = {name: j for j, name in enumerate(self.variables)}
         if not given.keys() & {"mean", "mdp"} and any(
@@ -373,7 +394,14 @@ class Problem:
         # What is kept keeps what was learnt of it, such as its vertices or its spent items.
         kept: dict[str, Any] = {}
         if changed.variables == self.variables:
-            if not given.keys() & {*LIMIT_KEYS, "bounds", "mdp", "choices", "categories"}:
+            if not given.keys() & {
+                *LIMIT_KEYS,
+                "bounds",
+                "mdp",
+                "choices",
+                "categories",
+                "integers",
+            }:
                 kept["constraints"] = self.constraints
             follows = (
                 not kept
@@ -455,20 +483,25 @@ def with_response(problem: Problem, response: object) -> Problem:
 
 
 def needs_recipes(problem: Problem) -> bool:
-    """Whether a smooth response or a category calls for a search among recipes."""
-    return problem.response == "smooth" or bool(problem._background.categories)
+    """Whether a smooth response, a category or a whole number calls for a search among recipes."""
+    return problem.response == "smooth" or bool(problem._background.categories or problem.integers)
 
 
 def check_convex(problem: Problem) -> None:
     if needs_recipes(problem) or problem.choices is not None:
         raise InputError(
-            "a bound or a formulation needs a linear response, with no categories or choices. "
-            "Nothing can be proved here."
+            "a bound or a formulation needs a linear response, with no categories, choices or "
+            "whole numbers. Nothing can be proved here."
         )
 
 
 def levels_in(problem: Problem) -> Levels:
     return levels_of(problem._background.categories, problem.variables)
+
+
+def integers_in(problem: Problem) -> Array:
+    """Mark the variables that must be whole numbers."""
+    return np.isin(problem.variables, problem.integers)
 
 
 def ruled_out(problem: Problem) -> int:
@@ -515,6 +548,7 @@ def arguments_of(problem: Problem, *, by_name: bool = False) -> dict[str, Any]:
         "choices": problem._stated_choices
         and dataclasses.replace(problem._stated_choices, columns=names),
         "categories": problem._background.categories,
+        "integers": problem.integers,
         **{key: getattr(problem, key) for key in plain},
     }
 

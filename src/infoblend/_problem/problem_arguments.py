@@ -12,6 +12,7 @@ from infoblend._problem.regression.priors import Prior
 from infoblend._problem.runs import Response
 
 Sense: TypeAlias = Literal["max", "min"]
+Strings: TypeAlias = Sequence[str]
 Limits: TypeAlias = VectorLike | Sequence[float | None] | Mapping[str, float | None]
 _Pair: TypeAlias = Sequence[float | None]
 Bounds: TypeAlias = _Pair | Sequence[_Pair] | Mapping[str, _Pair] | MatrixLike
@@ -45,6 +46,7 @@ class Changes(TypedDict, total=False):
     outcome: str | None
     choices: MatrixLike | None
     categories: Sequence[str]
+    integers: Sequence[str] | None
     response: Response
 
 

@@ -16,7 +16,13 @@ from infoblend._problem.blends.few_parts import FewParts
 from infoblend._problem.blends.polytopes import Polyhedral
 from infoblend._problem.blends.sets import Listed, Mixtures
 from infoblend._problem.polytope import Polytope
-from infoblend._problem.problem import Problem, background_of, ingredients_of, levels_in
+from infoblend._problem.problem import (
+    Problem,
+    background_of,
+    ingredients_of,
+    integers_in,
+    levels_in,
+)
 
 _MOST_STEPS = 1e8  # in one amount; a solver could not tell more from a whole number
 _SETTING_COST = 1e4  # of moving a setting, so that it moves only if a rule ties it to the amounts
@@ -32,6 +38,7 @@ class AmountRounder:
         self._step = None if increment is None else real(increment, "the step", positive=True)
         self._problem = problem
         self._levels = [j for places in levels_in(problem) for j in places]
+        self._levels += np.flatnonzero(integers_in(problem)).tolist()
         if self._total and self._step:
             count = self._total / self._step
             if count > _MOST_STEPS * problem.size:
@@ -63,7 +70,7 @@ class AmountRounder:
             raise InputError("the step is too fine for these amounts. Leave it out.")
         held = np.isin(np.arange(len(blend)), self._levels)
         lower, upper = (np.where(held, blend, side) for side in (limits.lower, limits.upper))
-        counts = _nearest_whole(replace(limits, lower=lower, upper=upper), blend, units, parts)
+        counts = nearest_whole(replace(limits, lower=lower, upper=upper), blend, units, parts)
         blends = self._problem.measurements
         if counts is None or not (
             isinstance(blends, Listed) or blends.contains(counts[None] * units)[0]
@@ -132,7 +139,7 @@ class AmountRounder:
                 )
 
 
-def _nearest_whole(limits: Polytope, blend: Array, units: Array, parts: Array) -> Array | None:
+def nearest_whole(limits: Polytope, blend: Array, units: Array, parts: Array) -> Array | None:
     """The point of the polytope, in these units and whole in `parts`, that moves least in all."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 

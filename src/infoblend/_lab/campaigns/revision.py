@@ -29,6 +29,7 @@ _REVISED = (
     "measurements",
     "max_parts",
     "choices",
+    "integers",
 )
 
 

@@ -97,6 +97,7 @@ def _problem(file: ProblemFile, arrays: Arrays, *, as_written: bool) -> Problem:
             arrays,
             belief,
         ),
+        integers=(file.constraints or ConstraintsSection()).integers,
         variables=None if mdp else belief.variables,
     )
     notes = (*belief.background.notes, *(program.notes if program else ()))

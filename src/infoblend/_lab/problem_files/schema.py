@@ -62,6 +62,7 @@ class LimitsSection(Section):
 class ConstraintsSection(LimitsSection):
     file: str | None = None
     choices: Any = None
+    integers: list[str] | None = None
 
 
 class MdpSection(Section):

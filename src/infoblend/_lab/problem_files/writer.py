@@ -42,7 +42,7 @@ def document_of(problem: Problem, *, wording: bool = True) -> dict[str, Any]:
         **({"offset": problem.offset} if problem.offset else {}),
         "belief": _belief(problem) | (_background(problem) if wording else {}),
         "risk": {key: getattr(problem, key) for key in risk},
-        "constraints": _limits(stated) | _choices(stated),
+        "constraints": _limits(stated) | _discrete(stated),
         "measurement": _measurement(stated),
     }
     if (mdp := problem.mdp) is not None:
@@ -141,10 +141,11 @@ def _measurement(stated: Mapping[str, Any]) -> dict[str, Any]:
     return {"set": name, **optional, **details}
 
 
-def _choices(stated: Mapping[str, Any]) -> dict[str, Any]:
-    if (choices := stated["choices"]) is None:
-        return {}
-    return {"choices": dict(zip(choices.rows, choices.values.tolist(), strict=True))}
+def _discrete(stated: Mapping[str, Any]) -> dict[str, Any]:
+    section: dict[str, Any] = {"integers": list(stated["integers"])} if stated["integers"] else {}
+    if (choices := stated["choices"]) is not None:
+        section["choices"] = dict(zip(choices.rows, choices.values.tolist(), strict=True))
+    return section
 
 
 def _limits(stated: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Decisions that are not a whole polytope: one of a list, or one level of each category."""
+"""Decisions that are not a whole polytope: one of a list, one level each, or whole numbers."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -26,6 +26,12 @@ def with_one_level_each(limits: dict[str, Any], levels: Levels, names: Names) ->
     return limits | {"rules": [*([rules] if isinstance(rules, str) else rules), *sums]}
 
 
+def integer_places(given: Sequence[str] | None, names: Names) -> list[int]:
+    """Find the variables that are named as whole numbers, in the variables' own order."""
+    named = inputs.distinct_names(() if given is None else given, "integers")
+    return sorted(inputs.positions(named, names, "integers", complete=False).tolist())
+
+
 def stated_choices(given: Any, names: Names, categories: Sequence[str]) -> Labelled:
     """Dense rows with their names. A category may be one column of text."""
     if isinstance(given, Mapping):
@@ -44,13 +50,15 @@ def stated_choices(given: Any, names: Names, categories: Sequence[str]) -> Label
     return Labelled(rows.toarray(), inputs.distinct_names(labels, "choices"), names)
 
 
-def permitted_choices(stated: Labelled, polytope: Polytope, levels: Levels) -> Listed:
+def permitted_choices(
+    stated: Labelled, polytope: Polytope, levels: Levels, whole: list[int]
+) -> Listed:
     """Those that meet the constraints, to the digits that people type, with any intercept's 1."""
     rows = np.ones((len(stated.values), polytope.size))
     rows[:, : stated.values.shape[1]] = stated.values
     for row in rows if levels else ():
         check_levels(row, levels, polytope.variables)
-    kept = np.ones(len(rows), bool)
+    kept = (rows[:, whole] == rows[:, whole].round()).all(axis=1)
     for limits in (polytope.equalities, polytope.halfspaces):
         excess: Array = (limits.matrix @ rows.T).T - limits.rhs
         allowed = TYPED_TOLERANCE * (abs(limits.matrix) @ np.abs(rows).T).T

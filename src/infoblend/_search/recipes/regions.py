@@ -1,8 +1,9 @@
-"""Sets of recipes to search: a list, or a polytope in which each category takes one level."""
+"""Sets of recipes to search: a list, or a polytope with one level each and whole numbers."""
 
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -13,15 +14,17 @@ from infoblend._problem.arguments.blend_set import polytope_of
 from infoblend._problem.blends.few_parts import FewParts
 from infoblend._problem.blends.polytopes import Polyhedral
 from infoblend._problem.blends.sets import Listed, Mixtures
-from infoblend._problem.levels import Levels
 from infoblend._problem.polytope import Polytope
-from infoblend._problem.problem import Problem, levels_in
+from infoblend._problem.problem import Problem, integers_in, levels_in
+from infoblend._problem.weighing import nearest_whole
 from infoblend._search.recipes.sections import CrossSection
 
 Objective = Callable[[Array], Array]  # of recipes in rows; more is better
-_MOST_LISTED = 20_000  # combinations of levels, up to which each is looked at
+_MOST_LISTED = 20_000  # combinations of levels and whole numbers, up to which each is looked at
 _MOST_SECTIONS = 64  # each costs a linear program
+_MOST_REPAIRS = 24  # of samples that rounding took outside; each costs an integer program
 _LEVEL_ROUNDS = 3
+_MOST_SWAPPED = 30  # whole numbers, up to which a unit is moved between every pair
 
 
 class RecipeSet(Protocol):
@@ -55,32 +58,42 @@ class Listing:
 class Continuum:
     """A polytope of recipes. Fixing its levels and its absent parts leaves a convex section."""
 
-    def __init__(self, polytope: Polytope, levels: Levels, few: FewParts | None = None) -> None:
+    def __init__(self, polytope: Polytope, problem: Problem, few: FewParts | None = None) -> None:
+        levels, self._is_integer = levels_in(problem), integers_in(problem)
         try:
             self._whole = Polyhedral(polytope, "feasible")
         except UnboundedError:
             raise UnboundedError(
-                "a smooth response, or a category, needs a limit on every variable. Give lower "
-                "and upper."
+                "a search among recipes needs a limit on every variable. Give lower and upper."
             ) from None
         except InfeasibleError:
             raise InfeasibleError("the constraints are infeasible. Loosen one of them.") from None
         self._levels, self._few = levels, few
         self._is_level = np.isin(np.arange(polytope.size), [j for group in levels for j in group])
-        rows = np.vstack(
+        self._is_integer &= ~self._is_level
+        self._rows = np.vstack(
             [polytope.equalities.matrix.toarray(), polytope.inequalities.matrix.toarray()]
         )
-        self._coupled = rows[rows[:, ~self._is_level].any(axis=1)] * self._is_level
         self._sections: dict[bytes, CrossSection | None] = {}
-        self.listed: Array | None = None
-        is_discrete = (self._is_level | (polytope.lower == polytope.upper)).all()
-        if is_discrete and math.prod(map(len, levels)) <= _MOST_LISTED:
-            every = self._with_levels(np.array(list(itertools.product(*levels)), int))
-            every = np.where(self._is_level, every, polytope.lower)
-            self.listed = _some(every[self.contains(every)])
+        self.listed = self._every_member()
+
+    def _every_member(self) -> Array | None:
+        """List the recipes, if no variable is continuous and they are few."""
+        polytope, places = self._whole.polytope, np.flatnonzero(self._is_integer)
+        if not (self._is_level | self._is_integer | (polytope.lower == polytope.upper)).all():
+            return None
+        least, most = np.floor(self._whole.lower[places]), np.ceil(self._whole.upper[places])
+        if math.prod([*map(len, self._levels), *(most - least + 1).tolist()]) > _MOST_LISTED:
+            return None
+        grid = np.array(list(itertools.product(*self._levels, *map(np.arange, least, most + 1))))
+        every = self._with_levels(grid[:, : len(self._levels)].astype(int))
+        every = np.where(self._is_level, every, polytope.lower)
+        every[:, places] = grid[:, len(self._levels) :]
+        return _some(every[self.contains(every)])
 
     def contains(self, recipes: Array) -> Array:
         whole = np.isin(recipes[:, self._is_level], (0, 1)).all(axis=1)
+        whole &= (recipes[:, self._is_integer] % 1 == 0).all(axis=1)
         for places in self._levels:
             whole &= recipes[:, places].sum(axis=1) == 1
         return np.asarray(whole & (self._few or self._whole).contains(recipes))
@@ -91,36 +104,58 @@ class Continuum:
         recipes = self._with_levels(self._random_levels(rng, count))
         absent, groups = self._random_absences(rng, recipes), dict[bytes, list[int]]()
         for i, recipe in enumerate(recipes):
-            groups.setdefault(self._key(recipe, absent[i]), []).append(i)
+            groups.setdefault(self._key(recipe, self._is_level | absent[i]), []).append(i)
         found = [np.zeros((0, recipes.shape[1]))]
         for rows in groups.values():
             if len(found) <= _MOST_SECTIONS and (
-                part := self._section(recipes[rows[0]], absent[rows[0]])
+                part := self._section(recipes[rows[0]], self._is_level | absent[rows[0]])
             ):
                 share = max(len(rows), count // min(len(groups), _MOST_SECTIONS))
                 points = part.sample(rng, share)
                 found.append(np.where(self._is_level, recipes[np.resize(rows, share)], points))
-        members = np.vstack(found)
-        return _some(np.unique(members[self.contains(members)], axis=0))
+        return _some(np.unique(self._rounded(np.vstack(found)), axis=0))
 
     def polish(self, objective: Objective, start: Array, steps: int) -> Array:
         """Find by turns the best numbers for these levels and the best level for these numbers."""
         if self.listed is not None:
             return start
         for _ in range(_LEVEL_ROUNDS):
-            absent = (start == 0) & ~self._is_level if self._few else np.zeros(len(start), bool)
-            if part := self._section(start, absent):
-                moved = part.polish(objective, start, steps)[None]
-                trials = np.vstack([start, moved[self.contains(moved)]])
-                start = trials[objective(trials).argmax()]
-            trials = np.vstack(
-                [start, *(self._other_levels(start, group) for group in self._levels)]
-            )
-            trials = np.vstack([start, trials[self.contains(trials)]])
-            if not self._levels or (trials[best := objective(trials).argmax()] == start).all():
+            held = self._is_level | (start == 0) if self._few else self._is_level
+            start = self._climb(objective, start, held, steps)
+            if self._is_integer.any():  # rounding has moved the best place for the others
+                start = self._climb(objective, start, held | self._is_integer, steps)
+            before = start
+            for _ in range(steps if self._is_integer.any() else 1):
+                trials = self._neighbours(start)
+                trials = np.vstack([start, trials[self.contains(trials)]])
+                if len(trials) == 1 or not (best := objective(trials).argmax()):
+                    break
+                start = trials[best]
+            if (start == before).all():
                 break
-            start = trials[best]
         return start
+
+    def _climb(self, objective: Objective, start: Array, held: Array, steps: int) -> Array:
+        """Improve the entries that are not held as if all were continuous, and round."""
+        if (part := self._section(start, held)) is None:
+            return start
+        trials = np.vstack([start, self._rounded(part.polish(objective, start, steps)[None])])
+        return np.asarray(trials[objective(trials).argmax()])
+
+    def _rounded(self, recipes: Array) -> Array:
+        """Round to members. Where that breaks a rule, find the nearest member for a few."""
+        rounded = np.where(self._is_integer, recipes.round() + 0.0, recipes)
+        outside = ~self.contains(rounded) & (rounded != recipes).any(axis=1)
+        polytope, places = self._whole.polytope, np.flatnonzero(self._is_integer)
+        for i in np.flatnonzero(outside)[:: 1 + outside.sum() // _MOST_REPAIRS]:
+            held = self._is_level | (recipes[i] == 0) if self._few else self._is_level
+            lower, upper = (
+                np.where(held, recipes[i], side) for side in (polytope.lower, polytope.upper)
+            )
+            limits = replace(polytope, lower=lower, upper=upper)
+            found = nearest_whole(limits, recipes[i], np.ones(polytope.size), places)
+            rounded[i] = rounded[i] if found is None else found
+        return np.asarray(rounded[self.contains(rounded)])
 
     def _with_levels(self, places: Array) -> Array:
         recipes = np.zeros((len(places), len(self._is_level)))
@@ -147,27 +182,33 @@ class Continuum:
             )
         return absent
 
-    def _other_levels(self, recipe: Array, group: tuple[int, ...]) -> Array:
-        others = np.tile(recipe, (len(group), 1))
-        others[:, group] = np.eye(len(group))
-        return others
+    def _neighbours(self, recipe: Array) -> Array:
+        """The recipes with one other level, or with one unit added, taken away or moved."""
+        units = np.eye(len(recipe))[self._is_integer]
+        found = [recipe + units, recipe - units]
+        if len(units) <= _MOST_SWAPPED:
+            found += [recipe + unit - units for unit in units]
+        for group in self._levels:
+            found.append(np.tile(recipe, (len(group), 1)))
+            found[-1][:, group] = np.eye(len(group))
+        return np.vstack(found)
 
-    def _key(self, recipe: Array, absent: Array) -> bytes:
-        """Name a recipe's section. Levels share one unless a rule ties them to the numbers."""
-        return bytes((self._coupled @ recipe + 0.0).tobytes() + absent.tobytes())
+    def _key(self, recipe: Array, held: Array) -> bytes:
+        """Name a recipe's section. Held values share one unless a rule ties them to the rest."""
+        coupled = self._rows[self._rows[:, ~held].any(axis=1)]
+        return bytes((coupled @ (recipe * held) + 0.0).tobytes() + held.tobytes())
 
-    def _section(self, recipe: Array, absent: Array) -> CrossSection | None:
-        key = self._key(recipe, absent)
+    def _section(self, recipe: Array, held: Array) -> CrossSection | None:
+        key = self._key(recipe, held)
         if key not in self._sections:
-            held = np.where(self._is_level, recipe, np.where(absent, 0.0, np.nan))
-            self._sections[key] = CrossSection.of(self._whole, held)
+            self._sections[key] = CrossSection.of(self._whole, np.where(held, recipe, np.nan))
         return self._sections[key]
 
 
 def decision_region(problem: Problem) -> RecipeSet:
     if problem.choices is not None:
         return Listing(problem.choices.items)
-    return Continuum(problem.constraints, levels_in(problem))
+    return Continuum(problem.constraints, problem)
 
 
 def blend_region(problem: Problem) -> RecipeSet:
@@ -176,11 +217,11 @@ def blend_region(problem: Problem) -> RecipeSet:
     if isinstance(blends, Listed):
         return Listing(blends.blends)
     if isinstance(blends, Polyhedral):
-        return Continuum(blends.polytope, levels_in(problem), few)
+        return Continuum(blends.polytope, problem, few)
     if isinstance(blends, Mixtures):
-        return Continuum(polytope_of(blends, problem.variables), levels_in(problem), few)
+        return Continuum(polytope_of(blends, problem.variables), problem, few)
     raise InputError(
-        f"a smooth response, or a category, needs blends that are recipes, and those of the set "
+        f"a search among recipes needs blends that are recipes, and those of the set "
         f"{stated.name} are not. Use the set feasible, mixture, polytope or menu."
     )
 
@@ -188,6 +229,7 @@ def blend_region(problem: Problem) -> RecipeSet:
 def _some(members: Array) -> Array:
     if not len(members):
         raise InfeasibleError(
-            "no recipe was found that meets the rules with one level of each category. Loosen them."
+            "no recipe was found that meets the rules, with one level of each category and whole "
+            "numbers where they are asked for. Loosen the rules."
         )
     return members
