@@ -8,6 +8,7 @@ It knows nothing of beliefs or blends. Follow a program through its folders in t
     _reductions   the changes that a program goes through on its way to a backend
     _checks       residuals, rays and safe bounds, from a program's data alone
     _hierarchy    `relax`, the moment relaxations of a nonconvex program
+    _global       a splitting solver, and branch and bound
     _formats      LP, MPS, CBF and SDPA files
 """
 

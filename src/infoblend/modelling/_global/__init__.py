@@ -1,0 +1,9 @@
+"""The parts of a global solver. Each maximises. Read in this order:
+
+products    a semidefinite relaxation by products of constraints, and its bound from multipliers
+splitting   the solver that finds those multipliers without forming the relaxation's rows
+stating     the same relaxation as rows, for any backend
+packing     the multipliers as a certificate holds them
+tree        best-first branch and bound
+workers     where its cells are solved
+"""
