@@ -5,7 +5,7 @@ docs/certificates.md specifies the format and gives the argument. Read in this o
     arithmetic   balls, and the one way in which a quadratic is bounded
     polytope     limits on the coordinates, and bounds on linear functions
     reduction    the problem is worth no more than a whitened model of it, plus a charge
-    rules        the outcomes that stand in for the Gaussian
+    scenarios    the points that stand in for the Gaussian
     cells        the model's bound, cell by cell; `menu` takes the place of that for a menu
     proof        the whole
 """

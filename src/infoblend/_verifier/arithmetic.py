@@ -56,7 +56,7 @@ def at_most(listed: Any, count: int, what: str) -> Any:
 
 
 def matrix(rows: Any, width: int = -1) -> arb_mat:
-    """Exactly these doubles."""
+    """A matrix of balls that holds exactly these doubles."""
     array = floats(rows, -1, width)
     return arb_mat(len(array), array.shape[1], array.ravel().tolist())
 
@@ -83,7 +83,7 @@ def size(entries: Iterable[arb]) -> arb:
 
 
 def greatest(balls: Iterable[arb]) -> arb:
-    """An upper bound on all of them, and at least 0. Unlike `max`, it loses no NaN."""
+    """An upper bound on all the balls, and at least 0. Unlike `max`, it loses no NaN."""
     return reduce(arb.max, balls, arb(0)).upper()
 
 

@@ -32,13 +32,13 @@ from infoblend._verifier.arithmetic import (
     stacked,
 )
 from infoblend._verifier.reduction import Model
-from infoblend._verifier.rules import Rule, rule_of
+from infoblend._verifier.scenarios import Scenarios, scenarios_of
 
 _DEEPEST = 200
 
 
 class Cells:
-    def __init__(self, model: Model, quantized: Rule | None, assumptions: list[str]) -> None:
+    def __init__(self, model: Model, quantized: Scenarios | None, assumptions: list[str]) -> None:
         self._model, self._quantized, self._assumptions = model, quantized, assumptions
         k, self._r = model.mean.ncols(), model.removable.nrows()
         self._width = width = k + self._r
@@ -74,13 +74,13 @@ class Cells:
         return above
 
     def _cell(self, cell: dict[str, Any], factors: arb_mat) -> arb:
-        rule, r = rule_of(cell, self._quantized), self._r
-        self.count, self.points = self.count + 1, max(self.points, len(rule))
+        scenarios, r = scenarios_of(cell, self._quantized), self._r
+        self.count, self.points = self.count + 1, max(self.points, len(scenarios))
         level, sphere = floats([cell["level"], cell["sphere"]], 2).tolist()
         # This is level − Σq + sphere·(‖e‖² − 1), over (1, e).
         rest = diagonal([arb(level) - sphere, *[arb(sphere)] * r])
         total = arb(level)
-        for (weight, slope), outcome in zip(rule, cell["outcomes"], strict=True):
+        for (weight, slope), outcome in zip(scenarios, cell["outcomes"], strict=True):
             q = matrix(floats(outcome["quadratic"], r + 1, r + 1))
             total += self._excess(outcome, weight, slope, q, factors)
             rest -= q

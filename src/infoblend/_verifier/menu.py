@@ -10,11 +10,14 @@ from flint import arb
 
 from infoblend._verifier.arithmetic import greatest, length, matrix, require, selector
 from infoblend._verifier.reduction import Problem, exactly
-from infoblend._verifier.rules import Rule, rule_of
+from infoblend._verifier.scenarios import Scenarios, scenarios_of
 
 
 def menu_bound(
-    problem: Problem, blends: list[list[float]], proposed: dict[str, Any], quantized: Rule | None
+    problem: Problem,
+    blends: list[list[float]],
+    proposed: dict[str, Any],
+    quantized: Scenarios | None,
 ) -> tuple[arb, int, arb]:
     """The bound, the most outcomes that an item has, and the largest charge for rounding."""
     decisions, bounds, charges, points = problem.decisions, [], [], 0
@@ -32,8 +35,10 @@ def menu_bound(
         e = e / (e * e.transpose())[0, 0].sqrt()
         total = problem.charge(rooted, e.transpose(), d, selector(0, 1, 1), arb(1), variance_error)
         charges.append(total)
-        rule = rule_of(item, quantized)
-        for (weight, slope), (tangent, multipliers) in zip(rule, item["outcomes"], strict=True):
+        scenarios = scenarios_of(item, quantized)
+        for (weight, slope), (tangent, multipliers) in zip(
+            scenarios, item["outcomes"], strict=True
+        ):
             w = matrix([tangent], rooted.nrows())
             require(length(w.entries()) <= 1, "a tangent is longer than 1")
             risk = (w - w * e.transpose() * e) * rooted * problem.alpha
@@ -41,5 +46,5 @@ def menu_bound(
                 (risk - problem.reward) * weight - e * varying * slope, multipliers
             )
         bounds.append(total)
-        points = max(points, len(rule))
+        points = max(points, len(scenarios))
     return greatest(bounds), points, greatest(charges)

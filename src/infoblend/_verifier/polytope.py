@@ -44,7 +44,7 @@ def exact_rows(stated: dict[str, Any]) -> tuple[list[list[fmpq]], list[list[fmpq
 
 
 def member(stated: dict[str, Any], fractions: Any, what: str) -> list[fmpq]:
-    """A point that is exactly in the polytope."""
+    """Read a point, and require that it is exactly in the polytope."""
     (equal, slacks), x = exact_rows(stated), [fmpq(str(entry)) for entry in fractions]
     values = (fmpq_mat(equal + slacks) * fmpq_mat(len(x) + 1, 1, [1, *x])).entries()
     inside = not any(values[: len(equal)]) and all(value >= 0 for value in values[len(equal) :])
@@ -108,7 +108,7 @@ class Polytope(Coordinates):
 
 
 def combination(multipliers: Any, forms: arb_mat) -> arb_mat:
-    """Multipliers come as pairs of an index and a weight."""
+    """A non-negative combination of forms, from pairs of an index and a weight."""
     weights = np.zeros((1, forms.nrows()))
     for index, weight in floats(multipliers, -1, 2):
         require(weight >= 0, "a multiplier is negative")

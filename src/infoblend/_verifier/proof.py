@@ -9,7 +9,7 @@ from infoblend._verifier.arithmetic import PRECISION, decimal, require
 from infoblend._verifier.cells import Cells
 from infoblend._verifier.menu import menu_bound
 from infoblend._verifier.reduction import Directions, Model, Problem
-from infoblend._verifier.rules import quantizer
+from infoblend._verifier.scenarios import quantizer
 
 
 class Proved(NamedTuple):

@@ -120,7 +120,7 @@ class Directions:
                 self.limits[j, j] = self.limits[j, j].min(polytope.limits[j, j] * most_tau).upper()
 
     def deficit(self, quadratic: arb_mat) -> arb:
-        """As for any quadratic; or zero, where its constant term outweighs all the rest."""
+        """The deficit of a quadratic in p, which is zero if its constant outweighs the rest."""
         if (polytope := self._polytope) is not None:
             constant, *rest = (polytope.limits * quadratic * polytope.limits).entries()
             if constant > size(rest):

@@ -30,7 +30,7 @@ _TINY = 1e-100  # the size given to a quadratic that is zero, as it is with only
 def cell_document(
     model: ProposedModel, relaxation: Relaxation, dual: Array, aim: float, *, true: bool
 ) -> dict[str, Any]:
-    """No effort is spent on a level below `aim`."""
+    """One leaf of the certificate. No effort is spent on a level below `aim`."""
     program, rule, cuts = relaxation.program, relaxation.rule, relaxation.region.cuts
     dual = repaired(program, into_dual_cone(program.cones, dual))
     found = read_multipliers(model, relaxation, dual)
@@ -69,7 +69,7 @@ def _factors(model: ProposedModel, cuts: Array) -> Array:
 
 
 def _tail(model: ProposedModel, cuts: int, slope: float) -> Multipliers:
-    """Each entry yⱼ ≥ 0 gains at most the length of its column."""
+    """The multipliers of a tail, in which each yⱼ ≥ 0 gains at most the length of its column."""
     found, columns = Multipliers.none(model, cuts), -slope * model.gain.T
     found.balls[1 + model.above_zero, 1:] = columns[1:]  # rounding gives each its head
     return found
@@ -153,7 +153,7 @@ class _Outcome:
 
 
 def _best_shifts(outcomes: list[_Outcome], aim: float) -> list[float]:
-    """One share for all, from the largest down, and then coordinate descent in ever finer steps."""
+    """The diagonal shifts of the lowest level: one for all, and then by coordinate descent."""
     level = math.inf
     for share in _SHIFTS:
         trial = [one.quadratic(share) for one in outcomes]
@@ -194,7 +194,7 @@ def _rounded(values: Array, scale: float = math.inf) -> Array:
 
 
 def _in_cone(points: Array) -> Array:
-    """Rounded, with each head above its tail's length."""
+    """Round points of the second-order cone, and keep each head above its tail's length."""
     places, points = _places(points), _rounded(points)
     lengths = np.linalg.norm(points[:, 1:], axis=1)
     least = np.where(lengths > 0, np.round(lengths + 10.0**-places, places), 0.0)

@@ -36,8 +36,9 @@ def independent(rows: Sequence[Sequence[fmpq]]) -> list[int]:
 
 
 class ProposedPolytope:
-    """Each of `wanted` and `spare` is [index of a variable or slack, offset, scale].
+    """Coordinates and limits for a polytope, as the certificate will propose them.
 
+    Each of `wanted` and `spare` is [index of a variable or slack, offset, scale].
     All the wanted become coordinates, and the spare fill what the equalities then leave open.
     """
 
@@ -63,11 +64,11 @@ class ProposedPolytope:
         self.document["limits"] = [[self.multipliers(v), self.multipliers(-v)] for v in units]
 
     def multipliers(self, form: Array) -> Pairs:
-        """Those that bound form·v from below."""
+        """The multipliers that bound form·v from below."""
         return self.with_tangent(form, np.zeros((0, len(form))))[1]
 
     def with_tangent(self, form: Array, rooted: Array) -> tuple[Array, Pairs]:
-        """To bound form·v + ‖rooted·v‖ from below: a tangent for the norm, and multipliers."""
+        """A tangent for the norm, and multipliers, that bound form·v + ‖rooted·v‖ from below."""
         scale = np.abs(form[1:]).sum() + np.abs(rooted[:, 1:]).sum()
         if scale <= _CONSTANT * np.linalg.norm(rooted[:, 0]):
             return rooted[:, 0] / (np.linalg.norm(rooted[:, 0]) or 1.0), []

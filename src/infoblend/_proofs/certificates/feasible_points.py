@@ -19,7 +19,7 @@ _ROUNDS = 8
 def exactly_feasible(
     stated: dict[str, Any], x: Array, inner: Array, widths: Array, what: str
 ) -> list[str]:
-    """As fractions. The variables with the widest ranges take up the corrections."""
+    """A feasible point near x, as fractions. The widest variables take up the corrections."""
     equal, slacks = exact_rows(stated)
     order = np.argsort(-widths, kind="stable").tolist()
     for share in map(decimal, _SHARES):

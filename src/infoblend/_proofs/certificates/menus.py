@@ -23,7 +23,7 @@ def menu_document(
     *,
     true: bool,
 ) -> dict[str, Any]:
-    """The noise is one more coordinate of each direction, which gives that length 1."""
+    """The proof for a menu. Each direction has the noise as one more coordinate, for length 1."""
     root, menu = belief_of(problem).covariance.root_matrix(), problem.measurements.enumerated()
     assert menu is not None
     rooted, items = np.pad(root @ decisions.polytope.point, ((0, 1), (0, 0))), []

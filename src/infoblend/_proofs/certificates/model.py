@@ -61,8 +61,9 @@ class ProposedDecisions:
 
 
 class ProposedModel:
-    """`slacks` are the reduced polytope's rows, then the limits that a dual point's repair needs.
+    """The whitened model, as the certificate will propose it.
 
+    `slacks` are the reduced polytope's rows, then the limits that a dual point's repair needs.
     `rows`, `above_zero`, `below_one` and `mass` say where each kind stands among them.
     """
 
@@ -112,7 +113,7 @@ class ProposedModel:
         }
 
     def of_e(self, forms: Array) -> Array:
-        """From forms of f, which the programs hold."""
+        """Forms of e, from the forms of f that the programs hold."""
         return np.asarray(np.linalg.solve(self._whitened.metric.T, forms.T).T)
 
     def _blends(
@@ -161,6 +162,6 @@ def _held_still(polytope: ProposedPolytope, size: int) -> Pairs:
 
 
 def _enclosing_scales(root: Array) -> list[float]:
-    """Where ‖root·p‖ = 1, no pⱼ² exceeds the inverse's diagonal, so ‖p / scales‖² ≤ ½."""
+    """Scales such that ‖p / scales‖² ≤ ½ wherever ‖root·p‖ = 1."""
     extents = np.linalg.norm(np.linalg.inv(triangular_root(root)), axis=1)
     return list(map(float, (2 * len(extents)) ** 0.5 * extents))

@@ -12,7 +12,7 @@ from infoblend._proofs.certificates.model import ProposedModel
 
 @dataclass(frozen=True, eq=False)
 class Multipliers:
-    """A row for each factor: 1, the slacks, the signs, the cuts; and in `balls`, last, s₀."""
+    """One scenario's multipliers, by factor: 1, the slacks, signs and cuts; and in `balls`, s₀."""
 
     products: Array
     balls: Array
@@ -38,7 +38,7 @@ class Multipliers:
 def read_multipliers(
     model: ProposedModel, relaxation: Relaxation, dual: Array
 ) -> list[Multipliers]:
-    """Those of each outcome. A mirrored block gives half to each of its two outcomes."""
+    """The multipliers of each scenario. A mirrored block gives half to each of its two."""
     found, signs = [], np.sign(relaxation.rule.outcomes)
     for i, sign in enumerate(signs):
         block = max(i, len(signs) - 1 - i) if relaxation.mirrored else i

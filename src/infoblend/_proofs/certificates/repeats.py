@@ -27,7 +27,7 @@ class Repeat(NamedTuple):
 
 
 def find_repeats(equal: Forms, slacks: Forms) -> list[Repeat]:
-    """Rows are numbered through `equal` and then `slacks`.
+    """The repeats, with rows numbered through `equal` and then `slacks`.
 
     Each equality in turn is eliminated from the other rows, and then each slack that has an
     opposite, as the two make an equality. A row of which nothing is left is a repeat.

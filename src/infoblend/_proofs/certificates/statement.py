@@ -78,7 +78,7 @@ def _doubles(numbers: Any) -> Any:
 
 
 def _blends(problem: Problem) -> dict[str, Any]:
-    """A limit on the number of parts is left out, which only adds blends."""
+    """The statement of the blends. `max_parts` is left out, which only adds blends."""
     blends = problem.measurements.without_max_parts()
     if (menu := blends.enumerated()) is not None:
         return {"set": "menu", "menu": menu.tolist()}
@@ -92,7 +92,7 @@ def _blends(problem: Problem) -> dict[str, Any]:
 
 
 def _polytope(polytope: Polytope) -> dict[str, Any]:
-    """Rules are read again from their words, as the polytope holds only their nearest doubles."""
+    """The statement of a polytope. Its rules are read again, as it holds only their doubles."""
     parsed = parsed_rules(polytope.rules, polytope.variables, polytope.lower, "rules")
     rules, stated = {rule.text: rule for rule in parsed}, dict[str, Any]()
     for kind, rows in (("eq", polytope.equalities), ("ub", polytope.inequalities)):
@@ -122,7 +122,7 @@ def _table(rows: Rows, rules: dict[str, Rule]) -> list[list[Any]]:
 
 
 def _row_names(polytope: Polytope) -> list[str]:
-    """In the order of `exact_rows`."""
+    """The rows' names, in the order of `exact_rows`."""
     below = polytope.inequalities
     equal = list(polytope.equalities.names)
     slacks = [name for name, rhs in zip(below.names, below.rhs, strict=True) if np.isfinite(rhs)]

@@ -157,7 +157,7 @@ def verify(problem: Problem, certificate: str | os.PathLike[str]) -> Verificatio
 
 
 def is_certificate(path: Path) -> bool:
-    """By the way that we start one, so that writing one never replaces a user's other file."""
+    """Whether a file starts as our certificates do, so that no other file is ever replaced."""
     with path.open("rb") as stream, contextlib.suppress(OSError, EOFError, zlib.error):
         packed = stream.peek(2)[:2] == b"\x1f\x8b"
         start = (gzip.GzipFile(fileobj=stream) if packed else stream).read(100)

@@ -39,7 +39,7 @@ Leaf = tuple[Array, Evidence]  # a cell's cuts, and what gave it or an ancestor 
 
 
 class CertificateWriter:
-    """`aim` is the bound in floating point. `points` is None for the true criterion."""
+    """Writes a proof of the floating-point bound `aim`. `points` is None on the true criterion."""
 
     def __init__(self, criterion: Criterion, path: Path, aim: float, points: int | None) -> None:
         self._criterion, self._path, self._aim, self._true = criterion, path, aim, points is None
@@ -113,7 +113,7 @@ def _tree(
     depth: int,
     cell: Callable[[Evidence], dict[str, Any]],
 ) -> Any:
-    """These leaves share their first cuts. Evidence with no further cut covers them all."""
+    """The subtree of leaves that share `depth` cuts. Evidence with no further cut covers all."""
     if not leaves:
         return "mirror"
     for _, evidence in leaves:

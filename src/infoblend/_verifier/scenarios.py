@@ -1,6 +1,6 @@
-"""Outcomes (weight, slope) such that E maxₓ (a + t·g) ≤ Σ maxₓ (weight·a + slope·g).
+"""Scenarios (weight, slope) such that E maxₓ (a + t·g) ≤ Σ maxₓ (weight·a + slope·g).
 
-In each rule the weights add up to 1, and the slopes to 0.
+The weights add up to 1, and the slopes to 0.
 """
 
 from itertools import pairwise
@@ -10,29 +10,29 @@ from flint import arb
 
 from infoblend._verifier.arithmetic import floats, require
 
-Rule = list[tuple[arb, arb]]
+Scenarios = list[tuple[arb, arb]]
 
 _MOST_POINTS = 1_000
 _AGREEMENT = 1e-9
 
 
-def quantizer(edges: Any) -> Rule:
-    """The criterion at N points, each the mean of its cell: there the two sides are equal.
+def quantizer(edges: Any) -> Scenarios:
+    """The scenarios of N points, each the mean of its interval: there the two sides are equal.
 
     The edges must be those of the Lloyd–Max quantizer, midway between its points, to nine places.
     """
     inner = _ascending(edges)
     require(inner == [-edge for edge in reversed(inner)], "the quantizer is not symmetric")
     below = [(arb(0), arb(0)), *map(_below, inner), (arb(1), arb(0))]
-    rule = [(high[0] - low[0], high[1] - low[1]) for low, high in pairwise(below)]
-    for edge, (left, right) in zip(inner, pairwise(rule), strict=True):
+    scenarios = [(high[0] - low[0], high[1] - low[1]) for low, high in pairwise(below)]
+    for edge, (left, right) in zip(inner, pairwise(scenarios), strict=True):
         middle = (left[1] / left[0] + right[1] / right[0]) / 2
         require(abs(middle - edge) < _AGREEMENT, "the quantizer is not the optimal one")
-    return rule
+    return scenarios
 
 
-def chords(knots: Any) -> Rule:
-    """For the true criterion (the Edmundson–Madansky bound), with a tail at each end.
+def chords(knots: Any) -> Scenarios:
+    """The scenarios that bound the true criterion (the Edmundson–Madansky bound), with two tails.
 
     The left side is convex in t, so between knots it lies below its chord. Beyond the last knot it
     rises no faster than the largest g, and likewise before the first.
@@ -51,13 +51,15 @@ def chords(knots: Any) -> Rule:
     return [(arb(0), left), *inner, (arb(0), right)]
 
 
-def rule_of(piece: dict[str, Any], quantized: Rule | None) -> Rule:
-    """The rule for one cell or item. Its stated weights are only compared, and never used."""
-    rule = quantized or chords(piece["knots"])
-    for (weight, _), stated in zip(rule, floats(piece["weights"], len(rule)), strict=True):
+def scenarios_of(piece: dict[str, Any], quantized: Scenarios | None) -> Scenarios:
+    """The scenarios of one cell or item. Its stated weights are only compared, and never used."""
+    scenarios = quantized or chords(piece["knots"])
+    for (weight, _), stated in zip(
+        scenarios, floats(piece["weights"], len(scenarios)), strict=True
+    ):
         require(abs(weight - stated) < _AGREEMENT, "the weights are not those of the outcomes")
-    require(len(piece["outcomes"]) == len(rule), "an outcome is missing")
-    return rule
+    require(len(piece["outcomes"]) == len(scenarios), "an outcome is missing")
+    return scenarios
 
 
 def _below(t: arb) -> tuple[arb, arb]:
