@@ -8,7 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import assume
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 import infoblend
 from infoblend._search.improvement.criterion import Criterion
@@ -33,8 +35,34 @@ def needs(module):
     return pytest.mark.skipif(missing, reason=f"the extra with {module} is not installed")
 
 
-def random_arguments(seed, n, *, shape="budget", rank=None, alpha=1.0, noise=1.0, **others):
-    rng = np.random.default_rng(seed)
+class DrawnNumbers:
+    """Stands in for NumPy's generator. Hypothesis draws each number, so a failure shrinks."""
+
+    def __init__(self, draw):
+        self._draw = draw
+
+    def integers(self, low, high, shape):
+        return self._draw(
+            arrays(int, shape, elements=st.integers(low, high - 1), fill=st.nothing())
+        )
+
+    def uniform(self, low, high, shape):
+        return low + (high - low) * self.integers(1, 100, shape) / 100
+
+    def standard_normal(self, shape):
+        """Only of that size. A matrix has full rank, and shrinks to the identity."""
+        entries = self.integers(-100, 101, shape) / 50
+        if entries.ndim == 2:
+            entries += np.eye(*shape)
+            assume(np.linalg.svd(entries, compute_uv=False)[-1] > 0.05)
+        return entries
+
+
+def random_arguments(seed, n, **options):
+    return arguments_from(np.random.default_rng(seed), n, **options)
+
+
+def arguments_from(rng, n, *, shape="budget", rank=None, alpha=1.0, noise=1.0, **others):
     root = rng.standard_normal((n if rank is None else rank, n))
     weights = rng.uniform(0.5, 1.5, (2, n))
     shapes = {
@@ -89,8 +117,8 @@ def arguments(
     noises=(0.01, 1.0),
 ):
     n = draw(st.integers(2, most))
-    return random_arguments(
-        draw(seeds),
+    return arguments_from(
+        DrawnNumbers(draw),
         n,
         shape=draw(st.sampled_from(shapes)),
         rank=draw(st.sampled_from([n, n, n - 1, 1])) if singular else n,
