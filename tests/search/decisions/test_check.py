@@ -46,3 +46,10 @@ def test_a_slight_miss_at_a_huge_price_fails_and_is_in_the_upper_bound():
 
 def test_an_answer_that_is_no_number_fails():
     assert report(ib.Problem([1], std=1, upper=1), [np.nan]).errors[0] == np.inf
+
+
+def test_what_an_infeasible_point_gains_is_taken_off_the_lower_bound():
+    """max 3x with x = 1 is 3. A point that misses the row by 0.01 is worth 3.03."""
+    found = report(ib.Problem([3], std=1, A_eq=[1], b_eq=1), [1.01], multipliers=[3])
+    assert found.values[0] == pytest.approx(3.03)
+    assert 2.9 < found.lower_bounds[0] <= 3
