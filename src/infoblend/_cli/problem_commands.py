@@ -53,6 +53,10 @@ def init(
             help="Any role: ingredient, setting, category, block, error, count, response or label.",
         ),
     ] = None,
+    limit: Annotated[
+        list[str] | None,
+        Option(metavar="TEXT", help='Keep another measured column within it: "crack <= 5".'),
+    ] = None,
     response: Annotated[
         str | None, Option(help="linear or smooth. By default the runs decide.")
     ] = None,
@@ -86,7 +90,9 @@ def init(
         if not name:
             raise InputError(f"--role must look like NAME=setting, not {text!r}.")
         roles.append((name.strip(), kind.strip().lower()))
-    answers = Answers(outcome, sheet, roles, fractions, minimise, noise_variance, response)
+    answers = Answers(
+        outcome, sheet, roles, fractions, minimise, noise_variance, response, limit or ()
+    )
     started = write_starting_problem(
         table, out, answers, ask if can_ask() and not as_json else None
     )

@@ -29,7 +29,7 @@ def recipe_blend(search: Search, policy: str, request: Request) -> Array:
     region = blend_region(search.problem)
     surface, decisions = search.surface, search.decisions
     count = (samples or 100) if policy == "rand" else _CANDIDATES
-    blends = rng.permutation(region.sample(rng, count))[:count]
+    blends = rng.permutation(search.promising(region.sample(rng, count)))[:count]
     if policy == "fixed-decision" and region.contains(decisions.x[None])[0]:
         blends = np.vstack([decisions.x, blends])
     means, variances = surface.moments(blends)

@@ -1,6 +1,6 @@
 """What is known of the data behind a belief."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import cast, get_args
 
@@ -8,9 +8,11 @@ import numpy as np
 
 from infoblend._common.accurate import SAFETY_MARGIN
 from infoblend._common.arrays import Array, frozen
-from infoblend._common.errors import InputError, unknown
+from infoblend._common.checks import real
+from infoblend._common.errors import InputError, unknown, wrong_kind
+from infoblend._problem import inputs
 from infoblend._problem.blends.sets import WEIGHED_TOLERANCE, MeasurementSet
-from infoblend._problem.runs import MOST_RUNS, Response, Runs, check_smooth_size
+from infoblend._problem.runs import MOST_RUNS, Others, Response, Runs, check_smooth_size
 
 _SUM_TOLERANCE = 1e-6  # a total this near to 1 is not worth a note
 
@@ -36,14 +38,20 @@ class Background:
     fit_notes: tuple[str, ...] = ()  # like `notes`, but true only of this response
 
     def after(
-        self, blends: Array, results: Sequence[float], noises: Sequence[float], usual: float
+        self,
+        blends: Array,
+        results: Sequence[float],
+        noises: Sequence[float],
+        usual: float,
+        others: Sequence[Others],
     ) -> "Background":
         """`usual` is the problem's own noise. With no results, the blends are only awaited."""
         runs, awaited = self.runs, self.awaited
         if len(blends) > len(results):
             awaited = blends if awaited is None else np.vstack([awaited, blends])
         elif runs is not None and len(results):
-            runs = runs.followed_by(blends, np.array(results), np.array(noises), usual)
+            others = others or [{}] * len(results)
+            runs = runs.followed_by(blends, np.array(results), np.array(noises), usual, others)
         return replace(
             self,
             runs=runs,
@@ -51,6 +59,23 @@ class Background:
             tried=None if self.tried is None else span(np.vstack([self.tried, blends])),
             results=None if self.results is None else span(np.append(self.results, results)),
         )
+
+    @property
+    def other_columns(self) -> tuple[str, ...]:
+        """Name what a run records beside its outcome."""
+        return () if self.runs is None else tuple(self.runs.responses)
+
+    def checked_others(self, given: object) -> dict[str, float | str]:
+        """Spell a run's entries in the other columns as those are named here."""
+        if not isinstance(given, Mapping | None):
+            raise wrong_kind("others", 'a dict such as {"crack": 3}', given)
+        if not given:
+            return {}
+        if not (names := self.other_columns):
+            raise InputError("this problem records only its outcome. Give nothing beside it.")
+        places = inputs.positions(tuple(map(str, given)), names, "others", complete=False)
+        entries = zip((names[j] for j in places), given.values(), strict=True)
+        return {name: real(entry, name) for name, entry in entries}
 
     def with_noise(self, variance: float) -> "Background":
         """Record the noise, so that a smooth response takes it as known."""

@@ -1,5 +1,7 @@
 """What a user should know before making a recipe."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from infoblend._common.accurate import SOLVER_ERROR
@@ -16,11 +18,13 @@ from infoblend._problem.problem import (
     ruled_out,
 )
 from infoblend._problem.regression.kernel import Coordinates
-from infoblend._problem.surfaces import surface_of
+from infoblend._problem.runs import FEWEST_RUNS
+from infoblend._problem.surfaces import limit_surfaces, limits_in, surface_of
 
 _FAR = 0.5  # beyond the runs' range by this share of its width
 # The variance of a prediction, in units of the noise, is at most 1 at any blend that was run.
 _FAR_LEVERAGE = 4.0
+_OTHER_UNITS = 20.0  # a limit this many times the size of every reading may be in other units
 _ISOLATED = 2.0  # times the usual distance between a run and its nearest neighbour
 
 
@@ -31,6 +35,7 @@ def cautions(problem: Problem, x: Array) -> tuple[str, ...]:
         notes += (f"The limits and rules leave out {count:,} of the choices.",)
     return (
         *notes,
+        *_doubtful_limits(problem),
         *_wrong_total(problem, x),
         *far_from_runs(problem, x),
         *_impossible_share(problem, x),
@@ -46,6 +51,21 @@ def telling_sizes(problem: Problem) -> tuple[float, ...]:
     with np.errstate(all="ignore"):
         sizes = np.fmin(sizes, most / worths if most else np.inf)
     return tuple(np.where(sizes > 0, sizes, np.inf).tolist())
+
+
+def _doubtful_limits(problem: Problem) -> Iterator[str]:
+    runs, fitted = background_of(problem).runs, limit_surfaces(problem)
+    for limit in limits_in(problem):
+        assert runs is not None
+        readings = runs.of_response(limit.response).results
+        nearest = min(abs(limit.lower), abs(limit.upper))
+        if limit not in fitted:
+            yield f"Warning: {limit} is not applied, as fewer than {FEWEST_RUNS} runs measured it."
+        elif nearest > _OTHER_UNITS * np.abs(readings).max() > 0:
+            yield (
+                f"Warning: {limit} is far from the readings, which run from {readings.min():.4g} "
+                f"to {readings.max():.4g}. Check its units."
+            )
 
 
 def _wrong_total(problem: Problem, x: Array) -> tuple[str, ...]:

@@ -36,7 +36,7 @@ from infoblend._problem.arguments.choices import (
     stated_choices,
     with_one_level_each,
 )
-from infoblend._problem.arguments.covariance import FactorCovariance, checked_covariance
+from infoblend._problem.arguments.covariance import checked_covariance
 from infoblend._problem.arguments.polytope import (
     LIMIT_KEYS,
     checked_polytope,
@@ -48,6 +48,7 @@ from infoblend._problem.background import Background
 from infoblend._problem.belief import Belief
 from infoblend._problem.blends.sets import Listed, MeasurementSet
 from infoblend._problem.levels import Levels, check_levels, levels_of
+from infoblend._problem.limits import parsed_limits
 from infoblend._problem.mdp import MarkovDecisionProcess
 from infoblend._problem.polytope import Polytope
 from infoblend._problem.problem_arguments import (
@@ -55,12 +56,13 @@ from infoblend._problem.problem_arguments import (
     Changes,
     Limits,
     Sense,
-    Strings,
+    Spread,
+    Texts,
     belief_in,
     merged,
 )
 from infoblend._problem.regression.priors import Prior
-from infoblend._problem.runs import Response
+from infoblend._problem.runs import Others, Response
 
 
 class Problem:
@@ -103,6 +105,8 @@ class Problem:
             are left out.
         categories: Each takes exactly one of its levels, which are variables such as `catalyst=B`.
         integers: The variables that must be whole numbers.
+        limits: On the prior's other responses, such as `"400 <= elongation <= 600"`. The decision
+            meets each one with the probability Φ(alpha).
 
     Attributes:
         constraints: All the constraints, with their names. `A_ub` and the like are parts of it.
@@ -135,6 +139,7 @@ class Problem:
     noise_variance: float | None
     intercept: bool
     integers: tuple[str, ...]
+    limits: tuple[str, ...]
     mdp: MarkovDecisionProcess | None
     constraints: Polytope
     measurements: MeasurementSet
@@ -146,7 +151,7 @@ class Problem:
     def __init__(
         self,
         mean: VectorLike | Prior,
-        covariance: MatrixLike | FactorCovariance | None = None,
+        covariance: Spread | None = None,
         *,
         std: VectorLike | None = None,
         relative_std: VectorLike | None = None,
@@ -163,31 +168,32 @@ class Problem:
         lower: Limits | None = 0.0,
         upper: Limits | None = None,
         bounds: Bounds | None = None,
-        rules: Strings | None = None,
+        rules: Texts = None,
         mdp: MarkovDecisionProcess | None = None,
         measurements: Measurements = "sphere",
         max_parts: int | None = None,
-        variables: Strings | None = None,
+        variables: Texts = None,
         offset: float = 0.0,
         repair: bool = False,
         intercept: bool = False,
         outcome: str | None = None,
         choices: MatrixLike | None = None,
-        categories: Strings = (),
-        integers: Strings | None = None,
+        categories: Sequence[str] = (),
+        integers: Texts = None,
+        limits: Texts = None,
     ) -> None:
         if sense not in get_args(Sense):
             raise unknown("sense", sense, get_args(Sense))
         if not isinstance(outcome, str | None):
             raise wrong_kind("outcome", "a name", outcome)
         spread = dict(zip(SPREADS, (covariance, std, relative_std), strict=True))
-        limits = dict(zip(LIMIT_KEYS, (A_ub, b_ub, A_eq, b_eq, lower, upper, rules), strict=True))
+        rows = dict(zip(LIMIT_KEYS, (A_ub, b_ub, A_eq, b_eq, lower, upper, rules), strict=True))
         if mdp is not None:
             if not isinstance(mdp, MarkovDecisionProcess):
                 raise wrong_kind("mdp", "a MarkovDecisionProcess", mdp)
             if A_eq is not None or variables is not None or intercept:
                 raise InputError("an MDP sets the variables and A_eq itself. Leave them out.")
-            variables, limits = mdp.variables, limits | mdp._flow_balance()
+            variables, rows = mdp.variables, rows | mdp._flow_balance()
         prior = mean if isinstance(mean, Prior) else None
         if prior is not None:
             mean, spread = belief_in(prior, spread)
@@ -199,16 +205,17 @@ class Problem:
         if bounds is not None:
             if upper is not None or not (lower is None or (np.isscalar(lower) and lower == 0)):
                 raise InputError("bounds stands in place of lower and upper. Give only one form.")
-            limits |= split_bounds(bounds, len(chosen))
+            rows |= split_bounds(bounds, len(chosen))
         coefficients = frozen(inputs.vector(mean, names, "mean"))
         stated = stated_covariance(spread | {"correlation": correlation}, coefficients, names)
         levels = levels_of(categories, chosen)
-        polytope = checked_polytope(chosen, with_one_level_each(limits, levels, chosen))
+        polytope = checked_polytope(chosen, with_one_level_each(rows, levels, chosen))
         constraints = with_constant(polytope, names[-1]) if intercept else polytope
         listed = None if choices is None else stated_choices(choices, chosen, categories)
         whole = integer_places(integers, chosen)
         permitted = listed and permitted_choices(listed, constraints, levels, whole)
         background = Background(outcome) if prior is None else prior._background(names, outcome)
+        measured = background.other_columns or None  # if there are none, using a limit says so
         if noise_variance is not None:
             background = background.with_noise(_noise(noise_variance))
         elif prior is not None:
@@ -223,6 +230,7 @@ class Problem:
             noise_variance=None if noise_variance is None else _noise(noise_variance),
             intercept=bool(intercept),
             integers=tuple(names[j] for j in whole),
+            limits=tuple(map(str, parsed_limits(limits, measured))),
             mdp=mdp,
             constraints=constraints,
             choices=permitted,
@@ -304,7 +312,12 @@ class Problem:
         return (*self._background.notes, *self._background.fit_notes)
 
     def observe(
-        self, u: VectorLike, value: float, *, noise_variance: float | None = None
+        self,
+        u: VectorLike,
+        value: float,
+        *,
+        noise_variance: float | None = None,
+        others: Others | None = None,
     ) -> Problem:
         """The problem after a measurement.
 
@@ -312,6 +325,7 @@ class Problem:
             u: The blend: numbers, some numbers by name, or the name of a menu's item.
             value: What was measured.
             noise_variance: This measurement's own noise, if not the problem's.
+            others: The run's readings of the responses that have limits, by name.
 
         Returns:
             A copy with the updated belief.
@@ -330,7 +344,8 @@ class Problem:
         value = real(value, "value")
         check_levels(blend, levels_in(self), self.variables)
         belief = self._belief.updated(blend, value, noise)
-        return after_runs(self, blend[None], belief, [value], [noise])
+        entries = self._background.checked_others(others)
+        return after_runs(self, blend[None], belief, [value], [noise], [entries])
 
     def replace(
         self,
@@ -483,15 +498,16 @@ def with_response(problem: Problem, response: object) -> Problem:
 
 
 def needs_recipes(problem: Problem) -> bool:
-    """Whether a smooth response, a category or a whole number calls for a search among recipes."""
-    return problem.response == "smooth" or bool(problem._background.categories or problem.integers)
+    """Whether a smooth response, or anything that is not convex, calls for a search of recipes."""
+    is_nonconvex = problem._background.categories or problem.integers or problem.limits
+    return problem.response == "smooth" or bool(is_nonconvex)
 
 
 def check_convex(problem: Problem) -> None:
     if needs_recipes(problem) or problem.choices is not None:
         raise InputError(
-            "a bound or a formulation needs a linear response, with no categories, choices or "
-            "whole numbers. Nothing can be proved here."
+            "a bound or a formulation needs a linear response, with no categories, choices, limits "
+            "or whole numbers. Nothing can be proved here."
         )
 
 
@@ -517,10 +533,13 @@ def after_runs(
     belief: Belief,
     results: Sequence[float] = (),
     noises: Sequence[float] = (),
+    others: Sequence[Others] = (),
 ) -> Problem:
     """The problem once these blends are measured, given the belief that they lead to."""
     left = problem.measurements.after(blends)
-    background = problem._background.after(blends, results, noises, problem.noise_variance or 0.0)
+    background = problem._background.after(
+        blends, results, noises, problem.noise_variance or 0.0, others
+    )
     return problem._with(_belief=belief, _background=background, measurements=left)
 
 
@@ -549,6 +568,7 @@ def arguments_of(problem: Problem, *, by_name: bool = False) -> dict[str, Any]:
         and dataclasses.replace(problem._stated_choices, columns=names),
         "categories": problem._background.categories,
         "integers": problem.integers,
+        "limits": problem.limits,
         **{key: getattr(problem, key) for key in plain},
     }
 

@@ -12,7 +12,8 @@ from infoblend._problem.regression.priors import Prior
 from infoblend._problem.runs import Response
 
 Sense: TypeAlias = Literal["max", "min"]
-Strings: TypeAlias = Sequence[str]
+Texts: TypeAlias = Sequence[str] | None
+Spread: TypeAlias = MatrixLike | FactorCovariance
 Limits: TypeAlias = VectorLike | Sequence[float | None] | Mapping[str, float | None]
 _Pair: TypeAlias = Sequence[float | None]
 Bounds: TypeAlias = _Pair | Sequence[_Pair] | Mapping[str, _Pair] | MatrixLike
@@ -47,6 +48,7 @@ class Changes(TypedDict, total=False):
     choices: MatrixLike | None
     categories: Sequence[str]
     integers: Sequence[str] | None
+    limits: Sequence[str] | None
     response: Response
 
 

@@ -1,6 +1,7 @@
 """The runs behind a belief."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -9,6 +10,7 @@ from infoblend._common.arrays import Array, frozen
 from infoblend._common.errors import InputError
 
 Response: TypeAlias = Literal["linear", "smooth"]
+Others: TypeAlias = Mapping[str, float | str]  # a run's entries in columns beside the outcome
 MOST_RUNS = 2_000  # of a smooth response, whose work grows with their cube
 FEWEST_RUNS, _MOST_VARIABLES = 3, 60
 OWN_BLOCK = -1  # of a run whose block is not known
@@ -33,6 +35,7 @@ class Runs:
 
     `blends` is runs × variables, and `blocks` is runs × kinds of block, with a number for each
     level. `variances` is 0 where none was stated. `noise` is the common variance, if it is known.
+    `responses` has the readings of other measured columns, with NaN where a run has none.
     """
 
     blends: Array
@@ -41,13 +44,23 @@ class Runs:
     counts: Array
     blocks: Array
     noise: float | None = None
+    responses: Mapping[str, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.results)
 
     def __getitem__(self, rows: Array | slice) -> "Runs":
-        arrays = {name: item for name, item in vars(self).items() if name != "noise"}
-        return replace(self, **{name: array[rows] for name, array in arrays.items()})
+        arrays = (self.blends, self.results, self.variances, self.counts, self.blocks)
+        blends, results, variances, counts, blocks = (array[rows] for array in arrays)
+        responses = {name: readings[rows] for name, readings in self.responses.items()}
+        return Runs(blends, results, variances, counts, blocks, self.noise, responses)
+
+    def of_response(self, name: str) -> "Runs":
+        """The runs that measured another response, with that for their result."""
+        runs = self[~np.isnan(self.responses[name])]
+        return Runs(
+            runs.blends, runs.responses[name], np.zeros(len(runs)), np.ones(len(runs)), runs.blocks
+        )
 
     @property
     def known_noise(self) -> float | None:
@@ -60,7 +73,9 @@ class Runs:
     def noises(self, common: float) -> Array:
         return np.where(self.variances > 0, self.variances, common / self.counts)
 
-    def followed_by(self, blends: Array, results: Array, noises: Array, usual: float) -> "Runs":
+    def followed_by(
+        self, blends: Array, results: Array, noises: Array, usual: float, others: Sequence[Others]
+    ) -> "Runs":
         """A noise of `usual` over a whole number is that of a mean of so many readings."""
         counts = np.maximum(np.round(usual / noises), 1)
         is_usual = np.isclose(counts * noises, usual, atol=0)
@@ -72,6 +87,10 @@ class Runs:
             variances=np.append(self.variances, np.where(is_usual, 0.0, noises)),
             counts=np.append(self.counts, np.where(is_usual, counts, 1.0)),
             blocks=np.vstack([self.blocks, unknown]),
+            responses={
+                name: np.append(readings, [float(run.get(name, np.nan)) for run in others])
+                for name, readings in self.responses.items()
+            },
         )
 
     def block_contrasts(self) -> Array:

@@ -1,14 +1,18 @@
 """The belief about the outcome at every recipe, whether the response is linear or smooth."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
 from infoblend._common.arrays import Array
+from infoblend._common.errors import InputError
 from infoblend._problem.belief import Belief
+from infoblend._problem.limits import Limit, parsed_limits
 from infoblend._problem.problem import Problem, background_of, belief_of, levels_in, noise_of
 from infoblend._problem.regression.smooth import smooth_response
+from infoblend._problem.runs import FEWEST_RUNS, Runs
 
 
 class Surface(Protocol):
@@ -61,10 +65,37 @@ def surface_of(problem: Problem) -> Surface:
     background = background_of(problem)
     if background.response == "linear" or background.runs is None:
         return Plane(belief_of(problem))
-    fitted = smooth_response(background.runs, levels_in(problem))
-    if background.awaited is None:
-        return fitted
-    return Conditioned(fitted, background.awaited, fitted.noise)
+    return _smooth_surface(problem, background.runs)
+
+
+def limits_in(problem: Problem) -> tuple[Limit, ...]:
+    """Match each limit with a response that the runs have measured."""
+    runs = background_of(problem).runs
+    if problem.limits and not (runs is not None and runs.responses):
+        raise InputError(
+            f"the limit {problem.limits[0]} needs readings of that response, from runs that a "
+            "smooth one could be fitted to. Give belief.experiments, or others to regression_prior."
+        )
+    return parsed_limits(problem.limits, () if runs is None else tuple(runs.responses))
+
+
+def limit_surfaces(problem: Problem) -> dict[Limit, Surface]:
+    """Fit a smooth response for each limit that has enough readings."""
+    runs = background_of(problem).runs
+    measured = {limit: _runs_of(runs, limit.response) for limit in limits_in(problem)}
+    return {
+        limit: _smooth_surface(problem, own)
+        for limit, own in measured.items()
+        if len(own) >= FEWEST_RUNS
+    }
+
+
+_runs_of = lru_cache(maxsize=8)(Runs.of_response)  # so that their fit is found in its cache
+
+
+def _smooth_surface(problem: Problem, runs: Runs) -> Surface:
+    fitted, awaited = smooth_response(runs, levels_in(problem)), background_of(problem).awaited
+    return fitted if awaited is None else Conditioned(fitted, awaited, fitted.noise)
 
 
 def present_noise(problem: Problem) -> float:

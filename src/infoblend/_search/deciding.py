@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from infoblend._common.arrays import Array
 from infoblend._problem.cautions import cautions
 from infoblend._problem.problem import Problem, checked_problem, needs_recipes
 from infoblend._problem.weighing import AmountRounder
@@ -10,6 +11,8 @@ from infoblend._search.decisions.prior import decision_kind
 from infoblend._search.interface import Search
 from infoblend._search.linear import LinearSearch
 from infoblend.modelling._solving.settings import Settings, resolve
+
+_EXTRA_ROOM = (0.1, 0.3, 1.0)  # standard deviations
 
 
 def search_type(problem: Problem) -> type[Search]:
@@ -62,20 +65,30 @@ def decide(
     decision = search_type(problem).decide(problem, settings, worst_case=worst_case)
     if total is None and increment is None:
         return decision
-    return _round_amounts(problem, decision, total, increment)
+    rounded = _round_amounts(problem, decision, decision.x, total, increment)
+    for extra in _EXTRA_ROOM if decision.meets_limits and not rounded.meets_limits else ():
+        # The best recipe lies on its limit, so rounding often takes it across.
+        cautious = problem.replace(alpha=problem.alpha + extra)
+        safer = search_type(problem).decide(cautious, settings, worst_case=False)
+        if (found := _round_amounts(problem, decision, safer.x, total, increment)).meets_limits:
+            return found
+    return rounded
 
 
 def _round_amounts(
-    problem: Problem, exact: Decision, total: float | None, increment: float | None
+    problem: Problem, exact: Decision, near: Array, total: float | None, increment: float | None
 ) -> Decision:
+    """Report a recipe `near` the exact decision as amounts."""
     rounder = AmountRounder(
         problem.replace(measurements="feasible", max_parts=None), total, increment
     )
-    (x,), amounts = rounder.weigh(exact.x[None])
+    (x,), amounts = rounder.weigh(near[None])
     assert amounts is not None
     if increment is None:
         return replace(exact, amounts=amounts[0])
     rounded = decision_at(problem, x, exact.backend)
     own = [note for note in exact.notes if note not in cautions(problem, exact.x)]
     note = f"The values are those of the rounded amounts. Before rounding it was {exact.value:.7g}."
+    if exact.meets_limits and not rounded.meets_limits:
+        own.append("Warning: as rounded, it is not sure enough of the limits. Use a finer step.")
     return replace(rounded, notes=(*rounded.notes, *own, note), amounts=amounts[0], item=exact.item)

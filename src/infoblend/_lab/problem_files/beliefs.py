@@ -59,7 +59,9 @@ def read_belief(
     names: Names | None,
     default_mean: Any,
     noise: float | None,
+    limited: list[str],
 ) -> StatedBelief:
+    """Read the belief. `limited` names the other responses to read from its sheet."""
     given = {key for key, value in section if value is not None and value is not False}
     _check_keys(given)
     mean, spread = arrays.read(section.mean, "belief.mean"), _spread(section, arrays)
@@ -76,7 +78,7 @@ def read_belief(
         key = "samples" if "samples" in given else "experiments"
         table, path = arrays.table(getattr(section, key), f"belief.{key}", heading=outcome)
         with naming(path):
-            sheet = read_sheet(table, _layout(section, names, outcomes))
+            sheet = read_sheet(table, _layout(section, names, outcomes, limited))
         prior = _estimated(section, sheet, mean, spread, noise)
         names, mean, spread = prior.variables, prior.mean, {"covariance": prior.covariance}
         notes += tuple(f"{path.name}: {note}" for note in sheet.notes)
@@ -161,10 +163,13 @@ def _estimated(
         categories=categories,
         blocks=blocks,
         response=cast(Response, section.response),
+        others=sheet.others,
     )
 
 
-def _layout(section: BeliefSection, names: Names | None, outcomes: list[str]) -> Layout:
+def _layout(
+    section: BeliefSection, names: Names | None, outcomes: list[str], limited: list[str]
+) -> Layout:
     return Layout(
         names,
         outcomes,
@@ -175,6 +180,7 @@ def _layout(section: BeliefSection, names: Names | None, outcomes: list[str]) ->
         section.categories or (),
         section.blocks or (),
         section.prices,
+        limited,
     )
 
 
@@ -197,4 +203,12 @@ def _stored_runs(section: RunsSection, size: int) -> Runs:
     noise = section.noise_variance
     if noise is not None:
         real(noise, "belief.runs.noise_variance", positive=True)
-    return Runs(frozen(blends), frozen(results), variances, counts, blocks.astype(int), noise)
+    others = {}
+    for name, cells in (section.others or {}).items():
+        readings = inputs.numbers([0 if cell == "none" else cell for cell in cells], name)
+        if len(readings) != count:
+            raise InputError(f'belief.runs needs a reading of {name}, or "none", for each result.')
+        others[name] = np.where([cell == "none" for cell in cells], np.nan, readings)
+    return Runs(
+        frozen(blends), frozen(results), variances, counts, blocks.astype(int), noise, others
+    )

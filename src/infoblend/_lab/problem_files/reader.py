@@ -27,6 +27,7 @@ from infoblend._problem.arguments.blend_set import BlendPolytope, Menu, Mixture
 from infoblend._problem.arguments.choices import stated_choices
 from infoblend._problem.arguments.polytope import LIMIT_KEYS
 from infoblend._problem.inputs import distinct_names, labelled, positions, vector
+from infoblend._problem.limits import parsed_limits
 from infoblend._problem.mdp import MarkovDecisionProcess
 from infoblend._problem.problem import Problem, with_background
 from infoblend.modelling._formats.linear_model import LinearProgram
@@ -67,12 +68,14 @@ def _problem(file: ProblemFile, arrays: Arrays, *, as_written: bool) -> Problem:
     names = sources[0] if sources else None
     if file.variables is not None:
         names = distinct_names(file.variables, "variables")
+    limits = (file.constraints or ConstraintsSection()).limits
     belief = read_belief(
         file.belief or BeliefSection(),
         arrays,
         names,
         program and program.costs,
         measurement.noise_variance,
+        [limit.response for limit in parsed_limits(limits)],
     )
     sense = file.sense or (program.sense if program else "max")
     stated: dict[str, Any] = {
@@ -98,6 +101,7 @@ def _problem(file: ProblemFile, arrays: Arrays, *, as_written: bool) -> Problem:
             belief,
         ),
         integers=(file.constraints or ConstraintsSection()).integers,
+        limits=limits,
         variables=None if mdp else belief.variables,
     )
     notes = (*belief.background.notes, *(program.notes if program else ()))

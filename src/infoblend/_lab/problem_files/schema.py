@@ -1,6 +1,6 @@
 """The keys of a problem file. docs/files.md explains each."""
 
-from typing import Any
+from typing import Any, Literal
 
 from infoblend._common.documents import Section, Versioned, Word
 
@@ -11,6 +11,7 @@ class RunsSection(Section):
     variances: list[float] | None = None
     counts: list[float] | None = None
     blocks: list[list[int]] | None = None
+    others: dict[str, list[float | Literal["none"]]] | None = None
     noise_variance: float | None = None
 
 
@@ -63,6 +64,7 @@ class ConstraintsSection(LimitsSection):
     file: str | None = None
     choices: Any = None
     integers: list[str] | None = None
+    limits: list[str] | str | None = None
 
 
 class MdpSection(Section):

@@ -42,7 +42,7 @@ def document_of(problem: Problem, *, wording: bool = True) -> dict[str, Any]:
         **({"offset": problem.offset} if problem.offset else {}),
         "belief": _belief(problem) | (_background(problem) if wording else {}),
         "risk": {key: getattr(problem, key) for key in risk},
-        "constraints": _limits(stated) | _discrete(stated),
+        "constraints": _limits(stated) | _nonconvex(stated),
         "measurement": _measurement(stated),
     }
     if (mdp := problem.mdp) is not None:
@@ -123,6 +123,10 @@ def _runs(runs: Runs) -> dict[str, Any]:
         "counts": (runs.counts != 1).any() and runs.counts.tolist(),
         "blocks": runs.blocks.size and runs.blocks.tolist(),
         "noise_variance": runs.noise,
+        "others": {
+            name: ["none" if np.isnan(value) else value for value in readings.tolist()]
+            for name, readings in runs.responses.items()
+        },
     }
     stated = {key: value for key, value in optional.items() if value}
     return {"blends": runs.blends.tolist(), "results": runs.results.tolist(), **stated}
@@ -141,8 +145,10 @@ def _measurement(stated: Mapping[str, Any]) -> dict[str, Any]:
     return {"set": name, **optional, **details}
 
 
-def _discrete(stated: Mapping[str, Any]) -> dict[str, Any]:
-    section: dict[str, Any] = {"integers": list(stated["integers"])} if stated["integers"] else {}
+def _nonconvex(stated: Mapping[str, Any]) -> dict[str, Any]:
+    section: dict[str, Any] = {
+        key: list(stated[key]) for key in ("integers", "limits") if stated[key]
+    }
     if (choices := stated["choices"]) is not None:
         section["choices"] = dict(zip(choices.rows, choices.values.tolist(), strict=True))
     return section

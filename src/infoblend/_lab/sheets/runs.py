@@ -40,6 +40,7 @@ class Layout:
     categories: Sequence[str] = ()
     blocks: Sequence[str] = ()
     prices: bool = False
+    responses: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,7 @@ class Sheet:
     outcomes: Labelled | None = None
     standard_errors: Array | None = None
     counts: Array | None = None
+    others: dict[str, Array] | None = None
 
 
 def read_sheet(table: Table, layout: Layout, *, strict: bool = False) -> Sheet:
@@ -62,6 +64,7 @@ def read_sheet(table: Table, layout: Layout, *, strict: bool = False) -> Sheet:
     # A file that names its columns without their units has always read them so.
     headings = set(map(label_key, table.header or ()))
     named = (*(layout.variables or ()), *layout.outcomes, *layout.categories, *layout.blocks)
+    named += tuple(layout.responses)
     if any(unit_of(name) and label_key(name) not in headings for name in named):
         table = table.with_units()
     results = [table.column(name) for name in layout.outcomes]
@@ -69,6 +72,12 @@ def read_sheet(table: Table, layout: Layout, *, strict: bool = False) -> Sheet:
     names, columns, factors = _variables(table, layout, results, text, notes)
     for j in set(results) & {*columns, *text}:
         raise InputError(f"{table.heading(j)!r} is the outcome, so it cannot be a variable too.")
+    others = list(dict.fromkeys(map(table.column, layout.responses)))
+    for j in set(others) & {*columns, *text, *results}:
+        raise InputError(
+            f"{table.heading(j)!r} is a variable or the outcome, and a limit is for another "
+            "measured column. Bound a variable with lower, upper or rules."
+        )
     parts = list(fraction_places(layout.as_fractions, tuple(names or map(str, columns))))
     if results:
         refuse_a_second_header(table, columns + results)
@@ -82,7 +91,7 @@ def read_sheet(table: Table, layout: Layout, *, strict: bool = False) -> Sheet:
     if not results:
         return _samples(table, names, columns, parts, layout.prices, notes)
     outcome = _shared_name([table.heading(j) for j in results])
-    table = _without_codes(table, columns, results, notes)
+    table = _without_codes(table.without_percent_signs(others), columns, results + others, notes)
     unfinished = [all(lacks_value(row[j]) for j in results) for row in table.rows]
     table = _without(table, unfinished, f"for want of a result in {outcome}", notes)
     amounts = [
@@ -93,19 +102,25 @@ def read_sheet(table: Table, layout: Layout, *, strict: bool = False) -> Sheet:
     given, table = table, table.with_zeros(amounts)
     if blanks := list(compress(table.lines, map(list.__ne__, given.rows, table.rows))):
         notes.append(f"a blank amount was read as 0 in {numbered('row', blanks)}.")
-    values = table.numbers_with_gaps(columns + results)
+    values = table.numbers_with_gaps(columns + results + others)
     for gap in np.flatnonzero(np.isnan(values[:, : len(columns)]))[:1]:
         table.refuse(int(gap), columns, "is not a number like the others. Correct it")
     blends = _in_fractions(values[:, : len(columns)] * factors, parts, table.lines, notes)
-    for k, j in enumerate(columns + results):
+    for k, j in enumerate(columns + results + others):
         if k not in parts:
-            check = odd_results if j in results else odd_settings
+            check = odd_settings if j in columns else odd_results
             notes += check(table.heading(j) or f"column {j + 1}", values[:, k], table.lines)
     if text:
         levels = [_levels(table, j, notes) for j in text]
         blends = np.hstack([blends.astype(object), np.array(levels, object).T])
         names = (*(names or ()), *map(table.heading, text))
+    values, measured = np.split(values, [len(columns + results)], axis=1)
+    for j, gaps in zip(others, np.isnan(measured).T, strict=True):
+        if lacking := list(compress(table.lines, gaps)):
+            notes.append(f"{table.heading(j)} has no reading in {numbered('row', lacking)}.")
     rows, replicate = np.nonzero(~np.isnan(values[:, len(columns) :]))
+    # Another response was read once, however many replicates the outcome has.
+    measured = np.where(np.diff(rows, prepend=-1)[:, None] > 0, measured[rows], np.nan)
     readings = values[rows, len(columns) + replicate]
     errors, counts = _precision(table, layout, values[:, len(columns)], notes)
     return Sheet(
@@ -114,6 +129,7 @@ def read_sheet(table: Table, layout: Layout, *, strict: bool = False) -> Sheet:
         Labelled(readings, name=outcome),
         errors[rows],
         counts[rows],
+        dict(zip(map(table.heading, others), measured.T, strict=True)),
     )
 
 
@@ -134,7 +150,7 @@ def _variables(
         names = tuple(name for name in names if label_key(name.partition("=")[0]) not in categories)
         found = [_column_in_unit(table, name) for name in names]
         return names, [j for j, _ in found], np.array([factor for _, factor in found])
-    others = (*layout.where, *filter(None, (layout.error, layout.count)))
+    others = (*layout.where, *layout.responses, *filter(None, (layout.error, layout.count)))
     columns = _guessed_columns(table, results, {*text, *map(table.column, others)}, notes)
     if not columns and not layout.categories:
         raise InputError("no column looks like a variable. List them under variables.")

@@ -130,6 +130,14 @@ class Table:
         ]
         return replace(self, rows=rows)
 
+    def without_percent_signs(self, columns: Sequence[int]) -> "Table":
+        """Take 5% for 5 in these columns, as a limit on them does."""
+        rows = [
+            [cell.rstrip("% \xa0") if j in columns else cell for j, cell in enumerate(row)]
+            for row in self.rows
+        ]
+        return replace(self, rows=rows)
+
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
 

@@ -18,6 +18,7 @@ from infoblend._lab.sheets.roles import Kind, Role
 from infoblend._lab.sheets.runs import Layout, read_sheet
 from infoblend._lab.sheets.tables import Table
 from infoblend._problem.arguments.rules import written
+from infoblend._problem.limits import Limit
 from infoblend._problem.runs import Response
 
 _CONFIDENCE = 0.9
@@ -33,6 +34,7 @@ class Draft:
     experiments: object
     minimise: bool
     noise_variance: float | None
+    limits: tuple[Limit, ...] = ()
     response: Response = "linear"
     why: str = ""
 
@@ -44,8 +46,13 @@ class Draft:
 
     def role_rows(self) -> list[list[str]]:
         """Each column's heading, its role in words, and the evidence."""
+        limited = {self.table.column(one.response): f"kept to {one}" for one in self.limits}
         return [
-            [self.table.heading(j) or f"column {j + 1}", _described(role), role.evidence]
+            [
+                self.table.heading(j) or f"column {j + 1}",
+                limited.get(j) or _described(role),
+                role.evidence,
+            ]
             for j, role in self.roles.items()
         ]
 
@@ -72,6 +79,7 @@ class Draft:
             count=next(iter(self.headings("count")), None),
             categories=self.headings("category"),
             blocks=self.headings("block"),
+            responses=[limit.response for limit in self.limits],
         )
 
     def text(self) -> str:
@@ -90,6 +98,7 @@ class Draft:
             "blocks": layout.blocks,
         }
         fractions = bool(parts) if len(parts) in (0, len(names)) else parts
+        limits = list(map(str, self.limits))
         ends = [written(name) for name in (parts or names)]
         lines = [
             "# Written by infoblend init. Check it, above all the limits. The columns are:",
@@ -115,6 +124,7 @@ class Draft:
             *(f"  {toml_value(rule)}," for rule in totals),
             *([f"  # {printable(toml_value(f'{ends[-1]} <= 0.5 {ends[0]}'))},"] if ends else []),
             "]",
+            *([f"limits = {toml_value(limits)}  # on other responses"] if limits else []),
             "",
             "[measurement]  # the blends that can be tested",
             'set = "feasible"  # any recipe; or "polytope", with its own lower, upper and rules',

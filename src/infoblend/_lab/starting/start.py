@@ -23,6 +23,7 @@ from infoblend._lab.sheets.runs import read_sheet
 from infoblend._lab.sheets.tables import Table, read_table
 from infoblend._lab.starting.draft import Draft
 from infoblend._lab.starting.questions import Option, Question, doubts, matters
+from infoblend._problem.limits import parsed_limits
 from infoblend._problem.problem import Problem, background_of, levels_in
 from infoblend._problem.regression.responses import chosen_response
 from infoblend._problem.runs import MOST_RUNS, Response, check_smooth_size
@@ -65,6 +66,7 @@ class Answers:
     minimise: bool = False
     noise_variance: float | None = None
     response: str | None = None
+    limits: Sequence[str] = ()
 
 
 def write_starting_problem(
@@ -114,6 +116,7 @@ class _Reader:
     def __init__(self, source: Path, folder: Path, answers: Answers) -> None:
         self._answers, self._folder = answers, folder
         self._table = read_table(source, answers.sheet, answers.outcomes[0]).with_units()
+        self._limits = parsed_limits(answers.limits, self._table.header or ())
         place = os.path.relpath(source.resolve(), folder)
         self._place = place if answers.sheet is None else {"file": place, "sheet": answers.sheet}
 
@@ -155,7 +158,7 @@ class _Reader:
         if answers.fractions is not None:
             roles = _with_fractions(self._table, roles, settled, answers.fractions)
         noise = None if noise is None else real(noise, "noise_variance", positive=True)
-        return Draft(self._table, roles, self._place, answers.minimise, noise)
+        return Draft(self._table, roles, self._place, answers.minimise, noise, self._limits)
 
 
 def _stated(table: Table, answers: Answers) -> dict[int, Kind | Literal["variable"]]:
@@ -164,7 +167,8 @@ def _stated(table: Table, answers: Answers) -> dict[int, Kind | Literal["variabl
     for name in answers.outcomes:
         replicates = [] if has_heading(header, name) else replicates_of(name, header)
         settled |= dict.fromkeys(replicates or [table.column(name)], "outcome")
-    for name, kind in answers.roles:
+    limited = [(limit.response, "response") for limit in parsed_limits(answers.limits)]
+    for name, kind in (*answers.roles, *limited):
         if kind not in (*get_args(Kind), "variable"):
             raise unknown("role", kind, get_args(Kind))
         if settled.setdefault(table.column(name), cast(Kind, kind)) != kind:

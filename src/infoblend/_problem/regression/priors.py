@@ -1,6 +1,6 @@
 """Beliefs from data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from infoblend._common.arrays import Array, MatrixLike, VectorLike, frozen
 from infoblend._common.checks import real
-from infoblend._common.errors import InputError, listing, unknown
+from infoblend._common.errors import InputError, listing, unknown, wrong_kind
 from infoblend._common.labels import Names
 from infoblend._common.results import INTERCEPT, Result
 from infoblend._common.text import columns
@@ -96,6 +96,7 @@ def regression_prior(
     categories: Sequence[str] = (),
     blocks: Sequence[str] = (),
     response: Response = "linear",
+    others: Mapping[str, VectorLike] | None = None,
 ) -> Prior:
     """Bayesian linear regression of the outcomes on past blends.
 
@@ -111,6 +112,7 @@ def regression_prior(
         categories: Columns of levels to choose among. Each level becomes a variable `name=level`.
         blocks: Columns of levels, such as the day, that are allowed for and not chosen.
         response: `smooth` lets the outcome curve, by a Gaussian process.
+        others: Other measured columns by name, with NaN for a gap, for a problem's `limits`.
 
     Returns:
         The belief. Its notes say how well it fits, and warn of outliers, of data that want an
@@ -140,6 +142,7 @@ def regression_prior(
         _positive(readings, labels, len(design), "readings", 1.0),
         codes if codes.size else np.zeros((len(design), 0), int),
         None if noise_variance is None else real(noise_variance, "noise_variance", positive=True),
+        _other_responses(others, labels, len(design)),
     )
     before = None
     if covariance is not None:
@@ -211,6 +214,22 @@ def _for_each_run(given: Any, labels: Names | None, count: int, field: str) -> A
     if labels and named and labels != named:
         return inputs.vector(given, inputs.distinct_names(labels, "experiments"), field)
     return values
+
+
+def _other_responses(given: Any, labels: Names | None, count: int) -> dict[str, Array]:
+    if given is not None and not hasattr(given, "items"):
+        raise wrong_kind("others", "a dict of columns, or a DataFrame", given)
+    found = {}
+    for name, column in () if given is None else given.items():
+        source = inputs.labelled(column)
+        cells = np.asarray(source.values, object)
+        is_gap = (cells != cells) | np.equal(cells, np.array(None))
+        readings, gaps = (
+            _for_each_run(replace(source, values=part), labels, count, f"readings of {name}")
+            for part in (np.where(is_gap, 0.0, cells).tolist(), is_gap.astype(float))
+        )
+        found[str(name)] = np.where(gaps > 0, np.nan, readings)
+    return found
 
 
 def _positive(given: Any, labels: Names | None, count: int, field: str, default: float) -> Array:

@@ -104,7 +104,7 @@ class SmoothResponse:
         return points, explained, (self._whitened[:, None] @ explained)[:, 0]
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def smooth_response(runs: Runs, levels: Levels) -> SmoothResponse:
     return SmoothResponse(runs, levels)
 

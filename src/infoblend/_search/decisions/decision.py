@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from infoblend._common.accurate import dot
 from infoblend._common.arrays import Array, frozen
@@ -16,9 +17,10 @@ from infoblend._common.text import columns, printable
 from infoblend._problem.blends.sets import item_name
 from infoblend._problem.cautions import cautions, telling_sizes
 from infoblend._problem.inputs import numbers
-from infoblend._problem.problem import Problem, sign_of
+from infoblend._problem.limits import Limit
+from infoblend._problem.problem import Problem, background_of, sign_of
 from infoblend._problem.problem_arguments import Sense
-from infoblend._problem.surfaces import surface_of
+from infoblend._problem.surfaces import limit_surfaces, limits_in, present_noise, surface_of
 from infoblend._search.decisions.interface import Decisions
 from infoblend._search.decisions.log import ENUMERATION, FAST_PATH, Log
 from infoblend._search.decisions.prior import PolytopeDecisions
@@ -53,6 +55,9 @@ class Decision(Result):
         outcome: The name of what is measured, if the problem has one.
         item: The decision's name, if it is one of the problem's choices.
         amounts: What to weigh out, if a total or an increment was given.
+        limits: For each response with a limit: its `lower` and `upper`, its `expected_value` and
+            `standard_deviation` here, and the `probability` that its mean meets the limit.
+        meets_limits: Whether each of those is at least Φ(alpha), if there are limits.
 
     Examples:
         >>> import infoblend as ib
@@ -75,7 +80,10 @@ class Decision(Result):
     outcome: str | None = None
     item: str | None = None
     amounts: Array | None = None
+    limits: Mapping[str, Mapping[str, float]] | None = None
+    meets_limits: bool | None = None
     _problem: Problem | None = None
+    _noise: float | None = None  # of one run, if the belief came from runs
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the decision as bars.
@@ -122,8 +130,20 @@ class Decision(Result):
         lines = [
             f"Robust decision: {claim_of(self)}",
             f"  expected {self.expected_value:.7g}, standard deviation "
-            f"{self.standard_deviation:.4g}",
+            f"{self.standard_deviation:.4g}"
+            + (
+                f"; one run strays from its mean by about {self._noise**0.5:.3g}"
+                if self._noise
+                else ""
+            ),
         ]
+        for name, fit in (self.limits or {}).items():
+            limit, chance = Limit(name, fit["lower"], fit["upper"]), fit["probability"]
+            lines.append(
+                f"  {'only ' if chance < ndtr(self.alpha) else ''}{int(1000 * chance) / 10:g}% "
+                f"sure of {printable(str(limit))}: expected {fit['expected_value']:.4g}, "
+                f"standard deviation {fit['standard_deviation']:.3g}"
+            )
         if self.policy is None:
             lines += [f"Choose {printable(self.item)}:"] if self.item else []
             lines.append(
@@ -149,7 +169,8 @@ def claim_of(decision: Decision) -> str:
     if decision.confidence is None:
         return f"{name} {value}"
     aim = f"reach {name} {value}" if decision.sense == "max" else f"keep {name} within {value}"
-    return f"{100 * decision.confidence:.10g}% sure to {aim}"
+    of_the_mean = " on average" if decision._noise else ""  # noqa: SLF001
+    return f"{100 * decision.confidence:.10g}% sure to {aim}{of_the_mean}"
 
 
 def decision_at(
@@ -160,6 +181,8 @@ def decision_at(
         (mean,), (variance,) = surface_of(problem).moments(x[None])
         moments = float(mean), float(variance) ** 0.5
     expected, deviation = moments
+    limits = _limit_fits(problem, x)
+    is_from_runs = background_of(problem).results is not None and problem.noise_variance
     return Decision(
         variables=problem.variables,
         notes=cautions(problem, x),
@@ -176,7 +199,27 @@ def decision_at(
         backend=backend,
         policy=None if problem.mdp is None else problem.mdp.policy(x),
         item=None if problem.choices is None else item_name(problem.choices, x),
+        limits=limits or None,
+        meets_limits=None
+        if not problem.limits
+        else len(limits) == len(limits_in(problem))
+        and all(fit["probability"] >= ndtr(problem.alpha) for fit in limits.values()),
+        _noise=present_noise(problem) if is_from_runs else None,
     )
+
+
+def _limit_fits(problem: Problem, x: Array) -> dict[str, dict[str, float]]:
+    fits = {}
+    for limit, surface in limit_surfaces(problem).items():
+        means, variances = surface.moments(x[None])
+        fits[limit.response] = {
+            "lower": limit.lower,
+            "upper": limit.upper,
+            "expected_value": float(means[0]),
+            "standard_deviation": float(variances[0]) ** 0.5,
+            "probability": float(ndtr(limit.margins(means, variances)[0])),
+        }
+    return fits
 
 
 def as_decision(problem: Problem, prior: Decisions) -> Decision:

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
@@ -17,9 +16,8 @@ from infoblend._problem.blends.sets import Listed, Mixtures
 from infoblend._problem.polytope import Polytope
 from infoblend._problem.problem import Problem, integers_in, levels_in
 from infoblend._problem.weighing import nearest_whole
-from infoblend._search.recipes.sections import CrossSection
+from infoblend._search.recipes.sections import CrossSection, Objective
 
-Objective = Callable[[Array], Array]  # of recipes in rows; more is better
 _MOST_LISTED = 20_000  # combinations of levels and whole numbers, up to which each is looked at
 _MOST_SECTIONS = 64  # each costs a linear program
 _MOST_REPAIRS = 24  # of samples that rounding took outside; each costs an integer program
@@ -36,8 +34,10 @@ class RecipeSet(Protocol):
 
     def contains(self, recipes: Array) -> Array: ...
 
-    def polish(self, objective: Objective, start: Array, steps: int) -> Array:
-        """Find a member that is at least as good as this one."""
+    def polish(
+        self, objective: Objective, start: Array, steps: int, margins: Objective | None = None
+    ) -> Array:
+        """Find a member that is at least as good as this one, and has no margin below 0."""
 
 
 class Listing:
@@ -51,7 +51,9 @@ class Listing:
     def contains(self, recipes: Array) -> Array:
         return np.array([row.tobytes() in self._known for row in recipes + 0.0], bool)
 
-    def polish(self, objective: Objective, start: Array, steps: int) -> Array:
+    def polish(
+        self, objective: Objective, start: Array, steps: int, margins: Objective | None = None
+    ) -> Array:
         return start
 
 
@@ -115,32 +117,42 @@ class Continuum:
                 found.append(np.where(self._is_level, recipes[np.resize(rows, share)], points))
         return _some(np.unique(self._rounded(np.vstack(found)), axis=0))
 
-    def polish(self, objective: Objective, start: Array, steps: int) -> Array:
+    def polish(
+        self, objective: Objective, start: Array, steps: int, margins: Objective | None = None
+    ) -> Array:
         """Find by turns the best numbers for these levels and the best level for these numbers."""
         if self.listed is not None:
             return start
+
+        def best_of(*recipes: Array) -> Array:
+            trials = np.vstack(recipes)
+            if margins is not None:
+                trials = np.vstack([trials[0], trials[(margins(trials) >= 0).all(axis=0)]])
+            return np.asarray(trials[objective(trials).argmax() if len(trials) > 1 else 0])
+
+        def climbed(recipe: Array, held: Array) -> Array:
+            """Move the entries that are not held as if all were continuous, and round."""
+            part = self._section(recipe, held)
+            moved = part.polish(objective, recipe, steps, margins) if part else recipe
+            return self._rounded(moved[None])
+
         for _ in range(_LEVEL_ROUNDS):
-            held = self._is_level | (start == 0) if self._few else self._is_level
-            start = self._climb(objective, start, held, steps)
+            found = climbed(start, held := self._held(start))
             if self._is_integer.any():  # rounding has moved the best place for the others
-                start = self._climb(objective, start, held | self._is_integer, steps)
-            before = start
+                again = [climbed(recipe, held | self._is_integer) for recipe in (start, *found)]
+                found = np.vstack([found, *again])
+            start = before = best_of(start, found)
             for _ in range(steps if self._is_integer.any() else 1):
-                trials = self._neighbours(start)
-                trials = np.vstack([start, trials[self.contains(trials)]])
-                if len(trials) == 1 or not (best := objective(trials).argmax()):
+                last, trials = start, self._neighbours(start)
+                if ((start := best_of(start, trials[self.contains(trials)])) == last).all():
                     break
-                start = trials[best]
             if (start == before).all():
                 break
         return start
 
-    def _climb(self, objective: Objective, start: Array, held: Array, steps: int) -> Array:
-        """Improve the entries that are not held as if all were continuous, and round."""
-        if (part := self._section(start, held)) is None:
-            return start
-        trials = np.vstack([start, self._rounded(part.polish(objective, start, steps)[None])])
-        return np.asarray(trials[objective(trials).argmax()])
+    def _held(self, recipe: Array) -> Array:
+        """Mark the levels, and under `max_parts` the absent parts, which no small move changes."""
+        return np.asarray(self._is_level | (recipe == 0) if self._few else self._is_level)
 
     def _rounded(self, recipes: Array) -> Array:
         """Round to members. Where that breaks a rule, find the nearest member for a few."""
@@ -148,7 +160,7 @@ class Continuum:
         outside = ~self.contains(rounded) & (rounded != recipes).any(axis=1)
         polytope, places = self._whole.polytope, np.flatnonzero(self._is_integer)
         for i in np.flatnonzero(outside)[:: 1 + outside.sum() // _MOST_REPAIRS]:
-            held = self._is_level | (recipes[i] == 0) if self._few else self._is_level
+            held = self._held(recipes[i])
             lower, upper = (
                 np.where(held, recipes[i], side) for side in (polytope.lower, polytope.upper)
             )

@@ -6,7 +6,12 @@ After the blend w gives the standardised result t, the recipe x is worth
 
 That is a line in t, so the pool scores any blend with no solve. The blend itself joins the pool
 if it could be chosen. A pool leaves decisions out, so it can only understate a score.
+
+Under limits, a blend is chosen for its score times the probability that they hold there (Gardner
+and others, 2014), or for that probability alone while no recipe is sure enough.
 """
+
+from functools import partial
 
 import numpy as np
 
@@ -33,6 +38,8 @@ _SAMPLES, _STARTS, _STEPS = 600, 3, 12
 _HOPE = 3.0  # standard deviations that a result can plausibly add
 _REFINED_OUTCOMES = (-1.5, 0.0, 0.8, 1.6, 2.5)
 _ENTRIES = 2_000_000
+_UNLIKELY = 0.1  # of the best chance to meet the limits; a blend with less is not considered
+_LIMITS_AS_KNOWN = "The improvement leaves out what the run will teach about the limits."
 _ESTIMATED = "The improvement is an estimate, as the recipe after each result is found by search."
 
 
@@ -54,7 +61,8 @@ class RecipeSearch(Search):
         self.decisions = decisions = RecipeDecisions(problem, surface)
         self.surface, self.noise = decisions.surface, present_noise(problem)
         self.resolution = CHAIN_ROUNDING * float(np.sqrt(decisions.variances.max()))
-        self._caveats = () if decisions.is_exact else (_ESTIMATED,)
+        self._caveats: tuple[str, ...] = () if decisions.is_exact else (_ESTIMATED,)
+        self._caveats += (_LIMITS_AS_KNOWN,) if decisions.limits else ()
         self.log.note(*problem.notes)
         self.log.counts[decisions.backend] += 1
 
@@ -66,6 +74,8 @@ class RecipeSearch(Search):
 
     @staticmethod
     def best_value(problem: Problem, truth: Surface) -> float:
+        if problem.limits:
+            raise InputError("a simulation draws no truth for the limits. Leave them out.")
         x = RecipeDecisions(problem.replace(alpha=0.0), truth).x
         return float(truth.moments(x[None])[0][0]) + problem.offset
 
@@ -102,27 +112,39 @@ class RecipeSearch(Search):
 
     def best_blend(self, points: int, rng: np.random.Generator, samples: int | None) -> Array:
         """Sample the set of blends, and climb from the best few."""
-        region, clock = blend_region(self.problem), self.clock
+        region, clock, decisions = blend_region(self.problem), self.clock, self.decisions
         blends = region.sample(rng, samples or _SAMPLES)
         if region.listed is None:
-            leaders = self.decisions.pool[:_STARTS]
+            leaders = decisions.pool[:_STARTS]
             blends = np.vstack([leaders[region.contains(leaders)], blends])
-        blends, pool = self._shortlist(blends), self._contenders(_CONTENDERS)
-        scores = self.scores(blends, points, pool)
+        if decisions.shortfall:
+            chances = decisions.log_chances
+            blends = local_maxima(region, chances, blends, chances(blends), _STARTS, _STEPS)
+            return np.asarray(blends[chances(blends).argmax()])
+        blends, pool = self._shortlist(self.promising(blends)), self._contenders(_CONTENDERS)
+
+        def merits(trials: Array, *, together: bool = False) -> Array:
+            # A finite difference may step outside, and must not lose the blend's own line.
+            feasible = decisions.region.contains(trials[:1] if together else trials)
+            scores = self.scores(trials, points, pool, feasible)
+            return np.asarray(scores * np.exp(decisions.log_chances(trials)))
+
+        scores = merits(blends)
         if scores.max() <= self.resolution:  # only rarer results could matter, so learn the most
             return np.asarray(
                 blends[self._optimistic_values(*self.surface.moments(blends)).argmax()]
             )
         if region.listed is None and not clock.expired:
             clock.report(f"climbing from the best of {len(blends)} blends")
-
-            def objective(trials: Array) -> Array:
-                # A finite difference may step outside, and must not lose the blend's own line.
-                return self.scores(trials, points, pool, together=True)
-
+            objective = partial(merits, together=True)
             blends = local_maxima(region, objective, blends, scores, _STARTS, _STEPS)
-            scores = self.scores(blends, points, pool)
+            scores = merits(blends)
         return np.asarray(blends[scores.argmax()])
+
+    def promising(self, blends: Array) -> Array:
+        """Keep the blends at which the limits may hold."""
+        chances = self.decisions.log_chances(blends)
+        return np.asarray(blends[chances >= chances.max() + np.log(_UNLIKELY)])
 
     def improvement(self, blend: Array, points: int) -> float:
         """Score a blend, with decisions that are polished for a few of its results."""
@@ -142,16 +164,18 @@ class RecipeSearch(Search):
         """Score each row of the blends' standardised results, less the move of the present mean."""
         decisions, after = self.decisions, Conditioned(self.surface, blends, self.noise)
         pool = self._widen_pool(blends, draws[: len(_REFINED_OUTCOMES)])
-        pool = np.vstack([pool, blends[decisions.region.contains(blends)]])
+        pool = np.vstack([pool, blends[decisions.allows(blends)]])
         values, gains = decisions.objective(after)(pool), after.gains(pool)
         moves, rows = gains - gains[:, :1], max(1, _ENTRIES // len(pool))
         parts = (draws[i : i + rows] @ moves + values for i in range(0, len(draws), rows))
         return np.concatenate([part.max(axis=1) - decisions.value for part in parts])
 
-    def scores(self, blends: Array, points: int, pool: Array, *, together: bool = False) -> Array:
+    def scores(
+        self, blends: Array, points: int, pool: Array, feasible: Array | None = None
+    ) -> Array:
         """Score each blend over a pool, which must begin with the present decision.
 
-        `together` takes the blends to be feasible decisions if the first one is.
+        `feasible` marks the blends to take for decisions, if not those that are so now.
         """
         decisions, rule = self.decisions, quantizer(points)
         both = np.vstack([pool, blends])
@@ -163,7 +187,7 @@ class RecipeSearch(Search):
         before = np.vstack([np.tile(variances[:count, None], len(blends)), variances[count:]])
         values = np.vstack([np.tile(means[:count, None], len(blends)), means[count:]])
         values -= decisions.alpha * np.sqrt(np.maximum(before - gains**2, 0.0))
-        feasible = decisions.region.contains(blends[:1] if together else blends)
+        feasible = decisions.allows(blends) if feasible is None else feasible
         values[-1] = np.where(feasible, values[-1], -np.inf)
         slopes = gains - gains[0]  # t has mean 0, and this leaves no large terms to cancel
         best = np.array([(values + t * slopes).max(axis=0) for t in rule.points])
@@ -190,13 +214,13 @@ class RecipeSearch(Search):
     def _widen_pool(self, blends: Array, outcomes: Array) -> Array:
         """The contenders, and the best decision found for each row of results."""
         decisions, pool = self.decisions, self._contenders(_FINAL_CONTENDERS)
-        if decisions.is_exact:
+        if decisions.is_exact or decisions.shortfall:
             return decisions.pool
-        starts = np.vstack([pool, blends[decisions.region.contains(blends)]])
+        starts = np.vstack([pool, blends[decisions.allows(blends)]])
         after = Conditioned(self.surface, blends, self.noise)
         values, gains, found = decisions.objective(after)(starts), after.gains(starts), [pool]
         for outcome in outcomes:
             after.surprises = decisions.sign * outcome
             start = starts[(values + outcome @ gains).argmax()]
-            found.append(decisions.region.polish(decisions.objective(after), start, _STEPS)[None])
+            found.append(decisions.polish(after, start, _STEPS)[None])
         return np.vstack(found)

@@ -11,7 +11,9 @@ from infoblend._common.accurate import CHAIN_ROUNDING
 from infoblend._common.arrays import Array
 from infoblend._problem.blends.polytopes import Polyhedral
 
+Objective = Callable[[Array], Array]  # of recipes in rows; more is better
 _MIXING_STEPS = 20
+_CLEARANCE = 1e-4  # asked of a margin, as SLSQP nears a curved boundary from outside
 _THINNEST = 1e-7  # an inequality with less room than this share of the range is an equality
 _DIFFERENCE = 1e-5  # the step of a central difference, in coordinates of about unit range
 _CONVERGED = 1e-10  # of the objective's slope at the start
@@ -85,8 +87,13 @@ class CrossSection:
             )
         return self._snap_to_bounds(self.origin + points @ self.basis.T)
 
-    def polish(self, objective: Callable[[Array], Array], start: Array, steps: int) -> Array:
-        """A local maximum by SLSQP, for the caller to check. Held entries stay as in `start`."""
+    def polish(
+        self, objective: Objective, start: Array, steps: int, margins: Objective | None
+    ) -> Array:
+        """Find a local maximum by SLSQP, for the caller to check. Held entries stay as they are.
+
+        `margins` gives a row for each further function that must not be negative.
+        """
         size = self.basis.shape[1]
         if not size:
             return start
@@ -94,24 +101,31 @@ class CrossSection:
         slacks = self.slacks - self.rows @ (scaled.T @ ((start - self.origin) / self.units))
         offsets = _DIFFERENCE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
 
-        def expansion(y: Array) -> tuple[float, Array]:
-            values = objective(start + (y + offsets) @ self.basis.T)
-            return values[0], (values[1 : size + 1] - values[size + 1 :]) / (2 * _DIFFERENCE)
+        def expansion(function: Objective, y: Array) -> tuple[Array, Array]:
+            values = function(start + (y + offsets) @ self.basis.T)
+            rises = values[..., 1 : size + 1] - values[..., size + 1 :]
+            return values[..., 0], rises / (2 * _DIFFERENCE)
 
-        first, slope = expansion(np.zeros(size))
+        first, slope = expansion(objective, np.zeros(size))
         scale = float(np.linalg.norm(slope))
         if not scale > 0:
             return start
 
         def loss(y: Array) -> tuple[float, Array]:
-            value, gradient = expansion(y)
-            return (first - value) / scale, -gradient / scale
+            value, gradient = expansion(objective, y)
+            return float(first - value) / scale, -gradient / scale
 
-        limits = {
-            "type": "ineq",
-            "fun": lambda y: slacks - self.rows @ y,
-            "jac": lambda _: -self.rows,
-        }
+        limits = [
+            {"type": "ineq", "fun": lambda y: slacks - self.rows @ y, "jac": lambda _: -self.rows}
+        ]
+        if margins is not None:
+            limits.append(
+                {
+                    "type": "ineq",
+                    "fun": lambda y: margins((start + self.basis @ y)[None])[:, 0] - _CLEARANCE,
+                    "jac": lambda y: expansion(margins, y)[1],
+                }
+            )
         options = {"maxiter": steps, "ftol": _CONVERGED}
         found = minimize(
             loss, np.zeros(size), jac=True, method="SLSQP", constraints=limits, options=options
