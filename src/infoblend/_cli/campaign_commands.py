@@ -13,6 +13,10 @@ from infoblend._common.errors import InputError
 
 _Campaign = Annotated[Path, Argument(metavar="CAMPAIGN", help="The campaign's JSON file.")]
 _Run = Annotated[list[int], Option(metavar="N", help="The run's number.")]
+_Also = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=Y", help="The run's entry in another column, such as crack=3."),
+]
 _Value = TypeVar("_Value")
 
 
@@ -49,6 +53,7 @@ def observe(
     standard_error: Annotated[
         list[float] | None, Option(help="The same, as the root of that variance.")
     ] = None,
+    also: _Also = None,
     worksheet: Annotated[
         Path | None, Option("--from", metavar="PATH", help="A filled-in worksheet.")
     ] = None,
@@ -58,7 +63,7 @@ def observe(
     opened = infoblend.Campaign(campaign)
     noise_variance = _variances(noise_variance, standard_error)
     if worksheet is not None:
-        if value or run or measure or noise_variance:
+        if value or run or measure or noise_variance or also:
             raise InputError("--from holds the runs and their results. Give nothing beside it.")
         return show(opened.observe_worksheet(worksheet), as_json=as_json)
     if not value:
@@ -67,7 +72,11 @@ def observe(
         noise_variance *= len(value)
     blends = [o.blend_from(text) for text in measure] if measure else None
     recorded = opened.observe_many(
-        value, blends, noise_variances=noise_variance or None, runs=run or None
+        value,
+        blends,
+        noise_variances=noise_variance or None,
+        runs=run or None,
+        others=_entries(also, len(value)),
     )
     if len(recorded.observations) > 1:
         return show(recorded, as_json=as_json)
@@ -82,6 +91,7 @@ def amend(
     measure: Annotated[list[str] | None, Option(metavar="U", help="The right blend.")] = None,
     noise_variance: Annotated[list[float] | None, Option(help="The right noise.")] = None,
     standard_error: Annotated[list[float] | None, Option(help="The same, as its root.")] = None,
+    also: _Also = None,
     as_json: o.Json = False,
 ) -> None:
     """Correct any run, or bring back one that was dropped. The file keeps what it was."""
@@ -92,6 +102,7 @@ def amend(
         _one(value, "--value") if value else None,
         blend,
         noise_variance=_one(noise_variance, "--noise-variance") if noise_variance else None,
+        others=_entries(also, 1)[0],
     )
     show(f"Amended. {result}", result.to_dict(), as_json=as_json)
 
@@ -159,6 +170,22 @@ def _variances(variances: list[float] | None, errors: list[float] | None) -> lis
     for error in (error for error in errors or () if not 0 < error < 1e75):
         raise InputError(f"--standard-error must be finite and greater than 0, not {error:g}.")
     return [error**2 for error in errors] if errors else variances
+
+
+def _entries(texts: list[str] | None, count: int) -> list[dict[str, float | str]]:
+    """Give each of so many values its entries. A column is named once for each, in order."""
+    from infoblend._lab.sheets.cells import number
+
+    columns: dict[str, list[float | str]] = {}
+    for text in texts or ():
+        name, _, cell = (part.strip() for part in text.rpartition("="))
+        if not (name and cell):
+            raise InputError(f"--also must look like crack=3, not {text!r}.")
+        value = number(cell.rstrip("% "), ".") if "," not in cell else None
+        columns.setdefault(name, []).append(cell if value is None else value)
+    for name in (name for name, cells in columns.items() if len(cells) != count):
+        raise InputError(f"give --also {name}=… once for each value.")
+    return [{name: cells[k] for name, cells in columns.items()} for k in range(count)]
 
 
 def _one(given: list[_Value], flag: str) -> _Value:

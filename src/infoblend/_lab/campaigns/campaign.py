@@ -18,7 +18,7 @@ from infoblend._lab.campaigns.runs import Observation, Recorded, Run, named, obs
 from infoblend._lab.campaigns.status import CampaignStatus, status_of
 from infoblend._lab.campaigns.transaction import side_by_side, transaction_on
 from infoblend._problem.problem import Problem, checked_problem
-from infoblend._problem.runs import Response
+from infoblend._problem.runs import Others, Response
 from infoblend._search.deciding import decide
 from infoblend._search.decisions.decision import Decision
 from infoblend.modelling._solving.settings import Settings
@@ -129,6 +129,7 @@ class Campaign:
         *,
         noise_variance: float | None = None,
         run: int | None = None,
+        others: Others | None = None,
     ) -> Observation:
         """Record one result.
 
@@ -137,6 +138,7 @@ class Campaign:
             u: The blend that was made, if not the one suggested.
             noise_variance: This result's own noise, if not the problem's.
             run: Its number. By default the open run that `u` is, or the first that waits.
+            others: Its readings of the responses that have limits, by name.
 
         Returns:
             The observation, with how surprising it was.
@@ -146,7 +148,7 @@ class Campaign:
         if isinstance(value, list | tuple):
             raise wrong_kind("value", "one number", value, "For several, use observe_many.")
         with transaction_on(self.path) as transaction:
-            transaction.observe(value, u, noise_variance, run)
+            transaction.observe(value, u, noise_variance, others, run)
             return transaction.observation()
 
     def observe_many(
@@ -156,6 +158,7 @@ class Campaign:
         *,
         noise_variances: Sequence[float] | None = None,
         runs: Sequence[int] | None = None,
+        others: Sequence[Others] | None = None,
     ) -> Recorded:
         """Record several results: all of them, or none if one is wrong.
 
@@ -165,13 +168,14 @@ class Campaign:
             noise_variances: For each value, its own noise.
             runs: For each value, its run's number. Values with one number are replicates, and
                 their mean is recorded.
+            others: For each value, as `others` of `observe`.
 
         Returns:
             The observations.
         """
-        lists = {"values": values, "blends": blends, "noises": noise_variances, "runs": runs}
+        lists = {"values": values, "blends": blends, "noises": noise_variances}
         with transaction_on(self.path) as transaction:
-            transaction.observe_all(list(side_by_side(lists)))
+            transaction.observe_all(list(side_by_side(lists | {"others": others, "runs": runs})))
             return transaction.recorded()
 
     def observe_worksheet(self, path: str | os.PathLike[str]) -> Recorded:
@@ -195,6 +199,7 @@ class Campaign:
         u: VectorLike | None = None,
         *,
         noise_variance: float | None = None,
+        others: Others | None = None,
     ) -> Observation:
         """Correct any run. It then counts, even if it was dropped.
 
@@ -203,12 +208,13 @@ class Campaign:
             value: The right result.
             u: The right blend.
             noise_variance: The right noise.
+            others: The right entries in some of the other columns.
 
         Returns:
             The observation as corrected.
         """
         with transaction_on(self.path) as transaction:
-            transaction.amend(run, value, u, noise_variance)
+            transaction.amend(run, value, u, noise_variance, others)
             return transaction.observation()
 
     def drop(self, run: int) -> Run:

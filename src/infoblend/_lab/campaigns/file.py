@@ -18,7 +18,7 @@ from infoblend._lab.campaigns.replay import Replay
 from infoblend._lab.problem_files.reader import problem_from
 from infoblend._lab.problem_files.writer import document_of
 from infoblend._problem.inputs import LARGEST
-from infoblend._problem.problem import Problem
+from infoblend._problem.problem import Problem, background_of
 from infoblend.modelling._formats.linear_reader import SUFFIXES
 
 _KIND = "infoblend campaign"
@@ -75,6 +75,8 @@ def campaign_from(document: dict[str, Any]) -> Opened:
     size = opened.prior.size
     for event in file.events:
         _check_numbers(event, size)
+        with naming(f"run {event.run}"):
+            background_of(opened.prior).checked_others(event.others)
     return opened
 
 

@@ -11,7 +11,10 @@ Action: TypeAlias = Literal["suggest", "set aside", "observe", "amend", "drop", 
 
 
 class Event(Section):
-    """`problem` holds the tables of a problem file that a revision puts in force."""
+    """`problem` holds the tables of a problem file that a revision puts in force.
+
+    `others` has the run's entries in the columns beside its outcome.
+    """
 
     action: Action
     run: int | None = None
@@ -19,6 +22,7 @@ class Event(Section):
     amounts: list[float] | None = None
     value: float | None = None
     noise_variance: float | None = None
+    others: dict[str, float | str] | None = None
     problem: dict[str, Any] | None = None
     time: str = ""
 
@@ -34,6 +38,7 @@ class Entry:
     amounts: list[float] | None = None
     values: list[float] = field(default_factory=list)
     noise_variance: float | None = None
+    others: dict[str, float | str] = field(default_factory=dict)
     time: str = ""
 
 
@@ -109,6 +114,8 @@ class Ledger:
 
     def _give_result(self, run: Entry, event: Event) -> None:
         run.noise_variance = event.noise_variance or run.noise_variance
+        # A result that follows one which was taken back keeps nothing of it.
+        run.others = (run.others if event.action == "amend" else {}) | (event.others or {})
         if event.value is not None:
             run.values.append(event.value)
         if not run.values or run.noise_variance is None:

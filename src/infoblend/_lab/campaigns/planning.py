@@ -28,7 +28,7 @@ from infoblend._policies.catalogue import OwnPolicy, PolicyName
 from infoblend._policies.suggestion import STEP_IS_NO_INCREMENT, Suggestion, suggest
 from infoblend._problem.blends.sets import TYPED_TOLERANCE, item_name
 from infoblend._problem.cautions import cautions
-from infoblend._problem.problem import ingredients_of, levels_in
+from infoblend._problem.problem import background_of, ingredients_of
 from infoblend._search.deciding import decide
 from infoblend._search.improvement.joint import as_if_measured
 from infoblend.modelling._solving.settings import Settings
@@ -130,9 +130,7 @@ class Planning:
             with naming(
                 f"the campaign has {named(runs)} waiting, but no worksheet: {self._worksheet}"
             ):
-                write_worksheet(
-                    self._worksheet, ingredients_of(present), runs, items, bool(levels_in(present))
-                )
+                write_worksheet(self._worksheet, present, runs, items)
             notes.append(f"Wrote {self._worksheet}. Fill in its results, then use observe --from.")
         return replace(plan, notes=tuple(dict.fromkeys(notes))), numbers
 
@@ -144,7 +142,7 @@ def _check_free(path: Path, opened: Opened) -> None:
     if not os.path.lexists(path):
         return
     try:
-        sheet = read_worksheet(path, names)
+        sheet = read_worksheet(path, names, background_of(opened.prior).other_columns)
         amounts = Amounts(opened.prior)
         spent = not sheet.annotated and all(
             _is_recorded(row, opened.ledger.run(row.run), amounts) for row in sheet.rows
@@ -159,6 +157,8 @@ def _check_free(path: Path, opened: Opened) -> None:
 
 
 def _is_recorded(row: Row, run: Entry, amounts: Amounts) -> bool:
+    if not row.others.items() <= run.others.items():
+        return False
     if row.value is None:
         return run.state == "dropped"
     return row.value in run.values and amounts.weighed(row.amounts, run)[1] <= TYPED_TOLERANCE

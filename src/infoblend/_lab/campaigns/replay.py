@@ -55,7 +55,7 @@ class Replay:
 
     def stage(self, count: int) -> Problem:
         """The problem after this many results, as far as its decision depends on them."""
-        if self.prior.response == "linear":
+        if self.prior.response == "linear" and not self.prior.limits:
             return with_belief(self.prior, self.belief(count))
         return self._after(count, self.belief(count))
 
@@ -83,7 +83,8 @@ class Replay:
     def _after(self, count: int, belief: Belief) -> Problem:
         results = [run.values[-1] for run in self.runs[:count]]
         noises = [run.noise_variance or 0.0 for run in self.runs[:count]]
-        return after_runs(self.prior, self.blends[:count], belief, results, noises)
+        others = [run.others for run in self.runs[:count]]
+        return after_runs(self.prior, self.blends[:count], belief, results, noises, others)
 
     def _predict_smoothly(self) -> None:
         """Each result from a fit to the runs before it. Many are refitted only as they grow."""

@@ -19,6 +19,7 @@ from infoblend._problem.problem import (
     with_background,
     with_response,
 )
+from infoblend._problem.surfaces import limits_in
 
 _REVISED = (
     *LIMIT_KEYS,
@@ -30,6 +31,7 @@ _REVISED = (
     "max_parts",
     "choices",
     "integers",
+    "limits",
 )
 
 
@@ -38,7 +40,7 @@ def revision(
 ) -> tuple[dict[str, Any], list[str]]:
     """The prior's document with the source's rules, and notes on what was kept.
 
-    It has a belief only if the response changes.
+    It has a belief only if the response changes, or a limit brings a new column.
     """
     ours, theirs = ({label_key(name): name for name in p.variables} for p in (prior, source))
     if differing := [(ours | theirs)[key] for key in sorted(ours.keys() ^ theirs.keys())]:
@@ -55,11 +57,15 @@ def revision(
     if source.mdp is None:
         changes["variables"] = ingredients_of(prior)
     revised = prior.replace(**changes)
-    if response is None:
-        document = document_of(revised)
+    known = background_of(prior).other_columns
+    lacks_columns = not {limit.response for limit in limits_in(source)} <= set(known)
+    if lacks_columns:
+        revised = _with_responses(_with_runs(revised, source), source)
+    if response is not None:
+        revised = with_response(_with_runs(revised, source), response)
+    document = document_of(revised)
+    if response is None and not lacks_columns:
         del document["belief"]
-    else:
-        document = document_of(with_response(_with_runs(revised, source), response))
     notes = [
         f"The campaign keeps its {key}: {getattr(prior, key)}, not {getattr(source, key)}."
         for key in ("sense", "offset", "noise_variance")
@@ -68,6 +74,18 @@ def revision(
     if response is None and source.response != prior.response:
         notes.append(f"The campaign stays {prior.response}. To change that, add --response.")
     return document, notes
+
+
+def _with_responses(prior: Problem, source: Problem) -> Problem:
+    """Take the first runs' readings of other responses from the problem file."""
+    ours, theirs = background_of(prior).runs, background_of(source).runs
+    assert ours is not None
+    assert theirs is not None
+    if not np.array_equal(ours.results, theirs.results):
+        raise InputError("this file's runs are not those that the campaign started from.")
+    return with_background(
+        prior, runs=replace(ours, responses={**theirs.responses, **ours.responses})
+    )
 
 
 def _with_runs(prior: Problem, source: Problem) -> Problem:

@@ -1,7 +1,7 @@
 """A campaign's runs and their results, as answers."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from infoblend._lab.campaigns.ledger import Entry, State
 from infoblend._lab.campaigns.replay import UNLIKELY, Replay
 from infoblend._problem.blends.sets import TYPED_TOLERANCE, item_name
 from infoblend._problem.problem import Problem
+from infoblend._problem.runs import Others
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Run:
         value: Its latest result, if it ever had one.
         earlier_values: The results that it had before.
         time: When it last changed.
+        others: Its entries in the columns beside the outcome.
 
     Examples:
         >>> import infoblend as ib
@@ -45,6 +47,7 @@ class Run:
     value: float | None
     earlier_values: tuple[float, ...]
     time: str
+    others: Others = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -133,6 +136,7 @@ def run_of(entry: Entry, problem: Problem) -> Run:
         entry.values[-1] if entry.values else None,
         tuple(entry.values[:-1]),
         entry.time,
+        dict(entry.others),
     )
 
 

@@ -87,7 +87,11 @@ class CampaignStatus(Result):
         rows = [
             [*(getattr(r, key) for key in keys), *v] for r, v in zip(records, vectors, strict=True)
         ]
-        return pd.DataFrame(rows, index, [*keys, *self.variables])
+        table = pd.DataFrame(rows, index, [*keys, *self.variables])
+        for name in self._other_columns()[::-1] if field == "runs" else ():
+            entries = [run.others.get(name) for run in self.runs]
+            table.insert(len(keys), name, entries, allow_duplicates=True)
+        return table
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the value and the decision against the number of observations.
@@ -154,12 +158,17 @@ class CampaignStatus(Result):
         shared = {tuple(name for name, _ in self._entries(run)) for run in self.runs}
         return shared.pop() if len(shared) == 1 and len(min(shared)) <= _WIDEST_BLEND else ()
 
+    def _other_columns(self) -> list[str]:
+        return list(dict.fromkeys(name for run in self.runs for name in run.others))
+
     def _runs_table(self) -> str:
         names = self._blend_columns()
-        rows = [["run", "state", self.decision.outcome or "result", "item", *names]]
+        others = self._other_columns()
+        rows = [["run", "state", self.decision.outcome or "result", "item", *others, *names]]
         for run in self.runs:
             if run.run > len(self.runs) - _ROWS_SHOWN or run.state in ("waiting", "set aside"):
-                blend = self._entries(run) if names else []
+                blend = [(name, run.others.get(name, "")) for name in others]
+                blend += self._entries(run) if names else []
                 value = (
                     f"{run.value:.6g}"
                     if run.state in ("done", "dropped") and run.value is not None

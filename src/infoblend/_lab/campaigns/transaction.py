@@ -17,10 +17,17 @@ from infoblend._lab.campaigns.amounts import Amounts, stated_entries
 from infoblend._lab.campaigns.file import Opened, locked, open_campaign, save_campaign
 from infoblend._lab.campaigns.ledger import Action, Entry, Event
 from infoblend._lab.campaigns.runs import Observation, Recorded, named, observations_of
-from infoblend._lab.campaigns.worksheets import Row, read_worksheet
+from infoblend._lab.campaigns.worksheets import Row, pooled_others, read_worksheet
 from infoblend._problem.blends.sets import TYPED_TOLERANCE, WEIGHED_TOLERANCE
 from infoblend._problem.levels import check_levels
-from infoblend._problem.problem import blend_of, ingredients_of, levels_in, noise_of, recipe_of
+from infoblend._problem.problem import (
+    background_of,
+    blend_of,
+    ingredients_of,
+    levels_in,
+    noise_of,
+    recipe_of,
+)
 
 # Amounts that differ from the plan by more than this share of the largest are not a slip of the
 # hand: the row is mistyped, or belongs to another run or campaign.
@@ -33,7 +40,7 @@ class Transaction:
     def __init__(self, opened: Opened) -> None:
         self.opened, self.ledger, self.problem = opened, opened.ledger, opened.prior
         self.notes: list[str] = []
-        self._amounts = Amounts(self.problem)
+        self._amounts, self._background = Amounts(self.problem), background_of(self.problem)
         self._recorded: list[Entry] = []
         self._time = datetime.now(UTC).isoformat(timespec="seconds")
 
@@ -57,7 +64,7 @@ class Transaction:
             self.add("suggest", first + i, u=blend.tolist(), amounts=weighed)
         return tuple(range(first, self.ledger.next_number))
 
-    def observe(self, value: Any, u: Any, noise_variance: Any, number: Any) -> None:
+    def observe(self, value: Any, u: Any, noise_variance: Any, others: Any, number: Any) -> None:
         value, ledger = real(value, "value"), self.ledger
         run = None if number is None else self.run(number)
         blend = None if u is None else self._read_blend(self._fill_from_plan(u, run), run)
@@ -69,7 +76,7 @@ class Transaction:
                 self.notes.append(
                     "This is not a suggested blend, so the suggestions still await their results."
                 )
-        self._add_result("observe", run, value, blend, self._noise(noise_variance))
+        self._add_result("observe", run, value, blend, self._noise(noise_variance), others)
 
     def observe_all(self, results: list[tuple[Any, ...]]) -> None:
         """Record each tuple of `observe`'s arguments. Those of one run are replicates."""
@@ -79,34 +86,40 @@ class Transaction:
             groups.setdefault(
                 object() if number is None else whole(number, "run", 1, 10**9), []
             ).append(result)
-        for (value, u, noise, number), *others in groups.values():
-            if others:
+        for (value, u, noise, others, number), *repeats in groups.values():
+            if repeats:
                 if u is not None:
                     raise InputError(
                         f"run {number} has replicates, so give no blend. Amend it later."
                     )
-                values = [real(one[0], "value") for one in ((value,), *others)]
+                values = [real(one[0], "value") for one in ((value,), *repeats)]
                 precisions = 1 / np.array(
-                    [self._noise(n) for n in (noise, *(one[2] for one in others))]
+                    [self._noise(n) for n in (noise, *(one[2] for one in repeats))]
                 )
                 value, noise = float(np.average(values, weights=precisions)), 1 / precisions.sum()
                 self.notes.append(f"Run {number} has the mean of {len(values)} readings.")
-            self.observe(value, u, noise, number)
+                entries = (others, *(one[3] for one in repeats))
+                others = pooled_others([self._background.checked_others(one) for one in entries])
+            self.observe(value, u, noise, others, number)
 
-    def amend(self, number: Any, value: Any, u: Any, noise_variance: Any) -> None:
+    def amend(self, number: Any, value: Any, u: Any, noise_variance: Any, others: Any) -> None:
         run = self.run(number)
-        if value is None and u is None and noise_variance is None:
-            raise InputError("say what to amend: the value, the blend or the noise variance.")
+        if value is None and u is None and noise_variance is None and not others:
+            raise InputError(
+                "say what to amend: the value, the blend, the noise or another column."
+            )
         was = f"{run.state}, with the result {run.values[-1]:.8g}" if run.values else run.state
         self.notes.append(f"Run {run.number} was {was}. The file keeps that.")
         noise = self._noise(run.noise_variance if noise_variance is None else noise_variance)
         value = None if value is None else real(value, "value")
         blend = None if u is None else self._read_blend(self._fill_from_plan(u, run), run)
-        self._add_result("amend", run, value, blend, noise)
+        self._add_result("amend", run, value, blend, noise, others)
 
     def observe_worksheet(self, path: Path) -> None:
         with naming(path):
-            sheet = read_worksheet(path, ingredients_of(self.problem))
+            sheet = read_worksheet(
+                path, ingredients_of(self.problem), self._background.other_columns
+            )
             fates: dict[str, list[Entry]] = {}
             for row in sheet.rows:
                 with naming(f"row {row.line}"):
@@ -122,6 +135,11 @@ class Transaction:
         places = {run: k for k, run in enumerate(replay.runs)}
         seen = observations_of(replay, (places[run] for run in self._recorded))
         doubts = replay.doubts
+        for name in self._background.other_columns:
+            if lacking := [run for run in self._recorded if name not in run.others]:
+                doubts += (
+                    f"No {name} is recorded for {named(lacking)}. Add it with amend --also.",
+                )
         notes = [*(note for one in seen for note in one.notes), *doubts, *self.notes]
         return Recorded(
             variables=self.problem.variables,
@@ -137,6 +155,8 @@ class Transaction:
     def _observe_row(self, row: Row, run: Entry) -> str:
         """Record the row's result if it is new, and say what the user should know of it."""
         if row.value is None:
+            if row.others and run.state != "dropped":
+                return f"No result, so {listing(row.others)} was not recorded"
             return "No result yet" if run.state in ("waiting", "set aside") else ""
         if run.state == "dropped":
             return "Dropped before, and left so"
@@ -147,6 +167,15 @@ class Transaction:
                     f"run {run.number} has the result {run.values[-1]:.10g} already, not "
                     f"{row.value:.10g}. Use amend to change it."
                 )
+            if late := {name: cell for name, cell in row.others.items() if name not in run.others}:
+                self.add("amend", run.number, others=late)
+            for name in (name for name, cell in row.others.items() if cell != run.others[name]):
+                raise InputError(
+                    f"run {run.number} has {name} {run.others[name]} already, not "
+                    f"{row.others[name]}. Use amend to change it."
+                )
+            if late:
+                return f"Recorded before, and now with {listing(late)}"
             if distance > TYPED_TOLERANCE:
                 return "Recorded before, with other amounts, which amend can change"
             return "Recorded before"
@@ -159,10 +188,10 @@ class Transaction:
         if distance <= TYPED_TOLERANCE and self._amounts.has_each_part(
             amounts, run.amounts or run.u
         ):
-            self._add_result("observe", run, row.value, None, noise)
+            self._add_result("observe", run, row.value, None, noise, row.others)
             return "Recorded as the mean of its readings" if row.count > 1 else ""
         blend = self._amounts.blend(amounts, run)
-        self._add_result("observe", run, row.value, blend, noise, amounts.tolist())
+        self._add_result("observe", run, row.value, blend, noise, row.others, amounts.tolist())
         return "Recorded as weighed, not as planned"
 
     def _add_result(
@@ -172,6 +201,7 @@ class Transaction:
         value: float | None,
         blend: Array | None,
         noise: float,
+        others: Any,
         amounts: list[float] | None = None,
     ) -> None:
         number = self.ledger.next_number if run is None else run.number
@@ -180,7 +210,10 @@ class Transaction:
             check_levels(blend, levels_in(self.problem), self.problem.variables)
         if run is not None and blend is not None and amounts is None:
             amounts = self._amounts.kept(blend, run)
-        self.add(action, number, u=u, amounts=amounts, value=value, noise_variance=noise)
+        others = self._background.checked_others(others) or None
+        self.add(
+            action, number, u=u, amounts=amounts, value=value, noise_variance=noise, others=others
+        )
         self._recorded.append(self.ledger.run(number))
 
     def _next_waiting(self) -> Entry:

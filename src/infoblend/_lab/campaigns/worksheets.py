@@ -5,7 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,8 @@ from infoblend._lab.sheets import vocabulary
 from infoblend._lab.sheets.cells import is_number
 from infoblend._lab.sheets.companions import replicates_of, squared_errors
 from infoblend._lab.sheets.tables import Table, is_missing, lacks_value, read_table
+from infoblend._problem.problem import Problem, background_of, ingredients_of, levels_in
+from infoblend._problem.runs import Others
 
 _RUN, _ITEM, _RESULT = "run", "item", "result"
 _SUFFIXES = (".csv", ".xlsx")
@@ -43,6 +45,7 @@ class Row:
     value: float | None
     count: int = 1
     variance: float | None = None
+    others: Others = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +67,9 @@ def check_worksheet_path(path: Path, names: Names) -> None:
 
 
 def write_worksheet(
-    path: Path, names: Names, runs: Sequence[Entry], items: Sequence[str | None], has_levels: bool
+    path: Path, problem: Problem, runs: Sequence[Entry], items: Sequence[str | None]
 ) -> None:
+    names, others = ingredients_of(problem), background_of(problem).other_columns
     rows: list[list[str | float | None]] = []
     for run, item in zip(runs, items, strict=True):
         amounts = np.array([float(f"{amount:.10g}") for amount in run.amounts or run.u])[
@@ -73,20 +77,20 @@ def write_worksheet(
         ]
         pairs = (
             with_levels_named(names, amounts)
-            if has_levels
+            if levels_in(problem)
             else zip(names, amounts.tolist(), strict=True)
         )
         headings, shown = zip(*pairs, strict=True)
         if not rows:
-            rows.append([_RUN, _ITEM, *_headings(headings), _RESULT])
-        rows.append([run.number, printable(item or ""), *shown, None])
+            rows.append([_RUN, _ITEM, *_headings(headings), _RESULT, *_headings(others)])
+        rows.append([run.number, printable(item or ""), *shown, None, *[None] * len(others)])
     if not any(items):
         rows = [[number, *rest] for number, _, *rest in rows]
     write_atomically(path, _workbook(rows) if suffix_of(path) == ".xlsx" else _csv(rows))
 
 
-def read_worksheet(path: Path, names: Names) -> Worksheet:
-    """The amounts may be left out, or else must all be there. Other columns are ignored."""
+def read_worksheet(path: Path, names: Names, recorded: Names) -> Worksheet:
+    """Read the results, and the `recorded` columns. The amounts are all there, or all left out."""
     table = read_table(path, heading=_RESULT)
     header = tuple(_unquoted(heading) for heading in table.header or ())
     table = _with_level_columns(replace(table, header=header), names)
@@ -95,7 +99,14 @@ def read_worksheet(path: Path, names: Names) -> Worksheet:
     results = [j for j in replicates_of(_RESULT, header) if j not in columns]
     if not results or _RESULT in map(label_key, header):
         results.insert(0, table.column(_RESULT))
-    others = [j for j in range(len(header)) if j not in (run, *results, *columns)]
+    beside = {
+        table.column(spelling): name
+        for name, heading in zip(recorded, map(_unquoted, _headings(recorded)), strict=True)
+        for spelling in (without_unit(heading), heading)
+        if label_key(spelling) in map(label_key, header)
+    }
+    table = table.without_percent_signs(list(beside))
+    others = [j for j in range(len(header)) if j not in (run, *results, *columns, *beside)]
     others = [j for j in others if label_key(header[j]) != _ITEM]
     error = next((j for j in others if _names_only(header[j], vocabulary.ERRORS)), None)
     count = next((j for j in others if _names_only(header[j], vocabulary.COUNTS)), None)
@@ -115,7 +126,7 @@ def read_worksheet(path: Path, names: Names) -> Worksheet:
         [not all(lacks_value(row[j]) for j in (run, *results)) for row in table.rows]
     )
     rows: dict[int, Row] = {}
-    for row in _rows(table, run, columns, results, error, count):
+    for row in _rows(table, run, columns, results, error, count, beside):
         rows[row.run] = _pooled(rows[row.run], row, bool(numbering)) if row.run in rows else row
     remarks = len(table.titles) > 1 or len(rows) < filled_rows
     annotated = bool(others) or len(results) > 1 or remarks or _has_more_than_cells(path)
@@ -149,16 +160,19 @@ def _rows(
     results: list[int],
     error: int | None,
     count: int | None,
+    beside: dict[int, str],
 ) -> Iterator[Row]:
-    finished = [not all(lacks_value(row[j]) for j in results) for row in table.rows]
+    finished = [not all(lacks_value(row[j]) for j in (*results, *beside)) for row in table.rows]
     filled = table.only(finished).with_zeros(columns)
     extras = [j for j in (error, count) if j is not None]
-    used = [*columns, *results, *extras]
+    used = [*columns, *results, *extras, *beside]
     values = iter(filled.numbers_with_gaps(used) if any(finished) else ())
     for line, cells, done in zip(table.lines, table.rows, finished, strict=True):
         number = _run_number(cells[run], line)
         for cell in (
-            cells[j] for j in results if lacks_value(cells[j]) and not is_missing(cells[j])
+            cells[j]
+            for j in (*results, *beside)
+            if lacks_value(cells[j]) and not is_missing(cells[j])
         ):
             raise InputError(
                 f"row {line}: the result {cell!r} is not a number. Correct it; or, if "
@@ -168,10 +182,12 @@ def _rows(
             yield Row(line, number, None, None)
             continue
         numbers: dict[int, float] = dict(zip(used, next(values), strict=True))
+        others = {name: float(numbers[j]) for j, name in beside.items() if not np.isnan(numbers[j])}
+        if all(np.isnan(numbers[j]) for j in results):
+            yield Row(line, number, None, None, others=others)
+            continue
         for j in (
-            j
-            for j in used
-            if j not in results and not numbers[j] >= (-np.inf if j in columns else 0)
+            j for j in (*columns, *extras) if not numbers[j] >= (-np.inf if j in columns else 0)
         ):
             if j in columns or not is_missing(cells[j]):
                 raise InputError(
@@ -187,7 +203,7 @@ def _rows(
                 squared_errors(table.heading(error), table.heading(results[0]), *stated)[0]
             )
         amounts = np.array([numbers[j] for j in columns]) if columns else None
-        yield Row(line, number, amounts, float(readings.mean()), many, variance)
+        yield Row(line, number, amounts, float(readings.mean()), many, variance, others)
 
 
 def _pooled(first: Row, second: Row, is_numbered: bool) -> Row:
@@ -207,7 +223,20 @@ def _pooled(first: Row, second: Row, is_numbered: bool) -> Row:
         weights = [1 / first.variance, 1 / second.variance]
         variance = 1 / sum(weights)
     value = float(np.average([first.value, second.value], weights=weights))
-    return replace(first, value=value, count=first.count + second.count, variance=variance)
+    others = pooled_others([first.others, second.others], [first.count, second.count])
+    return replace(
+        first, value=value, count=first.count + second.count, variance=variance, others=others
+    )
+
+
+def pooled_others(entries: Sequence[Others], counts: Sequence[int] | None = None) -> Others:
+    """Average the replicates' readings of each other response."""
+    pooled: dict[str, float | str] = {}
+    for name in dict.fromkeys(name for entry in entries for name in entry):
+        given = [k for k, entry in enumerate(entries) if name in entry]
+        cells, weights = [entries[k][name] for k in given], counts and [counts[k] for k in given]
+        pooled[name] = float(np.average(np.array(cells, float), weights=weights))
+    return pooled
 
 
 def _names_only(heading: str, words: frozenset[str]) -> bool:
