@@ -148,7 +148,7 @@ def suggest_batch(
     total_cost = None if cost is None else size * real(cost, "cost", least=0.0)
     settings = resolve(settings, backend, [decision_kind(problem)], time_limit=time_limit)
     clock, rng = Clock(settings.time_limit, progress), np.random.default_rng(seed_value(seed))
-    search = search_type(problem)(problem, settings, clock)
+    search = search_type(problem, for_a_batch=True)(problem, settings, clock)
     exact = search.best_batch(size, rng, by_trace=design == "trace")
     blends, amounts = rounder.weigh(checked_members(problem.measurements, exact))
     # Fresh outcomes, so that the design's own luck does not flatter it.

@@ -12,6 +12,7 @@ from infoblend._common.checks import real
 from infoblend._common.errors import InputError, unknown, wrong_kind
 from infoblend._problem import inputs
 from infoblend._problem.blends.sets import WEIGHED_TOLERANCE, MeasurementSet
+from infoblend._problem.levels import level_named
 from infoblend._problem.runs import MOST_RUNS, Others, Response, Runs, check_smooth_size
 
 _SUM_TOLERANCE = 1e-6  # a total this near to 1 is not worth a note
@@ -63,7 +64,7 @@ class Background:
     @property
     def other_columns(self) -> tuple[str, ...]:
         """Name what a run records beside its outcome."""
-        return () if self.runs is None else tuple(self.runs.responses)
+        return () if self.runs is None else (*self.runs.responses, *self.runs.block_levels)
 
     def checked_others(self, given: object) -> dict[str, float | str]:
         """Spell a run's entries in the other columns as those are named here."""
@@ -75,7 +76,11 @@ class Background:
             raise InputError("this problem records only its outcome. Give nothing beside it.")
         places = inputs.positions(tuple(map(str, given)), names, "others", complete=False)
         entries = zip((names[j] for j in places), given.values(), strict=True)
-        return {name: real(entry, name) for name, entry in entries}
+        blocks = self.runs.block_levels if self.runs else {}
+        return {
+            name: level_named(entry) if name in blocks else real(entry, name)
+            for name, entry in entries
+        }
 
     def with_noise(self, variance: float) -> "Background":
         """Record the noise, so that a smooth response takes it as known."""

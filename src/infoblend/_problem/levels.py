@@ -28,16 +28,17 @@ def levels_of(categories: Sequence[str], names: Names) -> Levels:
 
 def with_levels(
     given: Any, categories: Sequence[str], blocks: Sequence[str]
-) -> tuple[Labelled, Names, Array]:
+) -> tuple[Labelled, Names, Array, dict[str, Names]]:
     """The table with a column for each level of a category, and without its blocks.
 
-    Also returns the categories as the table spells them, and the number of each run's blocks.
+    Also returns the categories as the table spells them, the number of each run's blocks, and the
+    levels that those numbers stand for.
     """
     source = inputs.labelled(given)
     asked = inputs.distinct_names(categories, "categories")
     nuisances = inputs.distinct_names(blocks, "blocks")
     if not asked and not nuisances:
-        return source, (), np.zeros((0, 0), int)
+        return source, (), np.zeros((0, 0), int), {}
     cells = np.asarray(source.values, object)
     if source.columns is None or cells.ndim != 2:
         raise InputError("categories and blocks need a table whose columns have names.")
@@ -46,17 +47,19 @@ def with_levels(
     places = inputs.positions(named, source.columns, "categories and blocks", complete=False)
     names = [name for j, name in enumerate(source.columns) if j not in places]
     numbers, codes = [np.delete(cells, places, axis=1)], []
+    block_levels = {}
     spelled = [name for name in asked if name in encoded]
     for name, j in zip(named, places, strict=True):
         labels, numbered = _numbered(cells[:, j], source.columns[j])
         if name in nuisances:
             codes.append(numbered)
+            block_levels[source.columns[j]] = tuple(labels)
             continue
         spelled.append(source.columns[j])
         names += [f"{source.columns[j]}={label}" for label in labels]
         numbers.append(np.asarray(numbered[:, None] == np.arange(len(labels)), float))
     table = replace(source, values=np.hstack(numbers), columns=tuple(names))
-    return table, tuple(spelled), np.array(codes, int).reshape(-1, len(cells)).T
+    return table, tuple(spelled), np.array(codes, int).reshape(-1, len(cells)).T, block_levels
 
 
 def named_levels(given: Any) -> Any:
@@ -75,6 +78,11 @@ def check_levels(blend: Array, levels: Levels, names: Names) -> None:
             raise InputError(
                 f"the blend must have one level of each category, as in {names[places[0]]}."
             )
+
+
+def level_named(cell: object) -> str:
+    """Spell a level, with a whole number the same whether or not it came as a float."""
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
 
 
 def _numbered(cells: Array, heading: str) -> tuple[list[str], Array]:

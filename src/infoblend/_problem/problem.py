@@ -215,7 +215,7 @@ class Problem:
         whole = integer_places(integers, chosen)
         permitted = listed and permitted_choices(listed, constraints, levels, whole)
         background = Background(outcome) if prior is None else prior._background(names, outcome)
-        measured = background.other_columns or None  # if there are none, using a limit says so
+        measured = tuple(background.runs.responses if background.runs else ()) or None
         if noise_variance is not None:
             background = background.with_noise(_noise(noise_variance))
         elif prior is not None:
@@ -325,7 +325,7 @@ class Problem:
             u: The blend: numbers, some numbers by name, or the name of a menu's item.
             value: What was measured.
             noise_variance: This measurement's own noise, if not the problem's.
-            others: The run's readings of the responses that have limits, by name.
+            others: By name, the run's readings of other responses, and the blocks that it was in.
 
         Returns:
             A copy with the updated belief.
@@ -343,9 +343,11 @@ class Problem:
             warnings.warn(note, RepairWarning, stacklevel=2)
         value = real(value, "value")
         check_levels(blend, levels_in(self), self.variables)
-        belief = self._belief.updated(blend, value, noise)
         entries = self._background.checked_others(others)
-        return after_runs(self, blend[None], belief, [value], [noise], [entries])
+        after = after_runs(self, blend[None], self._belief, [value], [noise], [entries])
+        if (runs := after._background.runs) and entries.keys() & runs.block_levels.keys():
+            blend, value, noise = runs.innovation(len(runs) - 1, noise_of(self))
+        return with_belief(after, self._belief.updated(blend, value, noise))
 
     def replace(
         self,

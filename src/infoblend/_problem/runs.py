@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from infoblend._common.arrays import Array, frozen
 from infoblend._common.errors import InputError
+from infoblend._common.labels import Names, label_key
 
 Response: TypeAlias = Literal["linear", "smooth"]
 Others: TypeAlias = Mapping[str, float | str]  # a run's entries in columns beside the outcome
@@ -36,6 +37,8 @@ class Runs:
     `blends` is runs × variables, and `blocks` is runs × kinds of block, with a number for each
     level. `variances` is 0 where none was stated. `noise` is the common variance, if it is known.
     `responses` has the readings of other measured columns, with NaN where a run has none.
+    `block_levels` names the kinds of block and their levels. `between` is the variance of a block's
+    effect, which an estimated noise includes once for each kind.
     """
 
     blends: Array
@@ -45,15 +48,17 @@ class Runs:
     blocks: Array
     noise: float | None = None
     responses: Mapping[str, Array] = field(default_factory=dict)
+    block_levels: Mapping[str, Names] = field(default_factory=dict)
+    between: float = 0.0
 
     def __len__(self) -> int:
         return len(self.results)
 
     def __getitem__(self, rows: Array | slice) -> "Runs":
-        arrays = (self.blends, self.results, self.variances, self.counts, self.blocks)
-        blends, results, variances, counts, blocks = (array[rows] for array in arrays)
+        arrays = {name: item for name, item in vars(self).items() if isinstance(item, np.ndarray)}
+        changes: dict[str, Any] = {name: array[rows] for name, array in arrays.items()}
         responses = {name: readings[rows] for name, readings in self.responses.items()}
-        return Runs(blends, results, variances, counts, blocks, self.noise, responses)
+        return replace(self, responses=responses, **changes)
 
     def of_response(self, name: str) -> "Runs":
         """The runs that measured another response, with that for their result."""
@@ -70,7 +75,7 @@ class Runs:
             return float(np.median((self.variances * self.counts)[stated]))
         return self.noise
 
-    def noises(self, common: float) -> Array:
+    def noises(self, common: Array | float) -> Array:
         return np.where(self.variances > 0, self.variances, common / self.counts)
 
     def followed_by(
@@ -79,24 +84,53 @@ class Runs:
         """A noise of `usual` over a whole number is that of a mean of so many readings."""
         counts = np.maximum(np.round(usual / noises), 1)
         is_usual = np.isclose(counts * noises, usual, atol=0)
-        unknown = np.full((len(blends), self.blocks.shape[1]), OWN_BLOCK)
+        codes, levels = np.full((len(blends), self.blocks.shape[1]), OWN_BLOCK), {}
+        for j, (name, labels) in enumerate(self.block_levels.items()):
+            known = {label_key(label): label for label in labels}
+            for i in (i for i, run in enumerate(others) if name in run):
+                known.setdefault(key := label_key(str(others[i][name])), str(others[i][name]))
+                codes[i, j] = list(known).index(key)
+            levels[name] = tuple(known.values())
         return replace(
             self,
             blends=frozen(np.vstack([self.blends, blends])),
             results=frozen(np.append(self.results, results)),
             variances=np.append(self.variances, np.where(is_usual, 0.0, noises)),
             counts=np.append(self.counts, np.where(is_usual, counts, 1.0)),
-            blocks=np.vstack([self.blocks, unknown]),
+            blocks=np.vstack([self.blocks, codes]),
+            block_levels=levels,
             responses={
                 name: np.append(readings, [float(run.get(name, np.nan)) for run in others])
                 for name, readings in self.responses.items()
             },
         )
 
+    def own_noises(self, usual: float) -> Array:
+        """Each run's noise, without the effects of the blocks that it is known to be in."""
+        included = 0.0 if self.noise else self.between * (self.blocks != OWN_BLOCK).sum(axis=1)
+        return self.noises(usual - included)
+
+    def innovation(self, k: int, usual: float) -> tuple[Array, float, float]:
+        """Restate run k as a blend, a result and a noise that are independent of earlier runs.
+
+        Runs of one block share its effect, so what the earlier ones predict of that is taken off.
+        """
+        shared = (self.blocks[: k + 1] == self.blocks[k]) & (self.blocks[k] != OWN_BLOCK)
+        rows = np.union1d(np.flatnonzero(shared.any(axis=1)), [k])
+        codes = self.blocks[rows]
+        together = ((codes[:, None] == codes) & (codes != OWN_BLOCK)).sum(axis=2)
+        covariance = self.between * together + np.diag(self.own_noises(usual)[rows])
+        weights = np.append(-np.linalg.solve(covariance[:-1, :-1], covariance[:-1, -1]), 1.0)
+        return weights @ self.blends[rows], weights @ self.results[rows], weights @ covariance[-1]
+
     def block_contrasts(self) -> Array:
         """Columns whose effects sum to 0 over the levels, so the fit is an average block's."""
-        contrasts = [np.zeros((len(self), 0))]
-        for codes in self.blocks.T:
-            levels = np.asarray(codes[:, None] == np.unique(codes[codes != OWN_BLOCK]), float)
-            contrasts.append(levels[:, 1:] - levels[:, :1])
-        return np.hstack(contrasts)
+        contrasts = [levels[:, 1:] - levels[:, :1] for levels in self.block_indicators()]
+        return np.hstack([np.zeros((len(self), 0)), *contrasts])
+
+    def block_indicators(self) -> list[Array]:
+        """For each kind of block, a column of 0 and 1 for each level."""
+        return [
+            np.asarray(codes[:, None] == np.unique(codes[codes != OWN_BLOCK]), float)
+            for codes in self.blocks.T
+        ]

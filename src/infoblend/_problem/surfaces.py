@@ -36,16 +36,30 @@ class Plane:
 
 
 class Conditioned:
-    """A surface after measuring some blends. `surprises` are their standardised innovations."""
+    """A surface after measuring some blends. `surprises` are their standardised innovations.
+
+    Beside their own noises, the results may have one `shared` effect, with that variance.
+    """
 
     def __init__(
-        self, before: Surface, blends: Array, noises: Array | float, surprises: Array | None = None
+        self,
+        before: Surface,
+        blends: Array,
+        noises: Array | float,
+        surprises: Array | None = None,
+        shared: float = 0.0,
     ) -> None:
         self._before, self._blends = before, blends
         self.surprises = np.zeros(len(blends)) if surprises is None else surprises
         self.root = np.linalg.cholesky(
-            before.covariance(blends, blends) + noises * np.eye(len(blends))
+            before.covariance(blends, blends) + noises * np.eye(len(blends)) + shared
         )
+        self._shared_gains = np.linalg.solve(self.root, np.full(len(blends), shared))
+        self.shared_learnt = float(self._shared_gains @ self._shared_gains)
+
+    def with_shared(self, recipes: Array) -> Array:
+        """The covariance of each recipe with the shared effect, which the results confound."""
+        return np.asarray(-self._shared_gains @ self.gains(recipes))
 
     def gains(self, recipes: Array) -> Array:
         """How far each innovation, in a row, moves the mean at each recipe."""
@@ -104,3 +118,12 @@ def present_noise(problem: Problem) -> float:
     if background.response == "linear" or background.runs is None:
         return noise_of(problem)
     return smooth_response(background.runs, levels_in(problem)).noise
+
+
+def shared_noise(problem: Problem) -> float:
+    """The part of the present noise that runs share if they are made in one new block."""
+    runs = background_of(problem).runs
+    if runs is None or runs.noise or not runs.block_levels:
+        return 0.0
+    fit = smooth_response(runs, levels_in(problem)) if problem.response == "smooth" else runs
+    return fit.between * len(runs.block_levels)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from infoblend._common.arrays import Array
 from infoblend._problem.cautions import cautions
 from infoblend._problem.problem import Problem, checked_problem, needs_recipes
+from infoblend._problem.surfaces import shared_noise
 from infoblend._problem.weighing import AmountRounder
 from infoblend._search.decisions.decision import Decision, decision_at
 from infoblend._search.decisions.prior import decision_kind
@@ -15,9 +16,11 @@ from infoblend.modelling._solving.settings import Settings, resolve
 _EXTRA_ROOM = (0.1, 0.3, 1.0)  # standard deviations
 
 
-def search_type(problem: Problem) -> type[Search]:
+def search_type(problem: Problem, *, for_a_batch: bool = False) -> type[Search]:
     """Choose the kind of search that suits a problem."""
-    if not needs_recipes(problem):
+    # Only the search among recipes knows that a batch shares its block's effect.
+    in_a_block = for_a_batch and shared_noise(problem) and problem.measurements.name == "feasible"
+    if not (needs_recipes(problem) or in_a_block):
         return LinearSearch
     from infoblend._search.recipes.search import RecipeSearch  # slow to import
 

@@ -1,7 +1,9 @@
 """Campaigns that record more than their outcome."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.stats import linregress
 
 import infoblend as ib
 from infoblend._lab.starting.start import Answers, write_starting_problem
@@ -78,3 +80,65 @@ def test_a_limit_can_come_later(tmp_path):
     campaign.amend(1, others={"crack": 6.1})
     assert campaign.revise(campaign.problem.replace(limits=None)).x[0] == pytest.approx(180)
     assert campaign.status().runs[0].others == {"crack (%)": 6.1}
+
+
+def weeks():
+    rng = np.random.default_rng(4)
+    yield "week,heat (C),dose (%),strength"
+    for week, effect in enumerate([3, -2, 1, -4, 2], start=1):
+        for heat, dose in ((20, 1), (20, 5), (60, 1), (60, 5)):
+            yield f"{week},{heat},{dose},{40 + heat / 10 + dose + effect + rng.normal(0, 0.2):.2f}"
+
+
+@pytest.fixture
+def blocked(tmp_path):
+    return started(tmp_path, weeks(), roles=[("week", "block")], response="linear")
+
+
+def test_runs_of_one_new_block_give_generalised_least_squares(blocked, tmp_path):
+    prior = prior_after = blocked.problem
+    blends, results = (
+        np.array([[20, 1, 1], [60, 5, 1], [60, 1, 1], [40, 3, 1]]),
+        [48.1, 56, 52.2, 44],
+    )
+    rows = ["run,result,Week"]
+    for run, (blend, week) in enumerate(zip(blends, ["6", "6", "6", ""], strict=True), start=1):
+        blocked.observe(results[run - 1], blend[:2])
+        rows.append(f"{run},{results[run - 1]},{week}")
+        prior_after = prior_after.observe(
+            blend[:2], results[run - 1], others={"week": 6.0} if week else None
+        )
+    (tmp_path / "w.csv").write_text("\n".join(rows))
+    blocked.observe_worksheet(tmp_path / "w.csv")
+    within, *_, total = (seen.noise_variance for seen in blocked.status().observations)
+    assert 0.01 < within < 0.1 < 5 < total
+    noise = within * np.eye(4) + (total - within) * np.equal.outer([6, 6, 6, 7], [6, 6, 6, 7])
+    before = np.linalg.inv(prior.covariance)
+    covariance = np.linalg.inv(before + blends.T @ np.linalg.solve(noise, blends))
+    mean = covariance @ (before @ prior.mean + blends.T @ np.linalg.solve(noise, results))
+    for problem in (blocked.problem, prior_after):
+        assert problem.mean == pytest.approx(mean)
+        assert problem.covariance == pytest.approx(covariance, abs=1e-12)
+
+
+@pytest.mark.parametrize("response", ["linear", "smooth"])
+def test_a_batch_compares_within_its_block(blocked, response):
+    batch = ib.suggest_batch(blocked.problem.replace(response=response), 4, samples=8)
+    assert np.ptp(batch.blends[:, :2] / [40, 4], axis=0).max() > 0.25
+
+
+def test_whole_plots_are_random_blocks():
+    rng = np.random.default_rng(0)
+    plots, oven, dose = (
+        np.repeat(range(6), 3),
+        np.repeat([1, 2, 3, 3, 2, 1], 3),
+        np.tile([0, 1, 2], 6),
+    )
+    results = oven + 2 * dose + rng.normal(0, 2, 6)[plots] + rng.normal(0, 0.1, 18)
+    table = pd.DataFrame({"plot": plots, "oven": oven, "dose": dose})
+    prior = ib.regression_prior(table, results, intercept=True, blocks=["plot"])
+    # In a balanced design the oven's effect and its error are those of the plots' means alone.
+    line = linregress(oven[::3], results.reshape(6, 3).mean(axis=1))
+    assert prior.mean[0] == pytest.approx(line.slope)
+    assert prior.covariance[0, 0] == pytest.approx(line.stderr**2)
+    assert prior.covariance[1, 1] < 0.05**2

@@ -138,7 +138,7 @@ class Campaign:
             u: The blend that was made, if not the one suggested.
             noise_variance: This result's own noise, if not the problem's.
             run: Its number. By default the open run that `u` is, or the first that waits.
-            others: Its readings of the responses that have limits, by name.
+            others: By name, its readings of other responses, and the blocks that it was in.
 
         Returns:
             The observation, with how surprising it was.

@@ -28,7 +28,7 @@ from infoblend._policies.catalogue import OwnPolicy, PolicyName
 from infoblend._policies.suggestion import STEP_IS_NO_INCREMENT, Suggestion, suggest
 from infoblend._problem.blends.sets import TYPED_TOLERANCE, item_name
 from infoblend._problem.cautions import cautions
-from infoblend._problem.problem import background_of, ingredients_of
+from infoblend._problem.problem import ingredients_of
 from infoblend._search.deciding import decide
 from infoblend._search.improvement.joint import as_if_measured
 from infoblend.modelling._solving.settings import Settings
@@ -137,12 +137,11 @@ class Planning:
 
 def _check_free(path: Path, opened: Opened) -> None:
     """Refuse to replace a file, unless the campaign already has all that it holds."""
-    names = ingredients_of(opened.prior)
-    check_worksheet_path(path, names)
+    check_worksheet_path(path, ingredients_of(opened.prior))
     if not os.path.lexists(path):
         return
     try:
-        sheet = read_worksheet(path, names, background_of(opened.prior).other_columns)
+        sheet = read_worksheet(path, opened.prior)
         amounts = Amounts(opened.prior)
         spent = not sheet.annotated and all(
             _is_recorded(row, opened.ledger.run(row.run), amounts) for row in sheet.rows

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from infoblend._common.arrays import frozen
+from infoblend._common.arrays import Array, frozen
 from infoblend._common.errors import InputError
 from infoblend._lab.campaigns.contradiction import contradiction
 from infoblend._lab.campaigns.ledger import Entry
@@ -13,6 +13,7 @@ from infoblend._problem.problem import (
     after_runs,
     background_of,
     belief_of,
+    noise_of,
     with_background,
     with_belief,
 )
@@ -31,14 +32,16 @@ class Replay:
     def __init__(self, prior: Problem, runs: list[Entry]) -> None:
         self.prior, self.runs = prior, runs
         self.blends = frozen([run.u for run in runs]).reshape(len(runs), prior.size)
+        self._measurements, self.noises = self._independent_measurements()
         self._stride = 1 + len(runs) * prior.size**2 // _KEPT_ENTRIES
         self._kept = [belief := belief_of(prior)]
         self.predicted, self.surprises = np.zeros(len(runs)), np.zeros(len(runs))
         with np.errstate(all="ignore"):  # an overflow is refused below
-            for k, (run, blend) in enumerate(zip(runs, self.blends, strict=True)):
-                self.predicted[k], deviation = belief.predict(blend, run.noise_variance or 0.0)
-                self.surprises[k] = (run.values[-1] - self.predicted[k]) / deviation
-                belief = self._updated(belief, k)
+            for k, (blend, value, noise) in enumerate(self._measurements):
+                expected, deviation = belief.predict(blend, noise)
+                self.predicted[k] = expected + (runs[k].values[-1] - value)
+                self.surprises[k] = (value - expected) / deviation
+                belief = belief.updated(blend, value, noise)
                 if (k + 1) % self._stride == 0:
                     self._kept.append(belief)
         if not (np.isfinite(belief.mean).all() and np.isfinite(self.surprises).all()):
@@ -64,7 +67,7 @@ class Replay:
         kept, since = divmod(count, self._stride)
         belief = self._kept[kept]
         for k in range(count - since, count):
-            belief = self._updated(belief, k)
+            belief = belief.updated(*self._measurements[k])
         return belief
 
     def warning(self, k: int) -> str:
@@ -102,6 +105,13 @@ class Replay:
             self.predicted[start:stop] = later.results - root.diagonal() * surprises
             start = stop
 
-    def _updated(self, belief: Belief, k: int) -> Belief:
-        run = self.runs[k]
-        return belief.updated(self.blends[k], run.values[-1], run.noise_variance or 0.0)
+    def _independent_measurements(self) -> tuple[list[tuple[Array, float, float]], list[float]]:
+        """Each run's blend, result and noise, freed of its blocks' effects; and its own noise."""
+        noises = [run.noise_variance or 0.0 for run in self.runs]
+        found = list(zip(self.blends, (run.values[-1] for run in self.runs), noises, strict=True))
+        every = background_of(self._after(len(found), belief_of(self.prior))).runs
+        for k, run in enumerate(self.runs):
+            if every and run.others.keys() & every.block_levels.keys():
+                place, usual = len(every) - len(found) + k, noise_of(self.prior)
+                found[k], noises[k] = every.innovation(place, usual), every.own_noises(usual)[place]
+        return found, noises

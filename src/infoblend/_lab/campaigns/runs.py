@@ -161,7 +161,7 @@ def observations_of(replay: Replay, places: Iterable[int]) -> list[Observation]:
                 number=k + 1,
                 u=replay.blends[k],
                 value=run.values[-1],
-                noise_variance=run.noise_variance or 0.0,
+                noise_variance=float(replay.noises[k]),
                 time=run.time,
                 predicted=float(replay.predicted[k]),
                 surprise=surprise,

@@ -23,7 +23,6 @@ from infoblend._problem.levels import check_levels
 from infoblend._problem.problem import (
     background_of,
     blend_of,
-    ingredients_of,
     levels_in,
     noise_of,
     recipe_of,
@@ -117,9 +116,7 @@ class Transaction:
 
     def observe_worksheet(self, path: Path) -> None:
         with naming(path):
-            sheet = read_worksheet(
-                path, ingredients_of(self.problem), self._background.other_columns
-            )
+            sheet = read_worksheet(path, self.problem)
             fates: dict[str, list[Entry]] = {}
             for row in sheet.rows:
                 with naming(f"row {row.line}"):

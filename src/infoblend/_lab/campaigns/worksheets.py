@@ -89,8 +89,10 @@ def write_worksheet(
     write_atomically(path, _workbook(rows) if suffix_of(path) == ".xlsx" else _csv(rows))
 
 
-def read_worksheet(path: Path, names: Names, recorded: Names) -> Worksheet:
-    """Read the results, and the `recorded` columns. The amounts are all there, or all left out."""
+def read_worksheet(path: Path, problem: Problem) -> Worksheet:
+    """Read the columns that the problem records. The amounts are all there, or all left out."""
+    background = background_of(problem)
+    names, recorded = ingredients_of(problem), background.other_columns
     table = read_table(path, heading=_RESULT)
     header = tuple(_unquoted(heading) for heading in table.header or ())
     table = _with_level_columns(replace(table, header=header), names)
@@ -105,7 +107,13 @@ def read_worksheet(path: Path, names: Names, recorded: Names) -> Worksheet:
         for spelling in (without_unit(heading), heading)
         if label_key(spelling) in map(label_key, header)
     }
-    table = table.without_percent_signs(list(beside))
+    blocks = {
+        j: name
+        for j, name in beside.items()
+        if background.runs and name in background.runs.block_levels
+    }
+    responses = {j: name for j, name in beside.items() if j not in blocks}
+    table = table.without_percent_signs(list(responses))
     others = [j for j in range(len(header)) if j not in (run, *results, *columns, *beside)]
     others = [j for j in others if label_key(header[j]) != _ITEM]
     error = next((j for j in others if _names_only(header[j], vocabulary.ERRORS)), None)
@@ -126,7 +134,11 @@ def read_worksheet(path: Path, names: Names, recorded: Names) -> Worksheet:
         [not all(lacks_value(row[j]) for j in (run, *results)) for row in table.rows]
     )
     rows: dict[int, Row] = {}
-    for row in _rows(table, run, columns, results, error, count, beside):
+    for cells, read in zip(
+        table.rows, _rows(table, run, columns, results, error, count, responses), strict=True
+    ):
+        levels = {name: cells[j] for j, name in blocks.items() if not is_missing(cells[j])}
+        row = replace(read, others={**read.others, **levels})
         rows[row.run] = _pooled(rows[row.run], row, bool(numbering)) if row.run in rows else row
     remarks = len(table.titles) > 1 or len(rows) < filled_rows
     annotated = bool(others) or len(results) > 1 or remarks or _has_more_than_cells(path)
@@ -160,18 +172,18 @@ def _rows(
     results: list[int],
     error: int | None,
     count: int | None,
-    beside: dict[int, str],
+    responses: dict[int, str],
 ) -> Iterator[Row]:
-    finished = [not all(lacks_value(row[j]) for j in (*results, *beside)) for row in table.rows]
+    finished = [not all(lacks_value(row[j]) for j in (*results, *responses)) for row in table.rows]
     filled = table.only(finished).with_zeros(columns)
     extras = [j for j in (error, count) if j is not None]
-    used = [*columns, *results, *extras, *beside]
+    used = [*columns, *results, *extras, *responses]
     values = iter(filled.numbers_with_gaps(used) if any(finished) else ())
     for line, cells, done in zip(table.lines, table.rows, finished, strict=True):
         number = _run_number(cells[run], line)
         for cell in (
             cells[j]
-            for j in (*results, *beside)
+            for j in (*results, *responses)
             if lacks_value(cells[j]) and not is_missing(cells[j])
         ):
             raise InputError(
@@ -182,7 +194,9 @@ def _rows(
             yield Row(line, number, None, None)
             continue
         numbers: dict[int, float] = dict(zip(used, next(values), strict=True))
-        others = {name: float(numbers[j]) for j, name in beside.items() if not np.isnan(numbers[j])}
+        others = {
+            name: float(numbers[j]) for j, name in responses.items() if not np.isnan(numbers[j])
+        }
         if all(np.isnan(numbers[j]) for j in results):
             yield Row(line, number, None, None, others=others)
             continue
@@ -230,12 +244,17 @@ def _pooled(first: Row, second: Row, is_numbered: bool) -> Row:
 
 
 def pooled_others(entries: Sequence[Others], counts: Sequence[int] | None = None) -> Others:
-    """Average the replicates' readings of each other response."""
+    """Average the replicates' readings of each other response. Their blocks must agree."""
     pooled: dict[str, float | str] = {}
     for name in dict.fromkeys(name for entry in entries for name in entry):
         given = [k for k, entry in enumerate(entries) if name in entry]
         cells, weights = [entries[k][name] for k in given], counts and [counts[k] for k in given]
-        pooled[name] = float(np.average(np.array(cells, float), weights=weights))
+        if not isinstance(cells[0], str):
+            pooled[name] = float(np.average(np.array(cells, float), weights=weights))
+        elif len(set(cells)) == 1:
+            pooled[name] = cells[0]
+        else:
+            raise InputError(f"one run's readings differ in {name}. Record them as several runs.")
     return pooled
 
 

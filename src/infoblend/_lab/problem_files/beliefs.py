@@ -209,6 +209,9 @@ def _stored_runs(section: RunsSection, size: int) -> Runs:
         if len(readings) != count:
             raise InputError(f'belief.runs needs a reading of {name}, or "none", for each result.')
         others[name] = np.where([cell == "none" for cell in cells], np.nan, readings)
-    return Runs(
-        frozen(blends), frozen(results), variances, counts, blocks.astype(int), noise, others
-    )
+    levels = {name: tuple(labels) for name, labels in (section.block_levels or {}).items()}
+    if len(levels) not in (0, blocks.shape[1]):
+        raise InputError("belief.runs.block_levels needs an entry for each column of blocks.")
+    between = real(section.block_variance, "belief.runs.block_variance", least=0.0)
+    arrays = frozen(blends), frozen(results), variances, counts, blocks.astype(int)
+    return Runs(*arrays, noise, others, levels, between)

@@ -11,6 +11,8 @@ class RunsSection(Section):
     variances: list[float] | None = None
     counts: list[float] | None = None
     blocks: list[list[int]] | None = None
+    block_levels: dict[str, list[str]] | None = None
+    block_variance: float = 0.0
     others: dict[str, list[float | Literal["none"]]] | None = None
     noise_variance: float | None = None
 

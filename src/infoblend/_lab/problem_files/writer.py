@@ -122,6 +122,8 @@ def _runs(runs: Runs) -> dict[str, Any]:
         "variances": runs.variances.any() and runs.variances.tolist(),
         "counts": (runs.counts != 1).any() and runs.counts.tolist(),
         "blocks": runs.blocks.size and runs.blocks.tolist(),
+        "block_levels": {name: list(labels) for name, labels in runs.block_levels.items()},
+        "block_variance": runs.between,
         "noise_variance": runs.noise,
         "others": {
             name: ["none" if np.isnan(value) else value for value in readings.tolist()]

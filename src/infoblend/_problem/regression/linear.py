@@ -30,7 +30,10 @@ class Undetermined(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The covariance is rootᵀ·root. `source` says where the noise came from."""
+    """The covariance is rootᵀ·root. `source` says where the noise came from.
+
+    `between` is the variance of a block's effect.
+    """
 
     mean: Array
     root: Array
@@ -39,13 +42,15 @@ class Fit:
     r_squared: float | None
     outliers: Array
     notes: tuple[str, ...]
+    between: float = 0.0
 
 
 def linear_fit(runs: Runs, names: Names, levels: Levels, before: tuple[Array, Array] | None) -> Fit:
     """`before` has the mean and the covariance's root of a belief to start from.
 
     Each run is divided by the root of its relative variance, which makes the noise equal. The
-    blocks' effects are fitted too, and then integrated out.
+    blocks' effects are fitted too, and then integrated out. If they would hide a variable, as the
+    whole plots of a split-plot design do, they are taken as random.
     """
     fixed = [] if before is not None else _reference_columns(runs.blends, names, levels)
     free = [j for j in range(len(names)) if j not in fixed]
@@ -59,7 +64,8 @@ def linear_fit(runs: Runs, names: Names, levels: Levels, before: tuple[Array, Ar
     left, singular, right = np.linalg.svd(design / lengths, full_matrices=False)
     rank = int((singular > RANK_TOLERANCE * singular[0]).sum())
     basis = left[:, :rank]
-    if before is None and rank < design.shape[1]:
+    is_confounded = before is None and rank < design.shape[1]
+    if is_confounded and not rank > rank_of(design[:, : len(free)]) == len(free):
         loose = np.flatnonzero((right[:rank] ** 2).sum(axis=0) < 1 - _UNDETERMINED)
         raise _cannot_tell([names[free[k]] if k < len(free) else "the blocks" for k in loose])
     notes = [
@@ -76,7 +82,11 @@ def linear_fit(runs: Runs, names: Names, levels: Levels, before: tuple[Array, Ar
             f"Warning: the runs scatter {excess**0.5:.2g} times as much as their errors say, so "
             "every error was enlarged by that."
         )
-    if before is None:
+    if is_confounded:
+        design = np.hstack([runs.blends[:, free], *runs.block_indicators()]) * weights[:, None]
+        centre, root, between = _with_random_effects(design, len(free), results, noise)
+        notes.append("The blocks are taken as random, as some variable changes only between them.")
+    elif before is None:
         inverse = right.T / singular / lengths[:, None]
         centre, root = inverse @ (left.T @ results), noise**0.5 * inverse.T
     else:
@@ -93,10 +103,35 @@ def linear_fit(runs: Runs, names: Names, levels: Levels, before: tuple[Array, Ar
     mean, full_root = np.zeros(len(names)), np.zeros((len(root), len(names)))
     mean[free], full_root[:, free] = centre[: len(free)], root[:, : len(free)]
     found = Fit(mean, full_root, noise, source, fit, outliers(basis, results), tuple(notes))
-    if not contrasts.size or runs.noise is not None:
+    if not contrasts.size:
         return found
-    between = float(np.var(contrasts @ centre[len(free) :], ddof=1))
-    return replace(found, noise=noise + between, source=f"{source}, with that between blocks")
+    kinds = runs.blocks.shape[1]
+    if not is_confounded:
+        between = float(np.var(contrasts @ centre[len(free) :], ddof=1)) / kinds
+    if runs.noise is None:
+        noise, source = noise + between * kinds, f"{source}, with that between blocks"
+    return replace(found, noise=noise, source=source, between=between)
+
+
+def _with_random_effects(
+    design: Array, count: int, results: Array, noise: float
+) -> tuple[Array, Array, float]:
+    """Fit a mixed model whose first `count` terms are fixed: the mean, the root and the variance.
+
+    The other terms' variance is by Henderson's (1953) third method, and is then taken as known.
+    """
+    fixed, effects = design[:, :count], design[:, count:]
+    lengths = np.linalg.norm(fixed, axis=0)
+    basis = np.linalg.qr(fixed / lengths)[0]
+    fresh = effects - basis @ (basis.T @ effects)
+    fit, _, rank, _ = np.linalg.lstsq(fresh, results, RANK_TOLERANCE)
+    between = max(float((((fresh @ fit) ** 2).sum() - rank * noise) / (fresh**2).sum()), 0.0)
+    scales = np.append(noise**0.5 / lengths, np.full(effects.shape[1], between**0.5))
+    scaled = design * scales / noise**0.5
+    root = (
+        np.linalg.inv(triangular_root(np.vstack([scaled, np.eye(len(scales))[count:]]))).T * scales
+    )
+    return root.T @ (root @ (design.T @ results)) / noise, root, between
 
 
 def _reference_columns(design: Array, names: Names, levels: Levels) -> list[int]:

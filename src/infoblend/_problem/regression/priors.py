@@ -129,7 +129,7 @@ def regression_prior(
     """
     if response not in get_args(Response):
         raise unknown("response", response, get_args(Response))
-    table, chosen, codes = with_levels(blends, categories, blocks)
+    table, chosen, codes, block_levels = with_levels(blends, categories, blocks)
     design, names = _table(table, "experiments")
     if intercept:
         design = np.column_stack([design, np.ones(len(design))])
@@ -143,6 +143,7 @@ def regression_prior(
         codes if codes.size else np.zeros((len(design), 0), int),
         None if noise_variance is None else real(noise_variance, "noise_variance", positive=True),
         _other_responses(others, labels, len(design)),
+        block_levels,
     )
     before = None
     if covariance is not None:
@@ -159,6 +160,7 @@ def regression_prior(
         raise InputError(
             "a smooth response is fitted to the runs alone. Leave out mean and spread."
         )
+    runs = replace(runs, between=fit.between) if fit.between else runs
     outcome = name if isinstance(name := getattr(outcomes, "name", None), str) else None
     odd = tuple(dict.fromkeys(f"row {labels[i] if labels else i + 1}" for i in fit.outliers))
     return Prior(

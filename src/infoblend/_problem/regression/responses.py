@@ -36,6 +36,7 @@ def smooth_fit(runs: Runs, names: Names, levels: Levels) -> Fit:
     return replace(
         trend,
         noise=response.noise,
+        between=response.between,
         source="estimated" if runs.known_noise is None else "as given",
         r_squared=float(1 - weights @ misses**2 / spread) if spread else None,
         outliers=np.flatnonzero(far),

@@ -61,7 +61,8 @@ class SmoothResponse:
         self._whiteners = np.array([_whitener(k) for k in whole.of_the_runs(self._parameters)])
         self._whitened = self._whiteners @ self._results
         weights = np.exp(self._parameters).mean(axis=0) * self._scale**2
-        between = weights[BLOCKS] * runs.blocks.shape[1]
+        self.between = float(weights[BLOCKS]) if runs.blocks.size else 0.0
+        between = self.between * runs.blocks.shape[1]
         self.noise = float(runs.noise or (runs.known_noise or weights[NOISE]) + between)
 
     def moments(self, recipes: Array) -> tuple[Array, Array]:

@@ -23,7 +23,7 @@ from infoblend._problem.blends.sets import TYPED_TOLERANCE
 from infoblend._problem.levels import check_levels
 from infoblend._problem.problem import Problem, after_runs, belief_of, levels_in, recipe_of
 from infoblend._problem.quantizer import USUAL_POINTS, quantizer
-from infoblend._problem.surfaces import Conditioned, Surface, present_noise
+from infoblend._problem.surfaces import Conditioned, Surface, present_noise, shared_noise
 from infoblend._search.decisions.decision import NO_WORST_CASE, Decision
 from infoblend._search.decisions.log import Log
 from infoblend._search.interface import Score, Search
@@ -47,6 +47,7 @@ class RecipeSearch(Search):
     """`surface` stands in for the problem's own."""
 
     estimates = True
+    _earlier: Conditioned | None  # the surface after the earlier blends of a batch in one block
 
     def __init__(
         self,
@@ -60,6 +61,7 @@ class RecipeSearch(Search):
         self.problem, self.settings, self.clock, self.log = problem, settings, clock, Log()
         self.decisions = decisions = RecipeDecisions(problem, surface)
         self.surface, self.noise = decisions.surface, present_noise(problem)
+        self._shared, self._earlier = shared_noise(problem), None
         self.resolution = CHAIN_ROUNDING * float(np.sqrt(decisions.variances.max()))
         self._caveats: tuple[str, ...] = () if decisions.is_exact else (_ESTIMATED,)
         self._caveats += (_LIMITS_AS_KNOWN,) if decisions.limits else ()
@@ -105,8 +107,10 @@ class RecipeSearch(Search):
             self.clock.report(f"choosing blend {count + 1} of {size}")
             if count:
                 left = after_runs(self.problem, blends, belief_of(self.problem))
-                surface = Conditioned(self.surface, blends, self.noise)
+                surface = self._after(blends)
                 stage = RecipeSearch(left, self.settings, self.clock, surface=surface)
+                stage.noise -= surface.shared_learnt
+                stage._earlier = surface if self._shared else None
             blends = np.vstack([blends, stage.best_blend(USUAL_POINTS, rng, None)])
         return blends
 
@@ -162,7 +166,7 @@ class RecipeSearch(Search):
 
     def _joint_improvements(self, blends: Array, draws: Array) -> Array:
         """Score each row of the blends' standardised results, less the move of the present mean."""
-        decisions, after = self.decisions, Conditioned(self.surface, blends, self.noise)
+        decisions, after = self.decisions, self._after(blends)
         pool = self._widen_pool(blends, draws[: len(_REFINED_OUTCOMES)])
         pool = np.vstack([pool, blends[decisions.allows(blends)]])
         values, gains = decisions.objective(after)(pool), after.gains(pool)
@@ -181,9 +185,11 @@ class RecipeSearch(Search):
         both = np.vstack([pool, blends])
         means, variances = self.surface.moments(both)
         means, count = decisions.sign * means, len(pool)
-        deviations = np.sqrt(variances[count:] + self.noise)
+        tied = np.zeros(len(both)) if self._earlier is None else self._earlier.with_shared(both)
+        deviations = np.sqrt(variances[count:] + 2 * tied[count:] + self.noise)
         # A column for each blend. A row for each decision, and a last one for the blend itself.
-        gains = np.vstack([self.surface.covariance(pool, blends), variances[count:]]) / deviations
+        crossed = self.surface.covariance(pool, blends) + tied[:count, None]
+        gains = np.vstack([crossed, (variances + tied)[count:]]) / deviations
         before = np.vstack([np.tile(variances[:count, None], len(blends)), variances[count:]])
         values = np.vstack([np.tile(means[:count, None], len(blends)), means[count:]])
         values -= decisions.alpha * np.sqrt(np.maximum(before - gains**2, 0.0))
@@ -192,6 +198,10 @@ class RecipeSearch(Search):
         slopes = gains - gains[0]  # t has mean 0, and this leaves no large terms to cancel
         best = np.array([(values + t * slopes).max(axis=0) for t in rule.points])
         return np.asarray(rule.probabilities @ (best - decisions.value))
+
+    def _after(self, blends: Array) -> Conditioned:
+        """Condition on blends that are measured side by side, and so in one block."""
+        return Conditioned(self.surface, blends, self.noise - self._shared, shared=self._shared)
 
     def _optimistic_values(self, means: Array, variances: Array) -> Array:
         return np.asarray(self.decisions.sign * means + _HOPE * np.sqrt(variances))
@@ -217,7 +227,7 @@ class RecipeSearch(Search):
         if decisions.is_exact or decisions.shortfall:
             return decisions.pool
         starts = np.vstack([pool, blends[decisions.allows(blends)]])
-        after = Conditioned(self.surface, blends, self.noise)
+        after = self._after(blends)
         values, gains, found = decisions.objective(after)(starts), after.gains(starts), [pool]
         for outcome in outcomes:
             after.surprises = decisions.sign * outcome

@@ -130,7 +130,8 @@ class CrossSection:
         found = minimize(
             loss, np.zeros(size), jac=True, method="SLSQP", constraints=limits, options=options
         )
-        return self._snap_to_bounds(start + self.basis @ found.x)
+        # SLSQP may stop just outside, where the objective is better than any member's.
+        return self._snap_to_bounds(np.clip(start + self.basis @ found.x, self.lower, self.upper))
 
     def _reach(self, points: Array, directions: Array) -> tuple[Array, Array]:
         """How far each point can go, and the row that stops it."""
