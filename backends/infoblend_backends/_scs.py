@@ -13,6 +13,7 @@ _WORTH_ADAPTING = 250  # iterations; in fewer, extrapolating or rescaling costs 
 class Scs(Backend):
     kinds = ("lp", "socp", "sdp")
     requires = ("scs",)
+    is_first_order = True
     install = "Install it with: pip install scs"
 
     def load(self, program: Program, options: Options) -> None:

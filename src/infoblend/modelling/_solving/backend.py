@@ -68,6 +68,8 @@ class Backend(ABC):
     """Set this if the backend is a front end to several solvers, which users then name."""
     is_global: ClassVar[bool] = False
     """Whether it searches all of a nonconvex program, and so needs no more than one start."""
+    is_first_order: ClassVar[bool] = False
+    """Whether it stops at `Options.iterations`, and goes on from a program's start."""
 
     def __init__(self, solver: str | None = None) -> None:
         self.solver = solver or self.default_solver

@@ -113,6 +113,12 @@ def chain_for(settings: Settings, program: Program) -> Sequence[str]:
     return ("scs",) if work > _INTERIOR_POINT_WORK else _DEFAULTS[kind]
 
 
+def preferring(settings: Settings, *, first_order: bool) -> Settings:
+    """Solve SDPs on the first default backend of this kind, unless the user has named one."""
+    name = next(one for one in _DEFAULTS["sdp"] if open_backend(one).is_first_order == first_order)
+    return replace(settings, backends={"sdp": name, **settings.backends})
+
+
 def tolerance_for(settings: Settings, kind: Kind) -> float:
     return settings.tolerance or _TOLERANCES[kind]
 
