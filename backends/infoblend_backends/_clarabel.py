@@ -2,6 +2,7 @@
 
 import math
 import threading
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from infoblend.modelling import Backend, Claim, Options, Program
 from infoblend_backends._endings import clarabel_ending
 from infoblend_backends._options import bad_option, typed
 from infoblend_backends._shared import interior_point_memory, interruptibly
+
+_PIVOTS = "dynamic_regularization_enable"
 
 
 class Clarabel(Backend):
@@ -71,6 +74,17 @@ class Clarabel(Backend):
         self._solver.set_termination_callback(lambda _: stopped.is_set())
         result = interruptibly(self._solver.solve, self._program, stopped.set)
         status, said = clarabel_ending(result, self._chosen)
+        if (
+            said == "NumericalError"
+            and self._program.cones.semidefinite
+            and _PIVOTS not in self._chosen
+        ):
+            # Replacing small pivots can wreck a degenerate SDP's factorisation within a few steps.
+            self.load(
+                self._program,
+                replace(self._options, native={**self._options.native, _PIVOTS: False}),
+            )
+            return self.run()
         x, dual = np.array(result.x), np.array(result.z)
         return Claim(status, said, x, dual, result.iterations, options=self._chosen)
 
