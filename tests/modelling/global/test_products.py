@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from infoblend._common.clock import Clock
 from infoblend._verifier.identities import Constraints, Equalities, greatest_value
 from infoblend._verifier.intervals import Intervals
 from infoblend.modelling import Builder, solve
@@ -67,7 +68,7 @@ def test_splitting_and_clarabel_reach_the_same_optimum(seed):
     optimum, multipliers = by_clarabel(program)
     assert brute_force(program) <= optimum + 1e-6
     assert safe_bound(program, multipliers).value == pytest.approx(optimum, rel=1e-5)
-    assert after(program, 60)[0].value == pytest.approx(optimum, rel=1e-4)
+    assert after(program, 8)[0].value == pytest.approx(optimum, rel=1e-4)
 
 
 def test_equalities_may_overlap():
@@ -75,7 +76,7 @@ def test_equalities_may_overlap():
     program = two_groups(2, (ON_CIRCLE, diagonal))
     optimum = by_clarabel(program)[0]
     assert optimum < by_clarabel(two_groups(2))[0] - 0.01
-    assert after(program, 60)[0].value == pytest.approx(optimum, rel=1e-4)
+    assert after(program, 8)[0].value == pytest.approx(optimum, rel=1e-4)
 
 
 def test_a_box_needs_no_vectors():
@@ -84,7 +85,7 @@ def test_a_box_needs_no_vectors():
     factors = np.array([[[1.0, 0, 0], [0, 1, 0], [0, 0, 1], [1, -1, 0], [1, 0, -1]]])
     ellipsoid = np.full((1, 3), 1 / 3)
     program = ProductProgram(Vectors(3), 1, factors, objective, ellipsoid, 1 / 3, np.ones((1, 5)))
-    assert 1.25 <= after(program, 8)[0].value <= 1.2501
+    assert 1.25 <= after(program, 1)[0].value <= 1.2501
 
 
 def test_a_negative_scale_turns_a_cone_round():
@@ -94,19 +95,25 @@ def test_a_negative_scale_turns_a_cone_round():
         vectors=Vectors(5, [-BALL], 1, [ON_CIRCLE], shared=True),
         scales=program.scales * [1, 1, 1, 1, 1, 1, -1],
     )
-    assert after(turned, 4)[0].value == pytest.approx(after(program, 4)[0].value, rel=1e-5)
+    assert after(turned, 1)[0].value == pytest.approx(after(program, 1)[0].value, rel=1e-5)
 
 
 def test_an_iterate_resumes_where_it_stopped():
     program = two_groups(2)
-    found, iterate = after(program, 20)
-    assert after(program, 1, iterate)[0].value <= found.value + 1e-4 < after(program, 1)[0].value
+    found, iterate = after(program, 4)
+    assert after(program, 1, iterate)[0].value <= found.value + 1e-4
+
+
+def test_an_expired_clock_leaves_one_short_round():
+    program = two_groups(2)
+    ((found, _),) = rounds(program, clock=Clock(0))
+    assert after(program, 1)[0].value < found.value < np.inf
 
 
 @given(seeds, st.sampled_from([1e-3, 0.1, 3.0]))
 def test_any_multipliers_give_a_bound(seed, noise):
     program, rng = two_groups(seed), np.random.default_rng(seed)
-    parts = vars(after(program, 1)[0].multipliers).values()
+    parts = vars(next(rounds(program, clock=Clock(0)))[0].multipliers).values()
     moved = Multipliers(*(part + noise * rng.standard_normal(part.shape) for part in parts))
     assert brute_force(program) <= safe_bound(program, moved).value < np.inf
 
@@ -124,7 +131,7 @@ def test_the_checker_proves_what_was_packed(loss):
     program = replace(
         whole, vectors=Vectors(5, [BALL], 1, [ON_CIRCLE]), scales=np.ones((2, 7)), **halves
     )
-    found, ball = after(program, 10)[0], Intervals.of(BALL)
+    found, ball = after(program, 1)[0], Intervals.of(BALL)
     packed = PackedProof(program, found.multipliers, loss)
     assert packed.bound.value <= found.value + loss + 1e-6
     equalities = Equalities.of(5, [(ball * ON_CIRCLE.weights[:, None], ball)])

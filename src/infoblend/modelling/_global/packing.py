@@ -49,16 +49,17 @@ class PackedProof:
         shifts = bound.shifts[piece] * np.append(program.ellipsoid[piece], 0.0)[firsts]
         shifts[0] += bound.multipliers.levels[piece // program.pieces]
         steps = np.append(self._products[piece], self._equalities[piece])
-        return {"multipliers": self._packed(steps), "shifts": shifts.tolist()}
+        return {"multipliers": packed(steps, self._step), "shifts": shifts.tolist()}
 
     def shared(self, group: int) -> list[Any]:
-        return self._packed(self._shared[group])
+        return packed(self._shared[group], self._step)
 
-    def _packed(self, steps: Array) -> list[Any]:
-        """Signs go in the lowest bit, and like bytes together, as most of the high ones are 0."""
-        whole = steps.astype(np.int64).ravel()
-        planes = ((whole << 1) ^ (whole >> 63)).astype("<u4").view(np.uint8).reshape(-1, 4).T
-        return [self._step, base64.b64encode(zlib.compress(planes.tobytes(), 1)).decode()]
+
+def packed(steps: Array, step: float) -> list[Any]:
+    """Signs go in the lowest bit, and like bytes together, as most of the high ones are 0."""
+    whole = steps.astype(np.int64).ravel()
+    planes = ((whole << 1) ^ (whole >> 63)).astype("<u4").view(np.uint8).reshape(-1, 4).T
+    return [step, base64.b64encode(zlib.compress(planes.tobytes(), 1)).decode()]
 
 
 def _tail_lengths(products: Array, cone: slice) -> Array:

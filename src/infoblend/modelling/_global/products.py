@@ -88,6 +88,14 @@ class ProductProgram:
         cones = [signs[:, [j]] * vectors.forms[span] for j, span in enumerate(vectors.cones)]
         return np.concatenate([self.factors, *cones], axis=1)
 
+    def violation(self, piece: int, v: Array) -> float:
+        """By how much a point misses what a piece takes to be true of it."""
+        values, size = self.partners()[piece] @ v, self.ellipsoid[piece] @ v**2
+        cones = [np.linalg.norm(values[cone][1:]) - values[cone.start] for cone in self.cones]
+        equalities = np.abs(self.vectors.on_moments @ np.outer(v, v).ravel())
+        misses = -values[: self.factors.shape[1]], cones, equalities, [size - 1, self.least - size]
+        return float(np.concatenate(misses).max())
+
 
 @dataclass(frozen=True, eq=False)
 class Multipliers:

@@ -12,13 +12,14 @@ precision, and follows the eigenvectors of QᵀXQ by small rotations in place of
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 
 from infoblend._common.arrays import Array
+from infoblend._common.clock import Clock
 from infoblend.modelling._global.products import (
     Multipliers,
     ProductProgram,
@@ -30,13 +31,17 @@ from infoblend.modelling._global.products import (
 
 _SINGLE = np.float32
 _TINY = 1e-15  # its square is still a normal number
-_STEPS = 25  # in a round
+_STEPS = 25  # in a stage
 _RELAXATION = 1.8
-_EARLY_ROUNDS, _RESCALE_EVERY = 6, 4  # when the forms are scaled anew
-_SCALE_RANGE = 0.3, 10.0  # times the program's own guess; a bound's charge grows with this
+# The stages in each round, of which the last repeats; from a start, and from none.
+_WARM_STAGES, _COLD_STAGES = (6, 8), (8,)
+_FIRST_EMPHASIS, _LAST_EMPHASIS = 1.4, 0.5  # of the scales, within a round
+_LINGERING = 1.3  # above 1, the emphasis falls slowly at first
+_SCALE_RANGE = 0.1, 10.0  # times the program's own guess
 _BALANCE = 0.25  # the moments' size is moved towards this share of the multipliers'
 _SMALL_ROW = 0.2  # of the mean; it is added to the size of each form's moments and multipliers
 _LIGHT_PIECE = 0.3  # of a group's heaviest piece; smaller moments count as this
+_MOST_CHANGE = 0.7  # of a scale's logarithm, after a stage
 _LIVE = 0.2  # from this mass on, a piece's moments say how to scale each of its forms
 
 
@@ -48,34 +53,48 @@ class Iterate:
     multipliers: Multipliers
     scales: Array  # over the program's guess
 
+    @staticmethod
+    def cold(program: ProductProgram) -> "Iterate":
+        moments, scales = np.zeros_like(program.objective), np.ones_like(program.scales)
+        return Iterate(moments, Multipliers.zero(program), scales)
+
 
 def rounds(
-    program: ProductProgram, start: Iterate | None = None
+    program: ProductProgram, start: Iterate | None = None, clock: Clock | None = None
 ) -> Iterator[tuple[SafeBound, Iterate]]:
-    """A bound and an iterate after every few steps, without end."""
-    if start is None:
-        moments, scales = np.zeros_like(program.objective), np.ones_like(program.scales)
-        start = Iterate(moments, Multipliers.zero(program), scales)
-    for count in itertools.count(1):
-        splitting = _Splitting(program, start)
-        for step in range(_STEPS):
-            splitting.step(rotate=step % 2 == 1)
-        start = splitting.iterate()
+    """A bound and an iterate after each round, for as long as the clock allows, and once at least.
+
+    Large scales move the multipliers quickly, and small ones make them feasible, which is what a
+    bound needs. So each round goes from the one to the other, in stages.
+    """
+    clock, spent, done = clock or Clock(), Clock(), 0
+    lengths = _COLD_STAGES if start is None else _WARM_STAGES
+    start = start or Iterate.cold(program)
+    for stages in itertools.chain(lengths, itertools.repeat(lengths[-1])):
+        emphasis = _FIRST_EMPHASIS
+        while stages:
+            splitting = _Splitting(program, start, emphasis)
+            for step in range(_STEPS):
+                splitting.step(rotate=step % 2 == 1)
+            start, done = splitting.iterate(), done + 1
+            affordable = max(clock.remaining, 0.0) * done / spent.elapsed
+            stages = int(min(stages - 1, affordable))
+            emphasis *= (_LAST_EMPHASIS / emphasis) ** ((1 / max(stages, 1)) ** _LINGERING)
         yield safe_bound(program, start.multipliers), start
-        if count <= _EARLY_ROUNDS or count % _RESCALE_EVERY == 0:
-            start = replace(start, scales=splitting.balanced_scales())
+        if affordable < 2:
+            return
 
 
 class _Splitting:
-    """One round, with the forms scaled. The pieces are the last axis but one of the products, and
+    """One stage, with the forms scaled. The pieces are the last axis but one of the products, and
     the last of the other entries, so that each operation runs along a long row of memory."""
 
-    def __init__(self, program: ProductProgram, start: Iterate) -> None:
-        self._program, self._relative = program, start.scales
+    def __init__(self, program: ProductProgram, start: Iterate, emphasis: float) -> None:
+        self._program, self._relative, self._emphasis = program, start.scales, emphasis
         vectors, count = program.vectors, program.factors.shape[1]
         self._entries = entries = _entries_of(vectors)
-        scales = start.scales * program.scales
-        own, of_vectors = scales[:, :count], scales[:, count:]
+        self._scales = scales = emphasis * start.scales * program.scales
+        own, of_vectors = np.hsplit(scales, [count])
         factors = program.factors * own[:, :, None]
         self._gram = factors.mT @ factors + np.tensordot(of_vectors**2, entries.grams, 1)
         triangle = np.linalg.cholesky(self._gram).mT
@@ -103,6 +122,7 @@ class _Splitting:
 
         # X = Z + multipliers
         self._moments = start.moments.astype(_SINGLE)
+        self._before = self._moments, self._duals.copy(), self._entry_duals.copy()
         self._products = np.empty_like(self._duals)
         self._x_entries = self._measure() + entries.overlaps @ self._entry_duals
         self._x_products = self._products + self._duals
@@ -134,22 +154,35 @@ class _Splitting:
         duals, side = (self._entry_duals * self._entry_scales).T, len(program.vectors.shared)
         shared = -duals[:: program.pieces, count:].reshape(program.groups, side, side)
         multipliers = Multipliers(products, duals[:, :count].copy(), shared, levels)
-        return Iterate(self._moments, multipliers, self._relative)
+        return Iterate(self._moments, multipliers, self._balanced_scales())
 
-    def balanced_scales(self) -> Array:
-        """Move each scale towards equal sizes of its forms' moments and multipliers."""
+    def _balanced_scales(self) -> Array:
+        """Move each scale towards equal sizes of its forms' moments and multipliers.
+
+        Among a piece's forms, how far those have moved counts as much as their sizes.
+        """
+        now = self._moments, self._duals, self._entry_duals
+        by_size, whole = self._imbalance(*now)
+        by_move = self._imbalance(*(a - b for a, b in zip(now, self._before, strict=True)))[0]
+        whole += 4 * np.log(self._emphasis)
+        # A ratio goes as the fourth power of a scale. A piece as a whole is moved only half way.
+        change = np.clip((by_size + by_move + whole[:, None]) / 8, -_MOST_CHANGE, _MOST_CHANGE)
+        return np.asarray(np.clip(self._relative * np.exp(change), *_SCALE_RANGE))
+
+    def _imbalance(self, matrices: Array, products: Array, others: Array) -> tuple[Array, Array]:
+        """The logarithm of multipliers over moments: of each form in its piece, and each piece."""
         program, entries, count = self._program, self._entries, self._factors.shape[1]
         lengths = np.append(np.ones(count), np.bincount(entries.owners))
-        squared = self._moments @ self._gram.astype(_SINGLE) @ self._moments
+        squared = matrices @ self._gram.astype(_SINGLE) @ matrices
         of_vectors = np.tensordot(squared, entries.grams, ((1, 2), (1, 2)))
-        of_vectors *= (self._relative * program.scales)[:, count:] ** 2
+        of_vectors *= self._scales[:, count:] ** 2
         of_factors = np.einsum("bij,bij->bi", self._factors @ squared, self._factors)
         moments = np.abs(np.hstack([of_factors, of_vectors]))
-        squares, duals = self._duals**2, np.zeros_like(moments)
+        squares, duals = products**2, np.zeros_like(moments)
         duals[:, :count] = squares.sum(axis=0)
         for j, cone in enumerate(program.cones):
             duals[:, count + j] = squares[cone].sum(axis=(0, 2))
-        duals[:, count:] += (entries.touching @ self._entry_duals**2).T
+        duals[:, count:] += (entries.touching @ others**2).T
 
         moment, dual = (
             np.sqrt(one.sum(axis=1) / lengths.sum()) + _TINY for one in (moments, duals)
@@ -159,9 +192,7 @@ class _Splitting:
         each *= np.clip(self._moments[:, :1, 0] / _LIVE, 0, 1)
         heaviest = np.repeat(moment.reshape(-1, program.pieces).max(axis=1), program.pieces)
         whole = np.log(_BALANCE * dual / np.maximum(moment, _LIGHT_PIECE * heaviest))
-        # A ratio goes as the fourth power of a scale; the whole is moved only half way.
-        change = np.clip(each / 4 + whole[:, None] / 8, -0.7, 0.7)
-        return np.asarray(np.clip(self._relative * np.exp(change), *_SCALE_RANGE))
+        return each, whole
 
     def _measure(self) -> Array:
         """Fill in Z's products with the factors, and return its other entries that matter."""
@@ -230,8 +261,11 @@ class _Splitting:
         gaps += damping[:, None, :]
         gaps += damping[:, :, None]
         turn /= gaps
-        turn += turn @ turn / 2
-        np.einsum("bii->bi", turn)[:] += 1
+        # (I + K)(I + K²/2) is nearly a rotation, and lengthens no axis, which could be unstable.
+        correction = turn @ turn
+        correction /= 2
+        np.einsum("bii->bi", correction)[:] += 1
+        turn = correction + turn @ correction
         self._x = np.ascontiguousarray(turn.mT) @ self._x @ turn
         self._set_axes(self._axes @ turn)
 

@@ -1,14 +1,48 @@
 """A `ProductProgram` as rows, for any backend that takes semidefinite programs."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from infoblend._common.arrays import Array
-from infoblend.modelling._global.products import Multipliers, ProductProgram
+from infoblend._common.clock import Clock
+from infoblend.modelling._global.products import (
+    Multipliers,
+    ProductProgram,
+    SafeBound,
+    Vectors,
+    safe_bound,
+)
+from infoblend.modelling._global.splitting import Iterate
 from infoblend.modelling._language.builder import Builder
 from infoblend.modelling._language.expressions import Affine, Constraint, concatenate, sandwich
 from infoblend.modelling._language.functions import norm, psd
+from infoblend.modelling._program.solution import Solution, Status
+from infoblend.modelling._solving.settings import Settings
+from infoblend.modelling._solving.solver import Solver
+
+RAY_LENGTHS = (1e3, 1e6, 1e9)  # a ray that proves a region empty proves any bound, if long enough
+
+
+def solve_on_backend(
+    program: ProductProgram, settings: Settings, clock: Clock
+) -> tuple[SafeBound, Iterate, Solution]:
+    """The bound from a backend's dual point, or from none at all if that is lower."""
+    model, iterate = Builder(), Iterate.cold(program)
+    matrices = [model.symmetric(len(r), limit=np.outer(r, r)) for r in program.ellipsoid**-0.5]
+    stated = StatedProducts(model, program, matrices)
+    rows = model.maximise(stated.objective)
+    solution = Solver(replace(settings, time_limit=clock.limit()), persistent=False).solve(rows)
+    candidates = [iterate.multipliers]
+    if solution.dual is not None:
+        lengths = RAY_LENGTHS if solution.claimed == Status.INFEASIBLE else (1.0,)
+        candidates += [stated.multipliers(length * solution.dual) for length in lengths]
+    found = min((safe_bound(program, one) for one in candidates), key=lambda one: one.value)
+    if solution.x is not None and solution.objective is not None:
+        moments = np.array([matrix.at(solution.x) for matrix in matrices])
+        iterate = Iterate(moments, found.multipliers, iterate.scales)
+    return found, iterate, solution
 
 
 class StatedProducts:
@@ -27,7 +61,7 @@ class StatedProducts:
         self._model, self._program, self._name = model, program, name
         vectors, pieces, partners = program.vectors, program.pieces, program.partners()
         self._pairs = np.triu_indices(program.factors.shape[1], 1)
-        self._shared = np.triu_indices(len(vectors.shared))
+        self._shared = _free_entries(vectors)
         self._of_pieces: list[list[Constraint]] = []
         for index, matrix in enumerate(matrices):
             group, products = (
@@ -80,3 +114,15 @@ class StatedProducts:
     def _require(self, kind: str, group: int, constraint: Constraint) -> Constraint:
         self._model.require(constraint, name=self._name(kind, group))
         return constraint
+
+
+def _free_entries(vectors: Vectors) -> tuple[Array, Array]:
+    """The shared moments that the masses and the equalities leave free. Solvers dislike repeats."""
+    side = len(vectors.shared)
+    free = np.triu(np.ones((side, side), bool))
+    free[:1, :1] = vectors.shared[:1, 1:].any()
+    for one in vectors.equalities:
+        if max(*one.left, *one.right) < side:
+            free[min(one.left[-1], one.right[-1]), max(one.left[-1], one.right[-1])] = False
+    rows, columns = np.nonzero(free)
+    return rows, columns

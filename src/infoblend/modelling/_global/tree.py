@@ -92,22 +92,23 @@ class Search(Protocol[C, R]):
 
 
 def branch_and_bound(
-    tree: Tree[C], search: Search[C, R], resources: Resources, clock: Clock
+    tree: Tree[C], search: Search[C, R], resources: Resources, clock: Clock, *, heavy: bool = False
 ) -> None:
-    """Grow the tree until its bound is low enough, or the time is up.
+    """Grow the tree until its bound is low enough, or the time is up and it has some bound.
 
+    Workers start at once if the cells are `heavy`, and otherwise after a moment.
     It raises `TaskLostError` or `ClusterError` if a worker is lost. The tree's bound still holds.
     """
     running: dict[Future[R], C] = {}
     ending = False
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))  # threads only slow such small matrices
-        workers = Workers(resources, stack)
-        while tree.bound > search.enough and not clock.expired:
+        workers = Workers(resources, stack, heavy=heavy)
+        while tree.bound > search.enough and (tree.bound == math.inf or not clock.expired):
             while len(running) < workers.capacity and tree.waiting_bound > search.enough:
-                if ending or clock.expired:
+                if ending or (clock.expired and tree.waiting_bound < math.inf):
                     break
-                cell, seconds = tree.take(), clock.remaining
+                cell, seconds = tree.take(), max(clock.remaining, 0.0)
                 if (call := search.task(cell, seconds)) is None:
                     tree.replace(cell, [cell])
                     ending = True
@@ -115,7 +116,7 @@ def branch_and_bound(
                     running[workers.submit(call, seconds)] = cell
             if not running:
                 break
-            timeout = min(max(clock.remaining, 0.0), _WAKE)
+            timeout = clock.remaining if 0 < clock.remaining < _WAKE else _WAKE
             for future in wait(running, timeout, FIRST_COMPLETED).done:
                 tree.replace(running.pop(future), search.successors(future.result()))
             search.report()

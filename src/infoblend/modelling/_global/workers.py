@@ -22,8 +22,9 @@ _GRACE = 60.0  # seconds past its own time limit before a task is taken for hung
 class Workers:
     """The pool closes with the `stack`."""
 
-    def __init__(self, resources: Resources, stack: ExitStack) -> None:
-        self._resources, self._stack, self._clock = resources, stack, Clock(_PATIENCE)
+    def __init__(self, resources: Resources, stack: ExitStack, *, heavy: bool) -> None:
+        self._resources, self._stack = resources, stack
+        self._clock = Clock(0 if heavy else _PATIENCE)
         self._alone = resources.dask is None and (resources.workers or cores()) == 1
         self._pool = self._opened() if resources.dask else None
         self._starting: list[Future[None]] = []
