@@ -11,8 +11,8 @@ from support import grid_of_blends
 RELAXATIONS = (
     "compact",
     "cuts",
-    "slices",
-    "slices+ball-cuts",
+    "disjunctive",
+    "disjunctive+wedge",
     "best",
     "printed",
     "printed-reduced",

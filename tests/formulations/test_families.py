@@ -53,8 +53,9 @@ def test_breaking_a_formula_is_caught_before_any_bound(monkeypatch, name, right,
             monkeypatch.setitem(table, name, broken)
     if name == "cell":
         monkeypatch.setattr(sdp, "cell", broken)
+    chosen = {"ball-cuts": False} if where == "best" else {}  # so that its cells have families
     with pytest.raises(ib.SolverError, match=f"real measurement breaks {name}"):
-        ib.bound(BOX, relaxation=where, points=3, gap=0)
+        ib.bound(BOX, relaxation=where, points=3, gap=0, families=chosen)
 
 
 @pytest.mark.parametrize(
@@ -126,13 +127,13 @@ def test_a_users_products_stand_in_for_ours(where):
 
 
 @pytest.mark.parametrize("family", [implied, with_a_variable, signs_of_d])
-@pytest.mark.parametrize("where", ["compact", "slices", "best"])
+@pytest.mark.parametrize("where", ["compact", "disjunctive", "best"])
 def test_a_true_family_keeps_the_bound_valid(family, where):
     result = ib.bound(SIMPLEX, relaxation=where, points=3, gap=0.1, families={"mine": family})
     assert grid_optimum(SIMPLEX, 3) <= result.bound <= 1.001 * ib.bound(SIMPLEX, points=3).bound
 
 
-@pytest.mark.parametrize("where", ["compact", "printed-reduced", "slices", "best"])
+@pytest.mark.parametrize("where", ["compact", "printed-reduced", "disjunctive", "best"])
 @pytest.mark.parametrize(
     "family",
     [
@@ -154,8 +155,8 @@ def test_signs_of_d_are_false_on_the_sphere(family):
         ib.formulate(SIMPLEX.replace(measurements="sphere"), "cuts", families={"signs": family})
 
 
-@pytest.mark.parametrize("where", ["slices", "best"])
-def test_a_true_family_on_the_risk_is_kept_out_of_slices(where):
+@pytest.mark.parametrize("where", ["disjunctive", "best"])
+def test_a_true_family_on_the_risk_keeps_the_bound_valid(where):
     def floor(m):
         S = m.problem.covariance
         root = np.linalg.cholesky(S - S @ np.linalg.solve(S + np.eye(3), S))

@@ -11,7 +11,6 @@ from scipy import sparse
 import infoblend as ib
 from infoblend.modelling import Builder, block, certified_bound, norm, psd, solve
 from infoblend.modelling._language.sparse_rows import chosen_rows, kronecker
-from infoblend.modelling._reductions.screening import screened
 from support import seeds
 
 sides = st.tuples(st.integers(0, 4), st.integers(1, 4))
@@ -44,11 +43,8 @@ def test_a_loose_limit_does_not_spoil_the_certificate(seed):
     assert 2 - 2**0.5 <= certified_bound(program, dual) <= 2 - 2**0.5 + 0.01
 
 
-def test_a_warm_start_changes_no_optimum_and_leaves_idle_rows_out():
+def test_a_warm_start_changes_no_optimum():
     program = ib.formulate(ib.example("drug", n=6), "cuts", points=2)
     cold = solve(program, backend="clarabel")
     warm = replace(program, start=cold.x, dual_start=cold.dual)
-    smaller, kept = screened(warm)
-    assert smaller.cones.rows == kept.sum() < 0.95 * program.cones.rows
-    for one in (warm, smaller):
-        assert solve(one, backend="scs").objective == pytest.approx(cold.objective, rel=1e-4)
+    assert solve(warm, backend="scs").objective == pytest.approx(cold.objective, rel=1e-4)

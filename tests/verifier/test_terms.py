@@ -20,6 +20,7 @@ from infoblend._verifier.polytope import Polytope, exact_rows, member
 from infoblend._verifier.proof import proved
 from infoblend._verifier.reduction import Directions, Model, Problem
 from infoblend._verifier.scenarios import chords, quantizer, scenarios_of
+from infoblend._verifier.tree import greatest_leaf
 
 NORMAL = NormalDist()
 
@@ -248,7 +249,14 @@ LEAF = {"weights": [WEIGHT], "level": 1.5, "sphere": -0.4, "outcomes": [OUTCOME]
 
 def cells(alpha=ALPHA, **changes):
     balls = {key: ar.matrix(rows, rows.shape[1]) for key, rows in (M | changes).items()}
-    return Cells(SimpleNamespace(alpha=arb(alpha), **balls), [(arb(WEIGHT), arb(SLOPE))], ["mine"])
+    return tree_of(
+        SimpleNamespace(alpha=arb(alpha), **balls), [(arb(WEIGHT), arb(SLOPE))], ["mine"]
+    )
+
+
+def tree_of(model, scenarios, assumptions):
+    leaf = Cells(model, scenarios, assumptions).cell
+    return SimpleNamespace(bound=lambda root: greatest_leaf(root, model, leaf))
 
 
 def leaf(**changes):
@@ -373,11 +381,11 @@ def test_the_whole_bound_is_the_cells_plus_the_models_charge():
         cell = {"weights": [0, 1, 0] if count > 1 else [1], "knots": [0], "level": 1, "sphere": 0}
         cell["outcomes"] = [{"quadratic": np.eye(2)}] * count
         document = {"assumptions": [], "blends": {"scales": [0.25]}, "model": MODEL, "cells": cell}
-        return DECISIONS | document | {"edges": []} | changes
+        return DECISIONS | document | {"format": 1, "edges": []} | changes
 
     for criterion, count, rule in (("quantized", 1, quantizer([])), ("true", 3, None)):
         document = whole(count, criterion=criterion)
-        expected = Cells(model(), rule, []).bound(document["cells"]) + model().charge
+        expected = tree_of(model(), rule, []).bound(document["cells"]) + model().charge
         assert proved(STATED, document)[:3] == (pytest.approx(float(expected), rel=1e-12), 1, 1)
     refused("criterion", proved, STATED, whole(1, criterion="other"), error=ValueError)
     huge = whole(1, criterion="quantized")

@@ -96,7 +96,7 @@ def test_another_problem_is_refused_and_a_rounded_one_is_proved_on_its_own_numbe
         (gzip.compress(b" " * 2_000_000), "larger than the limit"),
         (b"[" * 100_000, "not whole JSON"),
         (b"[1, 2]", "no certificate"),
-        (TEXT.replace('"format":1', '"format":2').encode(), "format 2"),
+        (TEXT.replace('"format":1', '"format":3').encode(), "format 3"),
         (TEXT.replace('"anchor"', '"other"').encode(), "lacks 'anchor'"),
         (TEXT.replace('"level":', '"level":NaN,"was":').encode(), "NaN is no number"),
         (TEXT.replace('"level":', '"level":-1e999,"was":').encode(), "malformed"),
@@ -109,7 +109,7 @@ def test_another_problem_is_refused_and_a_rounded_one_is_proved_on_its_own_numbe
     ids=lambda given: given if isinstance(given, str) else "",
 )
 def test_a_broken_file_is_bad_input(cli, monkeypatch, content, cause):
-    monkeypatch.setattr(verification, "_LARGEST", 1 << 20)
+    monkeypatch.setattr(verification, "LARGEST", 1 << 20)
     Path("proof.json").write_bytes(content)
     assert cause in cli("verify", PROBLEM, "proof.json", code=2).err
 

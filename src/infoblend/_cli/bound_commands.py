@@ -22,8 +22,8 @@ _Without = Annotated[list[str] | None, Option("--without", metavar="FAMILY", hel
 _Formulation = Annotated[
     str,
     Option(
-        help="robust, dual, one-point, sdp1, qcqp, order-2; or printed, printed-reduced, compact "
-        "or cuts, then any +FAMILY."
+        help="robust, dual, one-point, sdp1, qcqp, order-2; or printed, printed-reduced, compact, "
+        "cuts or disjunctive, then any +FAMILY."
     ),
 ]
 
@@ -33,8 +33,8 @@ def bound(
     relaxation: Annotated[
         str,
         Option(
-            help="printed, printed-reduced, compact, cuts, slices or best, then any +FAMILY; "
-            "or order-2."
+            help="printed, printed-reduced, compact, cuts, disjunctive or best, then any "
+            "+FAMILY; or order-2."
         ),
     ] = "compact",
     points: Annotated[

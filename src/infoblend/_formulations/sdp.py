@@ -1,6 +1,6 @@
 """Shor's semidefinite relaxation of the QCQP: `compact`, and everything that strengthens it.
 
-Each outcome has one matrix of the moments of [1, z, ξ], for its decision z and the direction ξ,
+Each outcome has one matrix of the moments of [1, z, f], for its decision z and the direction f,
 whose moments all outcomes share. `lifting` defines these coordinates. A real blend and its
 decisions give such matrices, of rank one, which meet every family and have the blend's improvement
 as objective. So the optimum is a bound. Each variable's limit and each matrix's trace hold at those
@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infoblend._common.arrays import Array
+from infoblend._formulations.evidence import Evidence, ShorEvidence
 from infoblend._formulations.lifting.families import EVEN, FAMILIES, ONE, Product, cell
 from infoblend._formulations.lifting.moments import (
     Block,
@@ -28,7 +29,7 @@ from infoblend._formulations.lifting.moments import (
     block_name,
 )
 from infoblend._formulations.lifting.reduced_polytope import MARGIN
-from infoblend._formulations.lifting.regions import Region, Slice
+from infoblend._formulations.lifting.regions import Region
 from infoblend._formulations.lifting.user_families import is_at_optimum, user_constraints
 from infoblend._formulations.lifting.whitened import WhitenedProblem
 from infoblend._problem.quantizer import QuadratureRule
@@ -59,9 +60,9 @@ class Relaxation:
     whitened: WhitenedProblem
     region: Region
     rule: QuadratureRule
-    moments: Affine  # E[[1, ξ][1, ξ]ᵀ]
+    moments: Affine  # E[[1, f][1, f]ᵀ]
     outcomes: Affine  # a row for each: its value if t were 0, and the rate at which t adds to that
-    joints: tuple[Affine, ...]  # for each, E[[1, z, ξ][1, z, ξ]ᵀ]; or E[1, z] if it has no matrix
+    joints: tuple[Affine, ...]  # for each, E[[1, z, f][1, z, f]ᵀ]; or E[1, z] if it has no matrix
     point: Callable[[list[RealPoint]], Array]  # the variables, from a real point for each
     mirrored: bool
     own: frozenset[str]  # the families that are not ours
@@ -69,11 +70,12 @@ class Relaxation:
     at_optimum: frozenset[str] = frozenset()  # and those that hold only for optimal decisions
     order: int = 1  # of the moment hierarchy
     origins: tuple[Origin, ...] = ()  # of the constraints on each outcome's moments
+    evidence: Callable[[Array | None], Evidence | None] = lambda dual: None  # for a certificate
 
     @property
     def to_blend(self) -> Array:
-        """d = to_blend·[1, ξ]."""
-        return np.asarray(self.whitened.directions.to_blend @ self.region.to_f)
+        """d = to_blend·[1, f]."""
+        return np.asarray(np.pad(self.whitened.directions.to_blend, ((0, 0), (1, 0))))
 
     def block_of(self, part: Part) -> int:
         """The outcome that a part belongs to."""
@@ -100,7 +102,7 @@ class ShorSdp:
         region: Region,
         families: Mapping[str, Family],
     ) -> None:
-        self.rule = rule
+        self.rule, self._chosen = rule, tuple(families)
         self.whitened, self.region, self.families = whitened, region, {**families, "cell": cell}
         self.model, self.forms = MomentBuilder(), Forms(whitened, region)
         self.reduced = whitened.reduced
@@ -108,14 +110,12 @@ class ShorSdp:
         self._joints: list[Affine] = []
         self._origins: list[Origin] = []
         self._own = {name for name, family in families.items() if family not in self._ours()}
-        self._sliced = isinstance(region, Slice)
-        # ξ = inverse·(a unit vector), so |ξⱼ| ≤ ‖row j‖, and ‖ξ‖ is at most the spectral norm.
-        # Outside a slice ξ is f, and ‖f / known‖ ≤ 1 gives a second bound on each.
-        inverse = np.linalg.inv(region.shape)
-        known = np.full(len(inverse), np.inf) if self._sliced else whitened.directions.limits
+        # f = inverse·(a unit vector), so |fⱼ| ≤ ‖row j‖, and ‖f‖ is at most the spectral norm.
+        # That ‖f / known‖ ≤ 1 gives a second bound on each.
+        inverse, known = np.linalg.inv(whitened.metric), whitened.directions.limits
         self.limits = MARGIN * np.minimum(np.linalg.norm(inverse, axis=1), known)
         longest = min(np.linalg.norm(inverse, 2), known.max())
-        # The trace is 1 + ‖z‖² + ‖ξ‖². As each zⱼ is in [0, 1], ‖z‖² ≤ Σzⱼ ≤ mass.
+        # The trace is 1 + ‖z‖² + ‖f‖². As each zⱼ is in [0, 1], ‖z‖² ≤ Σzⱼ ≤ mass.
         self.trace = MARGIN * (1 + self.reduced.mass + longest**2)
         # No measurement raises a deviation above its prior one. The 2 is only room to spare, which
         # costs little: a limit enters the bound times a dual residual.
@@ -138,7 +138,7 @@ class ShorSdp:
             outcomes = outcomes * np.where(rule.slopes[:, None] < 0, [1, -1], 1)
         outcomes = self.whitened.unit * outcomes
         total = (outcomes * np.column_stack([rule.weights, rule.slopes])).sum()
-        total += self.whitened.unit * self.whitened.charge(rule, self.region.stretch)
+        total += self.whitened.unit * self.whitened.charge(rule)
         if not self.model.blocks:
             self.model.require(psd(self.shared, trace=self.trace), name="moments")
         program = self.model.maximise(total)
@@ -156,23 +156,23 @@ class ShorSdp:
             frozenset(self._left_out),
             frozenset(name for name in self._own if is_at_optimum(self.families[name])),
             origins=tuple(self._origins),
+            evidence=partial(ShorEvidence.of, self.region, rule, self._chosen, program.cones.rows),
         )
 
     def _ours(self) -> Iterable[Family]:
         return FAMILIES.values()
 
     def _is_even(self) -> bool:
-        """With nothing to tell d from −d, outcome −t mirrors outcome t and E[ξ] = 0."""
+        """With nothing to tell d from −d, outcome −t mirrors outcome t and E[f] = 0."""
         even = all(family in (*EVEN, cell) for family in self.families.values())
         # The mean of a measurement and its opposite could hide what breaks a user's family.
-        confined = len(self.region.cuts) or self._sliced
-        return not (confined or self._own) and (self.whitened.signed or even)
+        return not (len(self.region.cuts) or self._own) and (self.whitened.signed or even)
 
     def _needs_block(self, weight: float, slope: float) -> bool:
         """The middle outcome meets the direction only through the risk, or a user's family."""
         if slope or self._own:
             return True
-        sees_direction = self._sliced or ("wedge" in self.families and not self.mirrored)
+        sees_direction = "wedge" in self.families and not self.mirrored
         return bool(self.whitened.alpha * weight and sees_direction)
 
     def _direction_moments(self) -> Affine:
@@ -189,7 +189,7 @@ class ShorSdp:
             limit=np.outer(limits, limits),
             value=lambda at: np.outer(at.coordinates[split:], at.coordinates[split:]),
         )
-        shape = self.region.shape
+        shape = self.whitened.metric
         model.require((second * (shape.T @ shape)).sum() == 1, name="unit-length")
         return bordered(1.0, first, second)
 
@@ -209,7 +209,7 @@ class ShorSdp:
         if not self._needs_block(weight, slope):
             if charged:
                 s = self._deviation(index, "risk", t, lambda at: at.risk)
-                self._require(index, "risk", self._floor_cone(self.region.floor @ y, s))
+                self._require(index, "risk", self._floor_cone(whitened.floor @ y, s))
                 value -= charged * s
             self._joints.append(y)
             return [value, affine(0.0)]
@@ -221,8 +221,7 @@ class ShorSdp:
         for name, family in self.families.items():
             self._state(index, name, family, m)
         model.blocks += 1
-        e = self.forms.of_direction(whitened.metric @ self.region.to_f)
-        return [value, m.inner(e, self.forms.of_decision(whitened.gain))]
+        return [value, m.inner(m.whitened, self.forms.of_decision(whitened.gain))]
 
     def _joint(self, index: int, t: float, z: Affine) -> Affine:
         model, split, size = self.model, self.forms.split, z.size
@@ -255,9 +254,7 @@ class ShorSdp:
 
         With v = removable·y, s² = ‖floor·y‖² + ‖v‖² − (eᵀv)². The first term is s₀², which no
         measurement removes. The rest is the squared length of v across e, which is not convex in
-        the moments, so only s ≥ s₀ is charged here. But a slice has a vector w, orthogonal to e
-        and linear in ξ. Then wᵀv is one part of that length, and is linear in the moments, so
-        s ≥ ‖(s₀, wᵀv)‖. Both cones hold for means too, by Jensen's inequality.
+        the moments, so only s ≥ s₀ is charged here. That holds for means too, by Jensen.
         """
         unit = self.whitened.unit
         s = self._deviation(index, "risk", m.t, lambda at: at.risk)
@@ -266,13 +263,7 @@ class ShorSdp:
         )
         m.risk, m.floor_risk = unit * s, unit * floor
         m.sure_risk = m.floor_risk
-        above = floor <= s
-        if isinstance(self.region, Slice):
-            across = self.forms.of_direction(self.region.across)
-            missed = m.inner(across, self.forms.of_decision(self.whitened.removable))
-            above = norm(concatenate([floor, missed])) <= s
-            m.sure_risk = unit * concatenate([floor, missed])
-        self._require(index, "risk", self._floor_cone(m.expect(m.floor / unit), floor), above)
+        self._require(index, "risk", self._floor_cone(m.expect(m.floor / unit), floor), floor <= s)
         return s
 
     def _floor_cone(self, floor: Affine, deviation: Affine) -> Product:

@@ -92,7 +92,7 @@ class PrintedSdp(ShorSdp):
         m = _PaperMoments(block)
         m.equations = self.forms.of_decision(self.reduced.equations)
         m.lemma8, m.spectrum = self._cuts, self._spectrum
-        to_blend = self.whitened.directions.to_blend @ self.region.to_f
+        to_blend = np.pad(self.whitened.directions.to_blend, ((0, 0), (1, 0)))
         m.scaled_direction = self._spectrum.unit * self.forms.of_direction(to_blend)
         return m
 

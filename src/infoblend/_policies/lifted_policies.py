@@ -57,7 +57,7 @@ def sdp2(criterion: Criterion, request: Request) -> Array:
     formulator = Formulator(criterion)
     solved = _compact(formulator, request.relaxation_points, criterion.clock)
     _usable_point(criterion, solved.solution, "the relaxation")
-    if (spectrum := spectrum_of(solved)) is None:
+    if (spectrum := spectrum_of(solved.dd)) is None:
         raise no_answer(solved.solution, "the relaxation")
     return nearest_blend(criterion, spectrum[1][0], "The top eigenvector of Y")
 
@@ -74,7 +74,7 @@ def qcqp(criterion: Criterion, request: Request) -> Array:
     offers = [starting_blends(pool, request.rng, offered), principal_blends(pool, offered)]
     starts = criterion.score(np.vstack(offers), few).best(count).blends
     rounding = _compact(formulator, few, criterion.clock.share(0.3))
-    if (spectrum := spectrum_of(rounding)) is not None:
+    if (spectrum := spectrum_of(rounding.dd)) is not None:
         rounded = criterion.score(rounded_blends(criterion, spectrum, request.rng), few).best(2)
         starts = np.vstack([rounded.blends, starts])[:count]
 

@@ -55,6 +55,11 @@ class QuadratureRule:
             return np.asarray(self.slopes / self.weights)
 
     @property
+    def importance(self) -> Array:
+        """Each weight, or for a tail the size of its slope."""
+        return np.where(self.weights > 0, self.weights, np.abs(self.slopes))
+
+    @property
     def knots(self) -> Array:
         return np.asarray(self.outcomes[self.weights > 0])
 

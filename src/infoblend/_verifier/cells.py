@@ -1,4 +1,4 @@
-"""The model's bound over a tree of half-spaces, which covers the sphere by its shape.
+"""The model's bound on one cell, by Shor's relaxation. This is format 1.
 
 All is over v = (y, e), and s₀ = ‖Fy‖. In a cell these are non-negative:
 
@@ -17,7 +17,6 @@ import numpy as np
 from flint import arb, arb_mat
 
 from infoblend._verifier.arithmetic import (
-    at_most,
     deficit,
     diagonal,
     floats,
@@ -33,8 +32,6 @@ from infoblend._verifier.arithmetic import (
 )
 from infoblend._verifier.reduction import Model
 from infoblend._verifier.scenarios import Scenarios, scenarios_of
-
-_DEEPEST = 200
 
 
 class Cells:
@@ -59,21 +56,8 @@ class Cells:
         self._most_floor = longest(model.floor, model.limits)
         self.count = self.points = 0
 
-    def bound(self, node: Any, cuts: tuple[arb_mat, ...] = ()) -> arb:
-        require(isinstance(node, dict), "a cell is missing")
-        if "cut" not in node:
-            return self._cell(node, stacked(self._width, self._factors, *cuts))
-        at_most(cuts, _DEEPEST - 1, "cuts around a cell")
-        cut = matrix([node["cut"]], self._r + 1) * self._one_e
-        above = self.bound(node.get("above"), (*cuts, cut))
-        if node.get("below") != "mirror":
-            return above.max(self.bound(node.get("below"), (*cuts, -cut)))
-        # The improvement is the same for e and −e, and one of the two is above the cut.
-        free = not cuts and not self._model.signs.nrows() and node["cut"][0] == 0
-        require(free, "a cell is missing, as it is no mirror image")
-        return above
-
-    def _cell(self, cell: dict[str, Any], factors: arb_mat) -> arb:
+    def cell(self, cell: dict[str, Any], cuts: Any) -> arb:
+        factors = stacked(self._width, self._factors, matrix(cuts, self._r + 1) * self._one_e)
         scenarios, r = scenarios_of(cell, self._quantized), self._r
         self.count, self.points = self.count + 1, max(self.points, len(scenarios))
         level, sphere = floats([cell["level"], cell["sphere"]], 2).tolist()

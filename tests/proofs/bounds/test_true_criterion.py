@@ -16,7 +16,8 @@ import infoblend as ib
 from disguises import KINDS, disguised
 from infoblend._common.workers.supervisor import Supervisor, TaskLostError
 from infoblend._problem.quantizer import chord_rule
-from infoblend._proofs.bounds import knots, workers
+from infoblend._proofs.bounds import knots
+from infoblend.modelling._global import workers
 from support import grid_of_blends, problems, referee_of, seeds
 from trials import SETS, check_true_bound
 
@@ -68,11 +69,11 @@ def test_cells_in_parallel_bound_it_in_any_units(case):
     problem = ib.Problem(**case.arguments)
 
     def interrupt(line):
-        if "cells" in line and int(line.split()[-2]) > 12:
+        if "cells" in line and int(line.split()[-2]) > 6:
             raise KeyboardInterrupt
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(workers, "_START_UP", 0)
+        patch.setattr(workers, "_PATIENCE", 0)
         try:
             result = ib.bound(problem, relaxation="best", true=True, workers=2, progress=interrupt)
         except KeyboardInterrupt as stop:
@@ -141,10 +142,9 @@ def test_a_lost_worker_leaves_the_bound_so_far(monkeypatch):
     def lose(*_):
         raise TaskLostError("out_of_memory", "stopped above 4 GiB")
 
-    monkeypatch.setattr(workers, "_START_UP", 0)
+    monkeypatch.setattr(workers, "_PATIENCE", 0)
     monkeypatch.setattr(Supervisor, "run", lose)
-    result = ib.bound(MDP, relaxation="best", true=True, workers=2)
-    assert result.programs == 1
+    result = ib.bound(MDP, relaxation="best", true=True, gap=0, workers=2)
     assert true_optimum(MDP) <= result.bound
     assert "a worker was lost (out_of_memory)" in result.notes[0]
 
@@ -166,8 +166,8 @@ def test_ctrl_c_prints_the_bound_so_far_and_exits_with_130():
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
         "import sys; from infoblend._cli.main import main;"
         "from infoblend._proofs.bounds import branching;"
-        "take = branching.Branching._take_in;"
-        "branching.Branching._take_in = lambda *a: (take(*a), print('cell', file=sys.stderr));"
+        "take = branching.Branching.report;"
+        "branching.Branching.report = lambda *a: (take(*a), print('cell', file=sys.stderr));"
         "main()"
     )
     arguments = ["bound", "example:mdp,n=4", "--relaxation=best", "--true", "--gap=0", "--json"]

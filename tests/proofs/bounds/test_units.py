@@ -74,7 +74,7 @@ def test_a_thin_slab_keeps_its_width(backend):
 
 @pytest.mark.parametrize("families", ["", "+ball-cuts"])
 @pytest.mark.parametrize("variances", [(3, 1), (1, 3), (1, 1)])
-def test_the_end_slices_cover_their_arcs(families, variances):
+def test_slices_is_still_a_name_of_a_tight_bound(families, variances):
     problem = ib.Problem(
         [1, 0.8],
         np.diag(variances),

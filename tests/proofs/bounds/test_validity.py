@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 
 import infoblend as ib
 from infoblend._formulations.lifting.families import FAMILIES
-from infoblend._formulations.lifting.regions import everywhere, slice_at, widest_arc
+from infoblend._formulations.lifting.regions import within
 from infoblend._formulations.relaxations.formulator import Formulator
 from infoblend._formulations.sdp import moment_relaxation
 from infoblend._problem.quantizer import lower_rule
@@ -26,7 +26,7 @@ SETS = ("sphere", "nonnegative", "mixture", ib.Mixture(0.125, 0.625))
 tiny = problems(most=3, sets=SETS, noises=(1e-4, 0.05, 1.0))
 
 
-@pytest.mark.parametrize("relaxation", ["cuts", "slices", "best"])
+@pytest.mark.parametrize("relaxation", ["cuts", "best"])
 @given(problem=tiny)
 def test_each_relaxation_lies_between_brute_force_and_compact(relaxation, problem):
     result, compact = (
@@ -70,7 +70,7 @@ def test_any_dual_point_at_all_gives_a_valid_bound(problem, seed, noise):
     assert grid_optimum(problem, 2) <= certified_bound(program, dual) + 1e-8 < np.inf
 
 
-@pytest.mark.parametrize("relaxation", ["best", "slices"])
+@pytest.mark.parametrize("relaxation", ["best", "disjunctive"])
 @pytest.mark.parametrize("seconds", [1e-4, 0.2])
 def test_a_time_limit_still_gives_a_bound(relaxation, seconds):
     result = ib.bound(ib.example("drug", n=12), relaxation=relaxation, time_limit=seconds)
@@ -86,33 +86,15 @@ def test_a_cell_is_bounded_above_every_blend_in_it(problem, seed):
         criterion.blends.sample(rng, 1, len(problem.variables))[0],
     )
     whitened = formulator.whitened
-    f, region = whitened.directions.of(u), everywhere(whitened)
-    for normal in rng.standard_normal((4, len(f))):
-        axes = np.linalg.qr(rng.standard_normal((len(f), 1)))[0].T
-        region = region.cut(np.append(0.02 - normal @ f, normal), axes)
+    e = whitened.metric @ whitened.directions.of(u)
+    normals, axes = (
+        rng.standard_normal((4, len(e))),
+        np.linalg.qr(rng.standard_normal((len(e), 1)))[0].T,
+    )
+    region = within(whitened, np.column_stack([0.02 - normals @ e, normals]), axes)
     relaxation = moment_relaxation(whitened, lower_rule(3), region, FAMILIES)
     bound = certified_bound(relaxation.program, solve(relaxation.program).dual)
     assert referee_of(problem).improvement(u, 3) <= bound + 1e-8
-
-
-@given(problems(sets=SETS[:1], alphas=(0.5, 2.0), noises=(0.05, 1.0)), seeds)
-def test_two_neighbouring_corners_bound_every_blend_between_them(problem, seed):
-    """With cuts that close in on the blend, where the wedge across the axis is nearly exact."""
-    criterion, rng = criterion_of(problem), np.random.default_rng(seed)
-    whitened, u = Formulator(criterion).whitened, rng.standard_normal(problem.size)
-    assume(len(whitened.metric) > 1)
-    f, width = whitened.directions.of(u), min(0.2, widest_arc(whitened))
-    aside = np.linalg.qr(np.column_stack([f, rng.standard_normal(len(f))]))[0][:, 1]
-    axis, bounds = np.cos(angle := rng.uniform(0.3, 1.2)) * f + np.sin(angle) * aside, []
-    edge = angle + rng.uniform(-0.5, 0.5) * width
-    for arc in ((edge - width, edge), (edge, edge + width)):
-        region = slice_at(whitened, axis, arc, (0, np.pi))
-        xi = region.locate(f)
-        for normal in (xi, *rng.standard_normal((2, len(xi)))):
-            region = region.cut(np.append(0.001 - normal @ xi, normal), None)
-        program = moment_relaxation(whitened, lower_rule(3), region, FAMILIES).program
-        bounds.append(certified_bound(program, solve(program, backend="clarabel").dual))
-    assert referee_of(problem).improvement(u / np.linalg.norm(u), 3) <= max(bounds) + 1e-8
 
 
 @pytest.mark.parametrize("backend", CONIC)
@@ -140,7 +122,7 @@ def test_bounds_scale_with_the_problem(relaxation, scale):
         ).bound / scale == pytest.approx(plain, rel=1e-4)
 
 
-@pytest.mark.parametrize("relaxation", ["printed-reduced", "compact", "slices", "best"])
+@pytest.mark.parametrize("relaxation", ["printed-reduced", "compact", "disjunctive", "best"])
 def test_a_single_point_or_no_variance_has_a_closed_form(relaxation):
     point = ib.Problem([1, 2], np.eye(2), noise_variance=1, alpha=1, lower=0.5, A_ub=[1, 1], b_ub=1)
     assert ib.bound(point, relaxation=relaxation).bound == pytest.approx(0.5**0.5 - 0.5, abs=3e-3)

@@ -6,6 +6,7 @@ import inspect
 import itertools
 import json
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,16 +16,20 @@ from hypothesis import strategies as st
 import infoblend as ib
 from disguises import BLEND_KINDS, KINDS, disguised, disguised_blends
 from infoblend._formulations import sdp
+from infoblend._formulations.bands import BandedForms
 from infoblend._formulations.lifting import directions, families
 from infoblend._formulations.relaxations import spec
 from infoblend._formulations.relaxations.witnesses import Witnesses
-from infoblend._proofs.bounds import splitting, workers
+from infoblend._proofs.bounds import shor_cells
+from infoblend.modelling._global import workers
+from infoblend.modelling._global.products import Vectors
 from referee import Referee
 from support import grid_optimum, random_arguments, random_problem, referee_of, seeds
 from trials import SETS, check_true_bound, referees_error, rival
 
 few = settings(max_examples=settings.default.max_examples // 2)
 BOX = random_problem(4, 3, shape="box", measurements="nonnegative")
+SHOR = {"ball-cuts": False}  # with a choice of families, the cells of best have no bands
 
 
 @pytest.fixture(scope="module")
@@ -54,6 +59,33 @@ def test_a_certificate_holds_in_awkward_units(path, seed, kinds, measurements, t
 
 
 @few
+@given(seeds, st.sets(st.sampled_from(KINDS), max_size=2), st.sampled_from(SETS), st.booleans())
+def test_a_certificate_of_bands_holds_in_awkward_units(path, seed, kinds, measurements, true):
+    case = disguised(seed, kinds, n=2 + seed % 2)
+    problem = ib.Problem(**case.arguments, measurements=measurements)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("infoblend._proofs.bounds.solver._SMALL_ORDER", 0)
+        points = None if true else 3
+        found = proved(
+            problem, path, relaxation="best", points=points, true=true, gap=0.1, time_limit=2
+        )
+    assert json.loads(path.read_text())["format"] == 2
+    if true:
+        check_true_bound(case, problem, found)
+    else:
+        assert rival(case, problem)[1] <= found.bound + referees_error(case)
+    if "slab" not in kinds:
+        assert found.bound <= 1.002 * found.floating_point_bound + 1e-3
+
+
+def test_the_search_ends_before_its_certificate_is_too_large_to_read(path, monkeypatch):
+    monkeypatch.setattr("infoblend._proofs.bounds.branching.LARGEST", 1)
+    monkeypatch.setattr("infoblend._proofs.bounds.branching._STOCKTAKING", 3)
+    found = proved(BOX, path, relaxation="best", points=3, gap=0)
+    assert "so that verify can read" in found.notes[0]
+
+
+@few
 @given(seeds, st.sets(st.sampled_from(BLEND_KINDS)))
 def test_a_certificate_holds_on_a_disguised_polytope_of_blends(path, seed, kinds):
     given, (limits, plain) = random_arguments(seed, 2), disguised_blends(seed, kinds, 2)
@@ -63,19 +95,20 @@ def test_a_certificate_holds_on_a_disguised_polytope_of_blends(path, seed, kinds
 
 
 @pytest.mark.parametrize(
-    "name", ["printed", "printed-reduced", "compact", "cuts", "slices", "best"]
+    "name", ["printed", "printed-reduced", "compact", "cuts", "disjunctive", "slices", "best"]
 )
 def test_each_relaxation_has_one_and_says_what_stands_in(path, name):
     found = proved(BOX, path, relaxation=name, points=3, gap=0.1)
     assert grid_optimum(BOX, 3, 8) <= found.bound <= 1.002 * found.floating_point_bound
-    assert ("certificate" in " ".join(found.notes)) == (name not in ("compact", "cuts"))
+    assert ("certificate" in " ".join(found.notes)) == name.startswith("printed")
+    assert ("slices now gives" in " ".join(found.notes)) == (name == "slices")
     assert "(proved exactly)" in str(found)
 
 
 def test_the_wedge_along_axes_and_the_mirror_are_followed(path, monkeypatch):
-    monkeypatch.setattr(splitting, "_WHOLE_WEDGE", 1)
+    monkeypatch.setattr(shor_cells, "_WHOLE_WEDGE", 1)
     problem = BOX.replace(measurements="sphere")
-    found = proved(problem, path, relaxation="best", points=3, gap=0.15)
+    found = proved(problem, path, relaxation="best", points=3, gap=0.15, families=SHOR)
     assert json.loads(path.read_text())["cells"]["below"] == "mirror"
     assert grid_optimum(problem, 3, 8) <= found.bound <= 1.002 * found.floating_point_bound
 
@@ -85,7 +118,9 @@ def test_the_order_of_a_familys_constraints_does_not_matter(path, monkeypatch):
     monkeypatch.setattr(
         sdp.ShorSdp, "_require", lambda self, i, name, *rows: require(self, i, name, *rows[::-1])
     )
-    found = proved(BOX, path, relaxation="best+ball-cuts", points=3, gap=0.05)
+    found = proved(
+        BOX, path, relaxation="best", points=3, gap=0.05, families={"sign-products": False}
+    )
     assert "cut" in json.loads(path.read_text())["cells"]
     assert found.bound <= 1.002 * found.floating_point_bound
 
@@ -108,10 +143,10 @@ def test_ctrl_c_leaves_one_also_from_workers(path, monkeypatch, count):
     seen = itertools.count()
 
     def interrupt(line):
-        if "cells" in line and next(seen) == 6:
+        if "cells" in line and next(seen) == 3:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(workers, "_START_UP", 0)
+    monkeypatch.setattr(workers, "_PATIENCE", 0)
     with pytest.raises(KeyboardInterrupt) as stop:
         ib.bound(BOX, relaxation="best", gap=0, workers=count, certificate=path, progress=interrupt)
     assert grid_optimum(BOX, 5, 6) <= ib.verify(BOX, path).bound == stop.value.result.bound
@@ -162,7 +197,7 @@ def test_a_suggestion_writes_one_gzipped_and_replaces_no_other_file(cli, tmp_pat
     problem = "example:drug,n=3"
     asked = "suggest", problem, "--certify", "--gap", "0.5", "--certificate"
     found = cli(*asked, "p.json.gz", "--json").json["certificate"]
-    assert json.loads(gzip.decompress((tmp_path / "p.json.gz").read_bytes()))["format"] == 1
+    assert json.loads(gzip.decompress((tmp_path / "p.json.gz").read_bytes()))["format"] in (1, 2)
     checked = cli("verify", problem, "p.json.gz", "--json").json
     assert (checked["bound"], checked["criterion"], checked["points"]) == (
         found["bound"],
@@ -201,6 +236,7 @@ def never_false(problem, path, best, **options):
 def unguarded(monkeypatch):
     """No witness and no known blend stands between a false relaxation and its certificate."""
     monkeypatch.setattr(Witnesses, "lifted_into", lambda *_: -np.inf)
+    monkeypatch.setattr(Witnesses, "check_bands", lambda *_: None)
     monkeypatch.setattr(Witnesses, "are_covered", lambda *_: True)
     monkeypatch.setattr("infoblend._proofs.bounds.incumbent.Incumbent.value", 1e-9)
 
@@ -228,8 +264,59 @@ def test_no_false_bound_verifies_with_a_sign_flipped(path, monkeypatch, name, ri
     else:
         for table in (spec.BUILT_IN, families.FAMILIES):
             monkeypatch.setitem(table, name, scope[family.__name__])
-    relaxation = "best" if name == "cell" else "cuts+wedge+ball-cuts"
-    never_false(BOX, path, grid_optimum(BOX, 3, 8), relaxation=relaxation, points=3, time_limit=0.5)
+    options = {"relaxation": "cuts+wedge+ball-cuts"}
+    if name == "cell":
+        options = {"relaxation": "best", "families": SHOR}
+    never_false(BOX, path, grid_optimum(BOX, 3, 8), points=3, time_limit=0.5, **options)
+
+
+def flipped(original, part, row):
+    """The bands' program, with the sign of a factor, a cone or an equality's term changed."""
+
+    def program(forms, *arguments):
+        right = original(forms, *arguments)
+        factors, scales, equalities = (
+            right.factors.copy(),
+            right.scales.copy(),
+            forms.vectors.equalities[:],
+        )
+        if part == "factor":
+            factors[:, row] *= -1
+        elif part == "cone":
+            scales[:, row - 3] *= -1
+        else:
+            equalities[row] = equalities[row]._replace(
+                weights=np.append(-1, equalities[row].weights[1:])
+            )
+        vectors = [forms.vectors.forms[span] for span in forms.vectors.spans]
+        vectors = Vectors(len(forms.one), vectors, 3, equalities, shared=True)
+        return replace(right, factors=factors, scales=scales, vectors=vectors)
+
+    return program
+
+
+@pytest.mark.parametrize(
+    ("part", "row"),
+    [
+        *(("factor", row) for row in (1, 2, 3, -2, -1)),
+        *(("cone", row) for row in range(3)),
+        *(("equality", row) for row in range(7)),
+    ],
+)
+@pytest.mark.parametrize("guarded", [True, False])
+def test_no_false_bound_comes_of_a_sign_flipped_in_the_bands(
+    path, monkeypatch, request, guarded, part, row
+):
+    problem = three_shares(measurements="sphere")
+    monkeypatch.setattr(BandedForms, "program", flipped(BandedForms.program, part, row))
+    monkeypatch.setattr("infoblend._proofs.bounds.solver._SMALL_ORDER", 0)
+    monkeypatch.setattr("infoblend._proofs.bounds.band_cells._MOST_ROUNDS_ALONE", 1)
+    if guarded:
+        with pytest.raises(ib.SolverError, match="misses its band"):
+            ib.bound(problem, relaxation="disjunctive", points=2)
+    else:
+        request.getfixturevalue("unguarded")
+        never_false(problem, path, grid_optimum(problem, 2, 8), relaxation="disjunctive", points=2)
 
 
 @pytest.mark.usefixtures("unguarded")

@@ -13,11 +13,9 @@
                                                              `Directions.of` → f, `.to_blend` ← f
     e   metric·f, for the matrix `metric` that gives every blend ‖e‖ = 1. Programs hold f, in which
         the blends' limits stay sparse
-    ξ   f itself in a cell; in a slice, its part across the axis  `Region.locate` → ξ, `.to_f` ← ξ
 
-A *cell* is the part of the sphere of e within some half-spaces. A *slice* holds the angle between e
-and one axis fixed: see `regions`.
+A *cell* is the part of the sphere of e within some half-spaces.
 
-A relaxation holds the moments of (y, ξ) for each outcome. Throughout, the *floor* is the risk that
+A relaxation holds the moments of (y, f) for each outcome. Throughout, the *floor* is the risk that
 no measurement can remove, and a *limit* is a bound on a variable's size.
 """

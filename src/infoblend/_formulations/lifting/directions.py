@@ -36,6 +36,11 @@ class Directions:
     real: bool = True
     confinable: bool = False
 
+    @property
+    def e_to_blend(self) -> Array:
+        """d = e_to_blend·e."""
+        return np.asarray(np.linalg.solve(self.metric.T, self.to_blend.T).T)
+
     def of(self, blend: Array) -> Array:
         """The f of a blend, after projecting it on the directions that matter."""
         f = self.from_blend @ np.append(blend, 1.0)

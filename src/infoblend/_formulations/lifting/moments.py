@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from infoblend._common.arrays import Array
 from infoblend._common.errors import InputError
-from infoblend._formulations.lifting.regions import Region, Slice
+from infoblend._formulations.lifting.regions import Region
 from infoblend._formulations.lifting.whitened import WhitenedProblem
 from infoblend.modelling._language.builder import Builder
 from infoblend.modelling._language.expressions import Affine, Constraint, sandwich
@@ -82,19 +82,19 @@ class MomentBuilder(Builder):
 
 
 class Forms:
-    """Affine functions of a decision and a direction, as rows over the coordinates [1, z, ξ]."""
+    """Affine functions of a decision and a direction, as rows over the coordinates [1, z, f]."""
 
     def __init__(self, whitened: WhitenedProblem, region: Region) -> None:
         self.whitened, self.region = whitened, region
         self.split = 1 + whitened.reduced.dimension
-        self.width = self.split + len(region.shape)
+        self.width = self.split + len(whitened.metric)
 
     def of_decision(self, rows: Array) -> Array:
         """From rows over [1, z]."""
         return np.hstack([rows, np.zeros((len(rows), self.width - self.split))])
 
     def of_direction(self, rows: Array) -> Array:
-        """From rows over [1, ξ]."""
+        """From rows over [1, f]."""
         return np.hstack([rows[:, :1], np.zeros((len(rows), self.split - 1)), rows[:, 1:]])
 
 
@@ -125,8 +125,7 @@ class Moments:
         first: Whether this is the first block, where constraints on d alone belong.
         floor_risk: E[‖floor‖], the part of `risk` that no measurement can remove. None if the
             block has no such variable.
-        sure_risk: E[r], for the parts r of s that the block has charged already: `floor_risk`, and
-            in a slice one more. None if the block has no such variable.
+        sure_risk: E[r], for the part r of s that the block has charged already: `floor_risk`.
         one: The form of the constant 1.
         limits: A bound on the size of each coordinate.
         risk_limit: A bound on the standard deviation of any decision.
@@ -166,18 +165,20 @@ class Moments:
         self.decision = forms.of_decision(whitened.decision)
         self.slacks = forms.of_decision(whitened.reduced.rows)
         self.signs, self.cuts = forms.of_direction(region.signs), forms.of_direction(region.cuts)
-        self.unit = forms.of_direction(np.pad(region.shape, ((0, 0), (1, 0))))
-        self.floor = whitened.unit * forms.of_decision(region.floor)
-        self.removable = whitened.unit * forms.of_decision(region.removable)
-        self.whitened = forms.of_direction(np.pad(region.to_e, ((0, 0), (1, 0))))
+        self.unit = forms.of_direction(np.pad(whitened.metric, ((0, 0), (1, 0))))
+        self.floor = whitened.unit * forms.of_decision(whitened.floor)
+        self.removable = whitened.unit * forms.of_decision(whitened.removable)
+        self.whitened = self.unit
         self.axes, self.family = region.axes, ""
         self._direction = None
-        if whitened.directions.real and not isinstance(region, Slice):
-            self._direction = forms.of_direction(whitened.directions.to_blend @ region.to_f)
+        if whitened.directions.real:
+            self._direction = forms.of_direction(
+                np.pad(whitened.directions.to_blend, ((0, 0), (1, 0)))
+            )
 
     @property
     def direction(self) -> Array:
-        """The forms of d. A family that uses d is left out of slices, which are no blends."""
+        """The forms of d. A family that uses them is left out if the program adds directions."""
         if self._direction is None:
             raise NoRealDirectionError
         return self._direction

@@ -29,7 +29,7 @@ def at_optimum(family: Family) -> Family:
     """Declare that a family need only hold where each outcome's decision is optimal.
 
     It must hold for every permitted blend, with a best decision for that blend and outcome. It is
-    then checked on such decisions alone, and is left out of slices.
+    then checked on such decisions alone.
 
     Args:
         family: A function of `Moments`.

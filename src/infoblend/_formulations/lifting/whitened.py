@@ -66,10 +66,10 @@ class WhitenedProblem:
         """A bound on how fast any decision gains on the prior one as the outcome changes."""
         return self.reduced.longest(self.gain) + 2 * self.error
 
-    def charge(self, rule: QuadratureRule, stretch: float = 1.0) -> float:
-        """What to add to a relaxation's objective for all that was left out, if ‖e‖ ≤ stretch."""
+    def charge(self, rule: QuadratureRule) -> float:
+        """What to add to a relaxation's objective for all that was left out."""
         omitted = self.error * float(self.alpha * rule.weights.sum() + np.abs(rule.slopes).sum())
-        return omitted + stretch * self.steepest * rule.overshoot
+        return omitted + self.steepest * rule.overshoot
 
 
 def whiten(

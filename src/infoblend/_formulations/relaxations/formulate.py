@@ -26,11 +26,12 @@ FormulationName: TypeAlias = Literal[
     "printed-reduced",
     "compact",
     "cuts",
+    "disjunctive",
     "order-2",
     "qcqp",
 ]
 FORMULATIONS: tuple[str, ...] = get_args(FormulationName)
-READABLE = ("sdp1", "printed", "printed-reduced", "compact", "cuts", "order-2")
+READABLE = ("sdp1", "printed", "printed-reduced", "compact", "cuts", "disjunctive", "order-2")
 _VALUES = {
     "robust": robust_decision,
     "dual": worst_case,
@@ -71,13 +72,20 @@ def formulate(
         problem: What to decide, what is believed, and what can be measured.
         formulation: The optimum of `robust`, `dual`, `one-point` and `sdp1` is a robust value in
             the problem's own sense. That of `qcqp` is the best improvement, and that of `printed`,
-            `printed-reduced`, `compact`, `cuts` and `order-2` is a bound on it. The first four of
-            those take more families after plus signs, as in `"compact+wedge"`.
+            `printed-reduced`, `compact`, `cuts`, `disjunctive` and `order-2` is a bound on it. All
+            but the last take more families after plus signs, as in `"compact+wedge"`.
         points: How many outcomes stand in for a measurement's result.
         families: As for `bound`.
 
     Returns:
         The program. Real measurements have been lifted into a relaxation, to check it.
+
+    See Also:
+        `bound` solves a relaxation and certifies it, and `read_relaxation` reads its solution.
+
+    References:
+        Defourny, Ryzhov and Powell (2015), "Optimal Information Blending with Measurements in the
+        L² Sphere", Mathematics of Operations Research 40(4), doi:10.1287/moor.2015.0712.
 
     Examples:
         >>> import infoblend as ib

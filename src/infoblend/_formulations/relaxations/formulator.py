@@ -8,13 +8,15 @@ import numpy as np
 
 from infoblend._common.arrays import Array, largest
 from infoblend._common.errors import InputError, UnboundedError, listing
+from infoblend._formulations.bands import BandedForms
+from infoblend._formulations.disjunctive import DisjunctiveSdp
 from infoblend._formulations.lifting.directions import directions
 from infoblend._formulations.lifting.reduced_polytope import (
     ReducedPolytope,
     in_slacks,
     reduce_polytope,
 )
-from infoblend._formulations.lifting.regions import everywhere
+from infoblend._formulations.lifting.regions import everywhere, half_about, within
 from infoblend._formulations.lifting.whitened import WhitenedProblem, whiten
 from infoblend._formulations.qcqp import GeneralQcqp, Qcqp, risk_neutral_qcqp
 from infoblend._formulations.relaxations.limits import refuse_if_too_large
@@ -70,6 +72,19 @@ class Formulator:
         return whiten(self.problem, centred, self.reduced, self._prior_value, self._directions)
 
     @cached_property
+    def banded(self) -> BandedForms:
+        return BandedForms(self.whitened)
+
+    def expected(self, blend: Array, rule: QuadratureRule) -> tuple[Array, Array]:
+        """The s and the g of a blend's own decisions, at each of a rule's outcomes."""
+        whitened, forms = self.whitened, self.banded
+        knots = np.clip(rule.outcomes, rule.knots[0], rule.knots[-1])
+        decisions = self.reduced.coordinates(self.criterion.optima(blend[None], knots)[0].points)
+        e = whitened.metric @ whitened.directions.of(blend)
+        points = np.array([forms.lifted(y, e) for y in decisions])
+        return points @ forms.s, points @ forms.g
+
+    @cached_property
     def witnesses(self) -> Witnesses:
         blends, size = self.criterion.blends, self.problem.size
         rng = np.random.default_rng(0)
@@ -93,7 +108,15 @@ class Formulator:
         if spec.base.startswith("printed"):
             built = self._printed(spec, rule, lemma8_cuts, rng or np.random.default_rng(0))
         elif spec.base == "order-2":
-            built = self._second_order(rule)
+            # A half-space about a good blend keeps the best direction clear of its edge.
+            region = within(self.whitened, half_about(self.whitened, self._good_blend))
+            built = second_order(self.whitened, rule, region, self.criterion.settings.memory_limit)
+        elif spec.base == "disjunctive":
+            forms, cuts = self.banded, half_about(self.whitened, self._good_blend)
+            bands = forms.bands(*self.expected(self._good_blend, rule))
+            built = DisjunctiveSdp(
+                self.whitened, forms, rule, cuts, bands, spec.families
+            ).relaxation()
         else:
             built = moment_relaxation(self.whitened, rule, everywhere(self.whitened), spec.families)
         if built.at_optimum - built.left_out:
@@ -110,6 +133,14 @@ class Formulator:
             each = 4 * lemma8_cuts + 20 + self.problem.constraints.row_count**2
             entries = len(rule.weights) * len(self.reduced.rows) ** 2 * each
             limit, cure = _MOST_PRINTED_ENTRIES, "compact, which gives the same bound"
+        if spec.base == "disjunctive":
+            k, r = len(self.whitened.mean), len(self.whitened.metric)
+            forms = (
+                np.count_nonzero(self.reduced.rows) + len(self.whitened.directions.cone) * r + 4 * r
+            )
+            each = int(forms * (forms + k * (k + r)) + k * r**2)
+            entries += len(rule.weights) * each * (3 if self.problem.alpha else 1)
+            cure = "best, or fewer points"
         if entries > limit:
             raise InputError(
                 f"the relaxation {spec.name} would have about {entries:,.0f} nonzeros here, and "
@@ -140,15 +171,6 @@ class Formulator:
                 f"and need about {needed:.3g} GiB of memory. The limit is {limit:g}. It suits "
                 "only a few variables: use best, or fewer points, or raise options.memory_limit."
             )
-
-    def _second_order(self, rule: QuadratureRule) -> Relaxation:
-        """On the sphere, a half-space stands for the signs. Each direction or its opposite is in
-        any half-space; one about a good blend keeps the best direction clear of its edge."""
-        whitened, region = self.whitened, everywhere(self.whitened)
-        if whitened.signed:
-            e = whitened.metric @ whitened.directions.of(self._good_blend)
-            region = region.cut(np.append(0.0, e @ whitened.metric), None)
-        return second_order(whitened, rule, region, self.criterion.settings.memory_limit)
 
     @cached_property
     def _good_blend(self) -> Array:

@@ -104,9 +104,9 @@ def gap_terms(
 
 
 def _blocks(relaxation: Relaxation, point: Array) -> tuple[Array, Array]:
-    """E[yyᵀ] and E[y[1, ξ]ᵀ] for each outcome, where y = [1, z].
+    """E[yyᵀ] and E[y[1, f]ᵀ] for each outcome, where y = [1, z].
 
-    An outcome with no matrix of its own gets that of its mean decision, independent of ξ.
+    An outcome with no matrix of its own gets that of its mean decision, independent of f.
     """
     first, split = relaxation.moments.at(point)[0], 1 + relaxation.whitened.reduced.dimension
     direction = [0, *range(split, split + len(first) - 1)]
@@ -133,7 +133,7 @@ def _risks(criterion: Criterion, relaxation: Relaxation, cross: Array, blend: Ar
     """
     whitened, covariance = relaxation.whitened, criterion.covariance
     e = whitened.metric @ whitened.directions.of(blend)
-    cosine = e @ whitened.metric @ relaxation.region.to_f
+    cosine = np.append(0.0, e @ whitened.metric)
     mean, signed = cross[:, :, 0], cross @ cosine
     halves = np.vstack([mean + signed, mean - signed]) @ whitened.decision.T / 2
     gains = covariance.times(halves) @ _direction(criterion, blend)

@@ -13,7 +13,7 @@ from infoblend._formulations.sdp_printed import PRINTED_FAMILIES
 
 GROUP = "infoblend.families"
 RelaxationName: TypeAlias = Literal[
-    "printed", "printed-reduced", "compact", "cuts", "order-2", "slices", "best"
+    "printed", "printed-reduced", "compact", "cuts", "disjunctive", "order-2", "slices", "best"
 ]
 Switches: TypeAlias = Mapping[str, bool | Family]
 RELAXATIONS: tuple[str, ...] = get_args(RelaxationName)
@@ -30,7 +30,7 @@ _FAMILIES_OF = {
     "compact": (_COMPACT, tuple(FAMILIES)),
     "cuts": (_CUTS, tuple(FAMILIES)),
     "order-2": ((), ()),
-    "slices": (_CUTS, tuple(FAMILIES)),
+    "disjunctive": ((), tuple(FAMILIES)),
     "best": (tuple(FAMILIES),) * 2,
 }
 
@@ -48,6 +48,11 @@ class RelaxationSpec:
         """The families that are not ours."""
         return tuple(name for name, one in self.families.items() if one not in BUILT_IN.values())
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has its base's families, and no others."""
+        return not self.own and set(self.families) == set(_FAMILIES_OF[self.base][0])
+
     def within(self, base: str) -> "RelaxationSpec":
         """Without those of our families that another relaxation lacks."""
         return self.without(*set(BUILT_IN) - set(_FAMILIES_OF[base][0]))
@@ -64,6 +69,7 @@ def chosen(relaxation: str, switches: Switches | None = None) -> RelaxationSpec:
         wanted = 'a dict such as {"wedge": True, "products": False, "mine": function}'
         raise wrong_kind("families", wanted, switches)
     base, *added = (part.strip() for part in relaxation.split("+"))
+    base = "best" if base == "slices" else base  # which it is now another name for
     if base not in _FAMILIES_OF:
         raise unknown("relaxation", base, RELAXATIONS)
     if base == "order-2" and (added or switches):

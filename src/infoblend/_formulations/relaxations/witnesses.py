@@ -12,11 +12,13 @@ import numpy as np
 from infoblend._common.accurate import ROUNDING
 from infoblend._common.arrays import Array, largest, row_dots
 from infoblend._common.errors import InfoblendError, InputError, SolverError
+from infoblend._formulations.bands import BandedForms, Bands
 from infoblend._formulations.lifting.moments import RealPoint
-from infoblend._formulations.lifting.regions import Region
+from infoblend._formulations.lifting.regions import Region, within
 from infoblend._formulations.lifting.whitened import WhitenedProblem
 from infoblend._formulations.sdp import Relaxation
 from infoblend._problem.problem import belief_of
+from infoblend._problem.quantizer import QuadratureRule
 from infoblend._search.decisions.centred import CentredProblem
 from infoblend._search.improvement.criterion import Criterion
 from infoblend._search.improvement.unbounded import in_words
@@ -29,7 +31,6 @@ _TOLERANCE = 1e-5
 _WITNESSES, _WITNESSES_OF_OWN = 6, 64  # a user's family has had no other test
 _OPTIMAL_WITNESSES = 32  # each takes a solve for every outcome
 _FAR_OUTCOME = 1e4  # stands for a tail
-_BESIDE = 1e-5  # of the way to the mean blend
 _COVERED = 16  # blends to look for among the cells
 
 
@@ -60,14 +61,14 @@ class Witnesses:
         sizes = row_sizes(relaxation.program)
         objectives: list[float] = []
         for number, blend in enumerate(self.blends):
-            if (xi := _located(relaxation.whitened, relaxation.region, blend)) is None:
+            if (f := _located(relaxation.whitened, relaxation.region, blend)) is None:
                 continue
             picks = np.array([np.arange(count)] * 2)
             if number:
                 picks = rng.integers(len(self.points), size=(2, count))
             shares = rng.choice([0.0, 0.0, 0.5, rng.uniform()], (count, 1))
             first, second = self.points[np.mod(picks, len(self.points))]
-            objectives.append(self._lift(relaxation, xi, first + shares * (second - first), sizes))
+            objectives.append(self._lift(relaxation, f, first + shares * (second - first), sizes))
             if len(objectives) == most:
                 break
         return max(objectives, default=-math.inf)
@@ -77,42 +78,73 @@ class Witnesses:
         sizes, rule = row_sizes(relaxation.program), relaxation.rule
         outcomes = np.nan_to_num(rule.outcomes, posinf=_FAR_OUTCOME, neginf=-_FAR_OUTCOME)
         for blend in self.blends[:_OPTIMAL_WITNESSES]:
-            if (xi := _located(relaxation.whitened, relaxation.region, blend)) is not None:
-                if relaxation.whitened.directions.confinable:  # ξ is the blend's part that matters
-                    d = relaxation.to_blend @ np.append(1.0, xi)
+            if (f := _located(relaxation.whitened, relaxation.region, blend)) is not None:
+                if relaxation.whitened.directions.confinable:  # f is the blend's part that matters
+                    d = relaxation.to_blend @ np.append(1.0, f)
                     blend = d / np.linalg.norm(d)
                 points = criterion.optima(blend[None], outcomes)[0].points
-                self._lift(relaxation, xi, points, sizes, optimal=True)
+                self._lift(relaxation, f, points, sizes, optimal=True)
 
     def are_covered(self, whitened: WhitenedProblem, regions: list[Region]) -> bool:
-        """A blend along a slice's axis has no part across it to be found by. The improvement is
-        continuous, so a blend just beside it will do."""
-        blends = self.blends[:_COVERED]
-        beside = blends + _BESIDE * (self.blends.mean(axis=0) - blends)
         return all(
-            any(_located(whitened, region, one) is not None for one in pair for region in regions)
-            for pair in zip(blends, beside, strict=True)
+            any(_located(whitened, region, blend) is not None for region in regions)
+            for blend in self.blends[:_COVERED]
         )
+
+    def check_bands(
+        self,
+        whitened: WhitenedProblem,
+        forms: BandedForms,
+        rule: QuadratureRule,
+        cuts: Array,
+        bands: Bands,
+    ) -> None:
+        """Lift the first few into the disjunctive relaxation, without forming its rows."""
+        program, region = forms.program(rule, cuts, bands), within(whitened, cuts)
+        rng = np.random.default_rng(0)
+        for blend in self.blends[:_WITNESSES]:
+            if (f := _located(whitened, region, blend)) is None:
+                continue
+            points, objective = rng.choice(self.points, len(rule.weights)), forms.charge(rule)
+            for index, y in enumerate(whitened.reduced.coordinates(points)):
+                v = forms.lifted(y, whitened.metric @ f)
+                piece = index * program.pieces + forms.band_of(v, bands, index)
+                if not (miss := program.violation(piece, v)) <= _TOLERANCE:
+                    raise _fault_of_ours(f"a real measurement misses its band by {miss:.3g}")
+                objective += v @ program.objective[piece] @ v
+            self._check_objective(whitened, rule, f, points, whitened.unit * objective)
 
     def _lift(
         self,
         relaxation: Relaxation,
-        xi: Array,
+        f: Array,
         points: Array,
         sizes: Array,
         *,
         optimal: bool = False,
     ) -> float:
         program, whitened, rule = relaxation.program, relaxation.whitened, relaxation.rule
-        real, value = self._real(relaxation, xi, points)
+        real = self._real(whitened, rule, f, points)[0]
         x = relaxation.point(real)
         if relaxation.mirrored:  # the program holds the mean of a measurement and its opposite
-            x = (x + relaxation.point(self._real(relaxation, -xi, points[::-1])[0])) / 2
+            x = (x + relaxation.point(self._real(whitened, rule, -f, points[::-1])[0])) / 2
         excused = frozenset() if optimal else relaxation.at_optimum
         if (fault := _fault(program, x, sizes, excused)) is not None:
             raise _refutation(relaxation, real, *fault)
         objective = float(program.objective @ x + program.offset)
-        charged = whitened.unit * whitened.charge(rule, relaxation.region.stretch)
+        self._check_objective(whitened, rule, f, points, objective)
+        return objective
+
+    def _check_objective(
+        self,
+        whitened: WhitenedProblem,
+        rule: QuadratureRule,
+        f: Array,
+        points: Array,
+        objective: float,
+    ) -> None:
+        value = self._real(whitened, rule, f, points)[1]
+        charged = whitened.unit * whitened.charge(rule)
         charged += np.abs(self.centred.rewards) @ whitened.reduced.error
         terms = self.centred.constraints.terms(points)[:, self.centred.first_inequality :]
         priced = largest(terms @ self.centred.rewards[self.centred.size :])
@@ -123,15 +155,14 @@ class Witnesses:
             raise _fault_of_ours(
                 f"a measurement worth {value:.9g} has the objective {objective:.9g}"
             )
-        return objective
 
     def _real(
-        self, relaxation: Relaxation, xi: Array, points: Array
+        self, whitened: WhitenedProblem, rule: QuadratureRule, f: Array, points: Array
     ) -> tuple[list[RealPoint], float]:
         """Each outcome's point, and their value by the problem's own data."""
-        centred, whitened, rule = self.centred, relaxation.whitened, relaxation.rule
+        centred = self.centred
         covariance, moves = belief_of(whitened.problem).covariance, points[:, : centred.size]
-        d = relaxation.to_blend @ np.append(1.0, xi)
+        d = whitened.directions.to_blend @ f
         along, moved = covariance.root(d), covariance.root(moves)
         rooted = moved + covariance.root(centred.origin)
         risks = np.sqrt(np.maximum(row_dots(rooted, rooted) - (rooted @ along) ** 2, 0.0))
@@ -140,16 +171,15 @@ class Witnesses:
         coordinates = whitened.reduced.coordinates(points)
         each = zip(centred.decisions(points), risks, coordinates, strict=True)
         return (
-            [RealPoint(x, d, float(risk), np.append(y, xi)) for x, risk, y in each],
+            [RealPoint(x, d, float(risk), np.append(y, f)) for x, risk, y in each],
             float(rule.weights @ levels + rule.slopes @ gains + rule.overshoot * largest(gains)),
         )
 
 
 def _located(whitened: WhitenedProblem, region: Region, blend: Array) -> Array | None:
-    """The blend's ξ in the region; or its opposite's, where signs are free."""
+    """The blend's f in the region; or its opposite's, where signs are free."""
     f = whitened.directions.of(blend)
-    xi = region.locate(f)
-    return region.locate(-f) if xi is None and whitened.signed else xi
+    return next(filter(region.contains, (f, -f) if whitened.signed else (f,)), None)
 
 
 def allowance(whitened: WhitenedProblem) -> float:

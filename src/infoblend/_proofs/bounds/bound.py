@@ -46,7 +46,8 @@ def bound(
 
     Args:
         problem: It needs a noise variance, and a bounded polytope.
-        relaxation: `compact` is one quick program, and `best` goes on tightening. More families
+        relaxation: `compact` is one quick program, and `disjunctive` a far tighter one. `best`
+            branches on that, and `slices` is another name for it. More families
             may follow plus signs, as in `"cuts+wedge"`. `order-2` is one large program, which is
             usually tight but suits only small problems.
         points: The quantizer points; 5 by default. With `true` they are the knots of a rule that
@@ -61,8 +62,7 @@ def bound(
         workers: The processes that solve the cells of `best`. None takes every core. With more
             than one, runs differ a little.
         dask: The address of a Dask scheduler, to solve the cells there instead.
-        time_limit: Seconds, after which the bound so far is returned. 300 by default for `best`
-            and `slices`.
+        time_limit: Seconds, after which the bound so far is returned. 300 by default for `best`.
         backend: Use it for every program that it can solve.
         settings: The choice of backends, and their options.
         progress: Called with a line of text as the work goes on.
@@ -74,6 +74,13 @@ def bound(
         InputError: An argument is wrong, the problem is too large, or a family is false.
         SolverError: No solver gave a usable answer, or a real blend refuted the bound.
         KeyboardInterrupt: On Ctrl-C. If a bound was proved by then, its `result` holds that.
+
+    See Also:
+        `verify` checks a certificate, and `formulate` gives a relaxation as a program.
+
+    References:
+        Defourny, Ryzhov and Powell (2015), "Optimal Information Blending with Measurements in the
+        L² Sphere", Mathematics of Operations Research 40(4), doi:10.1287/moor.2015.0712.
 
     Examples:
         >>> import infoblend as ib

@@ -1,14 +1,8 @@
-"""`best` and `slices`: spatial branch and bound over directions, with a relaxation in every cell.
-
-Every direction lies in one of a tree's cells, or is worth no more than a point of one of its slices
-(see `slicing`). Each has a safe bound, its own or an inherited one. So the largest of them bounds
-every blend, at any moment.
-"""
+"""`best`: spatial branch and bound over directions, with a relaxation in every cell."""
 
 import math
-from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import ExitStack
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,145 +13,115 @@ from infoblend._common.errors import SolverError
 from infoblend._common.workers.cluster import ClusterError
 from infoblend._common.workers.resources import Resources
 from infoblend._common.workers.supervisor import TaskLostError
-from infoblend._formulations.lifting.regions import Region, Slice
+from infoblend._formulations.lifting.regions import half_about, within
 from infoblend._formulations.relaxations.formulator import Formulator
 from infoblend._formulations.relaxations.spec import RelaxationSpec
-from infoblend._problem.quantizer import QuadratureRule
-from infoblend._proofs.bounds.cells import Cell, CellResult, CellSolver
-from infoblend._proofs.bounds.dual_bound import DualBound
+from infoblend._problem.quantizer import QuadratureRule, lower_rule
+from infoblend._proofs.bounds.band_cells import BandCells, BandHint
+from infoblend._proofs.bounds.cells import Aim, Cell, Solved
 from infoblend._proofs.bounds.incumbent import Incumbent
 from infoblend._proofs.bounds.knots import TunedRule
-from infoblend._proofs.bounds.slicing import MOST_SLICES, can_slice, first_slices
-from infoblend._proofs.bounds.splitting import Splitter
-from infoblend._proofs.bounds.tree import Tree
-from infoblend._proofs.bounds.workers import Workers
+from infoblend._proofs.bounds.shor_cells import ShorCells, ShorHint
+from infoblend._proofs.certificates.verification import LARGEST
+from infoblend.modelling._global.tree import Tree, branch_and_bound
 
-_SMALL = 24  # dimensions; above this a cell takes longer than a worker's start-up
-# Knots cost about 1/N² of gap and N of time. If the gap falls as the work to the power −p, they
-# should cost p/2 of it. These are the least and the most that they may.
-_KNOTS_SHARES = 0.08, 0.25
-_SETTLING = 16  # programs before the gap falls steadily
-_LEAD = 16  # the tree with the lower bound gets this many programs to each of the other's
-_SLICE_TOLERANCE = 1e-4
-_FINEST_ARC = 0.04  # stretching by 1/cos of half of this adds 0.02%
-_WAKE = 0.5  # seconds between reports while cells are out
+_HEAVY = 12  # dimensions; from here on a cell takes longer than a worker's start-up
+# Knots cost about 1/N² of gap and N of time. They may cost a share of a cell's excess over the best
+# blend, counted up to a share of that blend's value; and always a share of the gap asked for.
+_KNOTS_SHARE, _WIDEST_GAP, _SHARE_OF_AIM = 0.1, 0.3, 0.5
+_GUIDING_POINTS = 21  # at which the best blend says what to expect, if the knots are tuned
+_MARGIN = 0.9  # of the time left, so that a cell comes back in time
+_MOST_HINT_BYTES, _STOCKTAKING = 1 << 30, 16
 
 
 class Branching:
-    """Grows a tree of half-space cells and, where slices apply, a tree of sliced ones.
-
-    Each gives a bound by itself. Which is tighter depends on the problem, so both are grown.
-    """
+    """The search that `branch_and_bound` runs. Cells have Shor's relaxation, unless `banded`."""
 
     def __init__(
         self,
         formulator: Formulator,
-        rule: QuadratureRule | TunedRule,
+        rule: QuadratureRule | None,
         spec: RelaxationSpec,
         incumbent: Incumbent,
-        root: DualBound,
-        profile: Array | None = None,
+        profile: Array | None,
+        *,
+        banded: bool,
     ) -> None:
-        criterion, whitened, blend = formulator.criterion, formulator.whitened, incumbent.blend
-        self._formulator, self._incumbent = formulator, incumbent
-        self._slices_only = spec.base == "slices"
-        self._heavy = formulator.reduced.dimension > _SMALL
-        if self._heavy and not self._slices_only:  # they slow each solve by more than they gain
-            spec = spec.without("ball-cuts")
-        settings, witnesses = criterion.settings, incumbent.witnesses
-        tolerance = _SLICE_TOLERANCE if self._slices_only else None
-        self._solver = CellSolver(whitened, spec.families, settings, witnesses, rule, tolerance)
-        gradient = criterion.score(blend[None], incumbent.points).gradients[0]
-        d = blend / criterion.oracle.deviations(blend)
-        self._splitter = Splitter(whitened, max(float(gradient @ d), incumbent.value))
-        covers: list[Sequence[Region]] = []
-        if not self._slices_only:
-            e = whitened.metric @ whitened.directions.of(blend)
-            covers.append(self._splitter.halves(e, root.moments))
-        exact = incumbent.evidence is not None  # a certificate has half-spaces only
-        pays = whitened.signed and whitened.alpha and can_slice(whitened) and not exact
-        if self._slices_only or pays:
-            covers.append(first_slices(whitened, criterion))
-        new = partial(Cell, bound=incumbent.bound, profile=profile, evidence=incumbent.evidence)
-        self._trees = [Tree(list(map(new, cover))) for cover in covers]
-        incumbent.tree = self._trees[0]
-        self._running: dict[Future[CellResult], tuple[Tree, Cell]] = {}
-        self._overhead, self._excesses = 0.0, [incumbent.bound - incumbent.value]
+        self._formulator, self._incumbent, self._log = (
+            formulator,
+            incumbent,
+            formulator.criterion.log,
+        )
+        whitened, settings = formulator.whitened, formulator.criterion.settings
+        cuts, self._splits = half_about(whitened, incumbent.blend), spec.base == "best"
+        self._cells: BandCells | ShorCells
+        if banded:
+            forms, guide = formulator.banded, rule or lower_rule(_GUIDING_POINTS)
+            expected = formulator.expected(incumbent.blend, guide)
+            incumbent.witnesses.check_bands(whitened, forms, guide, cuts, forms.bands(*expected))
+            tuned = TunedRule(forms.unit * forms.radii.gain)
+            self._cells = BandCells(forms, rule or tuned, settings, splits=self._splits)
+            root = Cell(cuts, math.inf, BandHint(guide, *expected, profile))
+        else:
+            chosen = rule or TunedRule.of(whitened)
+            self._cells = ShorCells(whitened, spec.families, settings, incumbent.witnesses, chosen)
+            e = np.append(1.0, whitened.metric @ whitened.directions.of(incumbent.blend))
+            assert incumbent.first is not None
+            root = replace(incumbent.first, cuts=cuts, hint=ShorHint(np.outer(e, e), profile))
+        self._tree = incumbent.tree = Tree([root])
+        self.root: Solved | None = None
+        self._is_full = self._is_crowded = False
 
     def run(self, resources: Resources, clock: Clock) -> None:
         """Lower the incumbent's bound until its gap closes or the time is up."""
-        incumbent, log = self._incumbent, self._formulator.criterion.log
-        with ExitStack() as stack:
-            workers = Workers(resources, stack, heavy=self._heavy)
-            while not (incumbent.is_closed or clock.expired):
-                self._hand_out(workers, clock)
-                if not self._running:
-                    break
-                timeout = min(max(clock.remaining, 0.0), _WAKE)
-                try:
-                    for future in wait(self._running, timeout, FIRST_COMPLETED).done:
-                        self._take_in(future)
-                except (TaskLostError, ClusterError) as lost:
-                    log.note(f"The search ended early, as {lost}.")
-                    break
-                cells = sum(map(len, self._trees))
-                incumbent.record(min(tree.bound for tree in self._trees), f"{cells:,} cells")
-        for tree in self._trees:
-            regions = [cell.region for cell in tree.cells]
-            if not incumbent.witnesses.are_covered(self._formulator.whitened, regions):
-                raise SolverError(
-                    "a real blend lies in no cell, so no bound is given. Please report it."
-                )
+        whitened = self._formulator.whitened
+        try:
+            heavy = self._splits and whitened.reduced.dimension >= _HEAVY
+            branch_and_bound(self._tree, self, resources, clock, heavy=heavy)
+        except (TaskLostError, ClusterError) as lost:
+            if math.isinf(self._incumbent.bound):
+                raise
+            self._log.note(f"The search ended early, as {lost}.")
+        regions = [within(whitened, cell.cuts) for cell in self._tree.cells]
+        if not self._incumbent.witnesses.are_covered(whitened, regions):
+            raise SolverError(
+                "a real blend lies in no cell, so no bound is given. Please report it."
+            )
 
-    def _hand_out(self, workers: Workers, clock: Clock) -> None:
-        incumbent = self._incumbent
-        while len(self._running) < workers.capacity() and clock.remaining > 2 * self._overhead:
-            if (tree := self._next_tree()) is None:
-                return
-            overall, cell = tree.bound, tree.take()
-            if cell.solved:
-                children = self._children(cell, overall, len(tree))
-                tree.replaced(cell, children or [cell], incumbent.enough)
-                if not children:
-                    return
-                continue
-            excess = self._knots_share() * (min(cell.bound, incumbent.bound) - incumbent.value)
-            seconds = clock.remaining - 1.5 * self._overhead
-            call = partial(self._solver.solve, cell, excess, seconds)
-            self._running[workers.submit(call, seconds)] = tree, cell
-            tree.programs += 1
+    @property
+    def enough(self) -> float:
+        return self._incumbent.enough
 
-    def _children(self, cell: Cell, overall: float, cells: int) -> list[Cell]:
-        if not (self._slices_only and isinstance(cell.region, Slice)):
-            return self._splitter.children(cell, self._incumbent.value, overall)
-        first, last = cell.region.arc if cell.region.stretch > 1 else cell.region.covered
-        if last - first < _FINEST_ARC or cells >= MOST_SLICES:
-            return []
-        return self._splitter.narrower_slices(cell, overall)
+    def task(self, cell: Cell, seconds: float) -> Callable[[], tuple[list[Cell], Solved]] | None:
+        if self._is_full or cell.hint is None:
+            return None
+        incumbent, value = self._incumbent, self._incumbent.value
+        excess = _KNOTS_SHARE * min(cell.bound - value, _WIDEST_GAP * value)
+        excess = max(excess, _SHARE_OF_AIM * (self.enough - value))
+        aim = Aim(value, self.enough, excess, _MARGIN * seconds, incumbent.keeps_evidence)
+        return partial(self._cells.solve, cell, aim)
 
-    def _knots_share(self) -> float:
-        """From how far the gap has fallen over the last three quarters of the work."""
-        earlier, now = self._excesses[len(self._excesses) // 4], self._excesses[-1]
-        power = math.log(earlier / now, 4) if len(self._excesses) > _SETTLING else math.inf
-        return float(np.clip(power / 2, *_KNOTS_SHARES))
-
-    def _next_tree(self) -> Tree | None:
-        """Each tree's roots are solved, and then the leader gets most of the work."""
-        leader = min(self._trees, key=lambda tree: tree.bound)
-
-        def turn(tree: Tree) -> float:
-            behind = tree is not leader and tree.bound < self._incumbent.history[0].bound
-            return tree.programs * (_LEAD if behind else 1)
-
-        open_ = [tree for tree in self._trees if tree.waiting_bound > self._incumbent.enough]
-        return min(open_, key=turn, default=None)
-
-    def _take_in(self, future: Future[CellResult]) -> None:
-        tree, cell = self._running.pop(future)
-        result, incumbent = future.result(), self._incumbent
-        tree.replaced(cell, [result.cell], incumbent.enough)
-        self._overhead = result.overhead
-        self._excesses.append(incumbent.bound - incumbent.value)
-        incumbent.count(result.solved, result.knots)
+    def successors(self, result: tuple[list[Cell], Solved]) -> list[Cell]:
+        (cells, solved), incumbent = result, self._incumbent
+        self.root = self.root or solved
+        incumbent.count(solved)
         if math.isqrt(incumbent.programs) ** 2 == incumbent.programs:  # later ones are much alike
-            incumbent.learn_from(result.solved)
+            incumbent.learn_from(solved)
+        if incumbent.programs % _STOCKTAKING == 0:
+            self._take_stock()
+        if self._is_crowded and isinstance(hint := cells[0].hint, BandHint):
+            return [replace(cell, hint=replace(hint, iterate=None)) for cell in cells]
+        return cells
+
+    def report(self) -> None:
+        self._incumbent.record(self._tree.bound, f"{len(self._tree):,} cells")
+
+    def _take_stock(self) -> None:
+        """Keep warm starts within memory, and the certificate within what `verify` reads."""
+        cells = self._tree.cells
+        hints = {cell.hint for cell in cells if isinstance(cell.hint, BandHint)}
+        self._is_crowded = sum(hint.size for hint in hints) > _MOST_HINT_BYTES
+        sizes = [one.size for one in {cell.evidence for cell in cells} if one is not None]
+        if sum(sizes) + 4 * _STOCKTAKING * max(sizes, default=0) > LARGEST:
+            self._is_full = True
+            self._log.note("The search ended early, so that verify can read its certificate.")

@@ -5,17 +5,26 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from infoblend._common.arrays import Array
 from infoblend._common.clock import Clock
 from infoblend._common.errors import SolverError
 from infoblend._formulations.relaxations.witnesses import Witnesses, allowance
 from infoblend._formulations.sdp import Relaxation
+from infoblend._proofs.bounds.cells import Solved
 from infoblend.modelling._checks.safe_bound import certified_bound
-from infoblend.modelling._program.program import Program
+from infoblend.modelling._global.stating import RAY_LENGTHS
+from infoblend.modelling._program.parts import family_uses
+from infoblend.modelling._program.program import Program, activities_at
 from infoblend.modelling._program.solution import Solution, Status
-from infoblend.modelling._reductions.screening import screened
-from infoblend.modelling._solving.settings import Settings, chain_for, check_fits, native_options
+from infoblend.modelling._solving.settings import (
+    Settings,
+    chain_for,
+    check_fits,
+    named_solver,
+    preferring,
+)
 from infoblend.modelling._solving.solver import Solver
 
 # Iterations in a round. The first is shorter where a rough answer may do.
@@ -23,7 +32,7 @@ _QUICK_ROUND, _FIRST_ROUND, _LAST_ROUND, _LONGER = 150, 400, 30_000, 1.6
 _SMALL_BLOCK = 14  # up to this order, an interior-point solve is as quick as a rough one
 _NEARLY_SOLVED = 1e-3  # any dual point gives a bound, so another backend would add little
 _ORDER_2_TOLERANCE = 1e-5  # its optimum is degenerate, and solvers seldom get further
-_RAY_LENGTHS = (1e3, 1e6, 1e9)  # a ray that proves a region empty proves any bound, if long enough
+_SETTLED = 0.2  # of the excess over the best blend
 _RUNAWAY = 10  # times what any real measurement could reach
 
 Suffices = Callable[[float, float], bool]
@@ -33,31 +42,72 @@ Suffices = Callable[[float, float], bool]
 class DualBound:
     """A solved relaxation. `bound` comes from the dual point, and is infinite without one."""
 
+    relaxation: Relaxation
     solution: Solution
     bound: float
-    moments: Array | None  # E[[1, ξ][1, ξ]ᵀ], if the solver has a point
-    to_blend: Array
+
+    @property
+    def moments(self) -> Array | None:
+        """E[(1, e)(1, e)ᵀ], if the solver has a point."""
+        if self.solution.x is None or self.solution.objective is None:
+            return None
+        to_e = block_diag(1.0, self.relaxation.whitened.metric)
+        return np.asarray(to_e @ self.relaxation.moments.at(self.solution.x) @ to_e.T)
+
+    @property
+    def dd(self) -> Array | None:
+        """E[ddᵀ], likewise."""
+        if self.solution.x is None or self.solution.objective is None:
+            return None
+        to_blend = self.relaxation.to_blend
+        return np.asarray(to_blend @ self.relaxation.moments.at(self.solution.x) @ to_blend.T)
 
     @property
     def dual(self) -> Array | None:
         """The point that gave the bound; for a ray, one of the same direction."""
         dual, ray = self.solution.dual, self.solution.claimed == Status.INFEASIBLE
-        return _RAY_LENGTHS[1] * dual if ray and dual is not None else dual
+        return RAY_LENGTHS[1] * dual if ray and dual is not None else dual
+
+    def summary(self) -> Solved:
+        program, solution, dd = self.relaxation.program, self.solution, self.dd
+        uses = {}
+        if solution.x is not None and solution.dual is not None and dd is not None:
+            uses = family_uses(activities_at(program, solution.x, solution.dual))
+        return Solved(
+            solution.backend,
+            str(solution.status),
+            self.bound,
+            solution.objective,
+            len(self.relaxation.rule.knots),
+            program.size,
+            program.cones.rows,
+            uses,
+            dd,
+            # An empty cell is no news of the user's problem.
+            () if solution.status == Status.INFEASIBLE else solution.notes,
+        )
 
 
-def suited(relaxation: Relaxation, settings: Settings) -> Settings:
+def settings_for(relaxation: Relaxation, settings: Settings) -> Settings:
     return for_order_2(settings) if relaxation.order == 2 else settings
 
 
 def for_order_2(settings: Settings) -> Settings:
     """First-order methods stall on it. The user's own backend and tolerance win."""
-    backends = {"sdp": "clarabel", **settings.backends}
-    return replace(settings, backends=backends, tolerance=settings.tolerance or _ORDER_2_TOLERANCE)
+    settings = preferring(settings, first_order=False)
+    return replace(settings, tolerance=settings.tolerance or _ORDER_2_TOLERANCE)
+
+
+def settles(value: float, enough: float) -> Suffices:
+    """A test of a bound and an estimate: whether solving on would gain less than branching."""
+    return lambda bound, estimate: (
+        bound <= enough or abs(bound - estimate) < _SETTLED * (bound - value)
+    )
 
 
 def refuse_if_too_big(relaxation: Relaxation, settings: Settings) -> None:
     """Refuse now a program that the only backend for it would refuse later."""
-    chain = chain_for(suited(relaxation, settings), relaxation.program)
+    chain = chain_for(settings_for(relaxation, settings), relaxation.program)
     if len(chain) == 1:
         check_fits(settings, chain[0], relaxation.program)
 
@@ -70,37 +120,30 @@ def solve_relaxation(
     tolerance: float | None = None,
     *,
     first_order: bool = False,
-    iterations: int | None = None,
     suffices: Suffices | None = None,
 ) -> DualBound:
     """Solve within the time left, or until a bound and an estimate are what `suffices`.
 
-    `first_order` prefers SCS for large blocks. `iterations` prefers it always, and ends it there.
-    The user's own backend, tolerance and options win over all of these.
+    `first_order` prefers such a backend for large blocks. The user's own backend, tolerance and
+    options win over that.
     """
     program, reached = relaxation.program, witnesses.lifted_into(relaxation)
-    settings = suited(relaxation, replace(settings, tolerance=settings.tolerance or tolerance))
-    if iterations or (first_order and max(program.cones.semidefinite) > _SMALL_BLOCK):
-        settings = replace(settings, backends={"sdp": "scs", **settings.backends})
-    if tuple(chain_for(settings, program)) != ("scs",) or native_options(settings, "scs"):
-        solution, bound = _certified(program, settings, clock)
-    elif iterations:
-        smaller, kept = screened(program)
-        solution, bound = _certified(smaller, settings, clock, iterations)
-        if solution.dual is not None:
-            dual = np.zeros(len(kept))
-            dual[kept] = solution.dual
-            solution = replace(solution, dual=dual)
-    else:
+    settings = settings_for(
+        relaxation, replace(settings, tolerance=settings.tolerance or tolerance)
+    )
+    if first_order and max(program.cones.semidefinite) > _SMALL_BLOCK:
+        settings = preferring(settings, first_order=True)
+    first, *others = (named_solver(settings, name) for name in chain_for(settings, program))
+    if first.open().is_first_order and not (others or first.options):
         solution, bound = _in_rounds(program, settings, clock, suffices)
+    else:
+        solution, bound = _certified(program, settings, clock)
     if bound < reached - allowance(relaxation.whitened):
         raise SolverError(
             f"the bound {bound:.9g} is below the {reached:.9g} of a real measurement, so it is not "
             "shown. The problem may be too ill-conditioned; please report it."
         )
-    solved = solution.x is not None and solution.objective is not None
-    moments = relaxation.moments.at(solution.x) if solved and solution.x is not None else None
-    return DualBound(solution, bound, moments, relaxation.to_blend)
+    return DualBound(relaxation, solution, bound)
 
 
 def _certified(
@@ -111,14 +154,14 @@ def _certified(
     solution = Solver(settings, persistent=False, iterations=iterations).solve(program, settled)
     if solution.dual is None:
         return solution, math.inf
-    lengths = _RAY_LENGTHS if solution.claimed == Status.INFEASIBLE else (1.0,)
+    lengths = RAY_LENGTHS if solution.claimed == Status.INFEASIBLE else (1.0,)
     return solution, min(certified_bound(program, length * solution.dual) for length in lengths)
 
 
 def _in_rounds(
     program: Program, settings: Settings, clock: Clock, suffices: Suffices | None
 ) -> tuple[Solution, float]:
-    """SCS again and again from its last point, for which presolve balances the rows anew."""
+    """Solve again and again from the last point, for which presolve balances the rows anew."""
     best, iterations = None, _FIRST_ROUND if suffices is None else _QUICK_ROUND
     while True:
         solution, bound = _certified(program, settings, clock, iterations)

@@ -5,24 +5,21 @@ import math
 import numpy as np
 
 from infoblend._common.arrays import Array
-from infoblend._formulations.relaxations.evidence import Evidence
+from infoblend._formulations.evidence import Evidence
 from infoblend._formulations.relaxations.witnesses import Witnesses
 from infoblend._problem.quantizer import QuadratureRule
-from infoblend._proofs.bounds.dual_bound import DualBound
+from infoblend._proofs.bounds.cells import Cell, Solved
 from infoblend._proofs.bounds.options import BoundOptions
 from infoblend._proofs.bounds.result import Milestone
 from infoblend._proofs.bounds.rounding import rounded_blends, spectrum_of
-from infoblend._proofs.bounds.tree import Tree
 from infoblend._search.improvement.ascent import best_of, climb, search
 from infoblend._search.improvement.bracket import true_lower_bound
 from infoblend._search.improvement.criterion import Criterion
+from infoblend.modelling._global.tree import Tree
 
 _TRIAL_STEPS = 4
 _DRAWS = 4
-_ZERO = (
-    1e-6  # of the whitened problem's unit; a relative gap cannot close on an improvement of zero
-)
-_SETTLED = 0.2  # of the excess over the best blend
+_ZERO = 1e-6  # of the whitened unit; a relative gap cannot close on an improvement of zero
 _NEWSWORTHY = 0.02  # the history gets an entry each time the excess falls by this share
 
 
@@ -30,8 +27,8 @@ class Incumbent:
     """Blends are compared at `points`. On the true criterion `value` is a lower bound."""
 
     witnesses: Witnesses
-    evidence: Evidence | None = None  # of the first program's bound, if a certificate is wanted
-    tree: Tree | None = None  # of half-spaces
+    first: Cell | None = None  # what the first program covers, and its bound
+    tree: Tree[Cell] | None = None
 
     def __init__(
         self,
@@ -43,7 +40,8 @@ class Incumbent:
         """`start` is the result of a search, if one has been made."""
         self._criterion, self._rng, self.points = criterion, rng, options.scoring_points
         self._true, self._resolution = options.true, 0.0
-        self._gap = 0.0 if options.spec.base == "slices" else options.gap
+        self._gap = options.gap if options.is_anytime else 0.0
+        self.keeps_evidence = options.certificate is not None
         self.bound = math.inf
         self.programs = self.knots = 0
         self.history: list[Milestone] = []
@@ -74,15 +72,11 @@ class Incumbent:
         return self.bound <= self.enough
 
     def leaves(self) -> list[tuple[Array, Evidence]]:
-        """Each cell's cuts, and the evidence of its bound."""
-        assert self.evidence is not None
-        if self.tree is None:
-            return [(self.evidence.region.cuts, self.evidence)]
-        return [(cell.region.cuts, cell.evidence or self.evidence) for cell in self.tree.cells]
-
-    def is_settled(self, bound: float, estimate: float) -> bool:
-        """Whether solving on would gain less than branching."""
-        return bound <= self.enough or abs(bound - estimate) < _SETTLED * (bound - self.value)
+        """The cuts and the evidence of the cells that give the bound."""
+        cells = [] if self.first is None else [self.first]
+        if self.tree is not None and not (cells and cells[0].bound <= self.tree.bound):
+            cells = self.tree.cells
+        return [(cell.cuts, cell.evidence) for cell in cells if cell.evidence is not None]
 
     def lead(self, witnesses: Witnesses, rule: QuadratureRule, unit: float) -> None:
         """Put this blend, with its own decisions, first among the witnesses."""
@@ -98,12 +92,13 @@ class Incumbent:
             leader = climb(criterion, leader)
             self._adopt(leader.blends[0], float(leader.improvements[0]))
 
-    def count(self, solved: DualBound, knots: int) -> None:
-        self._criterion.log.record(solved.solution)
-        self.programs, self.knots = self.programs + 1, max(self.knots, knots)
+    def count(self, solved: Solved) -> None:
+        self._criterion.log.counts[solved.backend] += 1
+        self._criterion.log.remark(*solved.notes)
+        self.programs, self.knots = self.programs + 1, max(self.knots, solved.knots)
 
-    def learn_from(self, solved: DualBound) -> None:
-        criterion, spectrum = self._criterion, spectrum_of(solved)
+    def learn_from(self, solved: Solved) -> None:
+        criterion, spectrum = self._criterion, spectrum_of(solved.dd)
         if spectrum is not None and solved.bound > self.value and not criterion.clock.expired:
             self.offer(rounded_blends(criterion, spectrum, self._rng, _DRAWS))
 

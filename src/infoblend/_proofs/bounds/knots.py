@@ -10,7 +10,6 @@ import numpy as np
 
 from infoblend._common.arrays import Array, row_dots
 from infoblend._formulations.lifting.whitened import WhitenedProblem
-from infoblend._formulations.sdp import Relaxation
 from infoblend._problem.quantizer import (
     MOST_LIFTED_POINTS,
     QuadratureRule,
@@ -20,10 +19,10 @@ from infoblend._problem.quantizer import (
 from infoblend._search.improvement.criterion import Criterion
 
 _FARTHEST = 8.0  # a Gaussian's mass beyond this is below rounding
-_HALF = np.sinh(np.linspace(0, np.arcsinh(_FARTHEST), 81))  # closest where outcomes are likeliest
+_HALF = np.sinh(np.linspace(0, np.arcsinh(_FARTHEST), 161))  # closest where outcomes are likeliest
 _GRID = np.append(-_HALF[:0:-1], _HALF)
-_PROBES = _GRID[::4]
-_FEWEST_KNOTS = 4
+_PROBES = _GRID[::8]
+_FEWEST_KNOTS, _MOST_KNOTS = 4, 128
 _MEMORY = 0.5  # of an old profile, as a relaxation bends wherever its knots are sparse
 
 
@@ -49,9 +48,8 @@ def even_profile(criterion: Criterion, blend: Array) -> Array:
     return np.asarray((own + own[::-1]) / 2)
 
 
-def revised(old: Array, relaxation: Relaxation, x: Array) -> Array:
-    """A profile moved towards that of a relaxation's solution."""
-    knots, (levels, slopes) = relaxation.rule.knots, relaxation.outcomes.at(x).T
+def revised(old: Array, knots: Array, levels: Array, slopes: Array) -> Array:
+    """A profile moved towards a relaxation's, which is level + t·slope at each knot t."""
     return _MEMORY * old + (1 - _MEMORY) * profile(knots, levels + knots * slopes, slopes)
 
 
@@ -75,7 +73,7 @@ class TunedRule:
     ) -> QuadratureRule:
         """The fewest knots, at their best places, whose rule overstates a profile by `excess`."""
         paths = _ShortestPaths(values, self.steepest)
-        for count in range(_FEWEST_KNOTS, most + 1):
+        for count in range(_FEWEST_KNOTS, np.clip(most, _FEWEST_KNOTS, _MOST_KNOTS) + 1):
             places, overstatement = paths.mirrored(count) if symmetric else paths.free(count)
             if overstatement <= excess:
                 break

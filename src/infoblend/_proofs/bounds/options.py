@@ -12,11 +12,6 @@ from infoblend._problem.quantizer import LIFTED_POINTS, MOST_LIFTED_POINTS, lowe
 from infoblend._proofs.certificates.verification import is_certificate
 
 _SCORING_POINTS = 21  # at which blends are compared when the true criterion is asked for
-_STAND_INS = {
-    "printed": ("compact", "no bound of printed is lower"),
-    "printed-reduced": ("compact", "no bound of printed-reduced is lower"),
-    "slices": ("cuts", "exact proofs have half-spaces and no slices"),
-}
 
 
 class BoundOptions:
@@ -47,27 +42,30 @@ class BoundOptions:
         self.points = None if true else count
         self.certificate = None if certificate is None else _writable(certificate)
         self.notes: list[str] = []
+        if relaxation.partition("+")[0].strip() == "slices":
+            self.notes.append("slices now gives the bound of best, which is tighter.")
         if self.certificate is not None:
             self._keep_to_exact_proofs()
 
     def _keep_to_exact_proofs(self) -> None:
         spec = self.spec
-        if spec.base in _STAND_INS:
-            base, why = _STAND_INS[spec.base]
-            self.spec = replace(spec.within(base) if base == "compact" else spec, base=base)
-            self.notes.append(f"The certificate is that of {base}, as {why}.")
-        elif spec.base == "best":
+        if spec.base.startswith("printed"):
+            self.spec = replace(spec.within("compact"), base="compact")
             self.notes.append(
-                "For a certificate, best cuts by half-spaces only, and uses no slices."
+                f"The certificate is that of compact, as no bound of {spec.base} is lower."
             )
-        elif spec.base not in ("compact", "cuts"):
+        elif spec.base == "disjunctive" and spec.families:
+            raise InputError(
+                "disjunctive has an exact certificate only without more families. Add them to best."
+            )
+        elif spec.base == "order-2":
             raise InputError(
                 f"{spec.base} has no exact certificate. Leave certificate out, or use best."
             )
 
     @property
     def is_anytime(self) -> bool:
-        return self.spec.base in ("best", "slices")
+        return self.spec.base == "best"
 
 
 def _writable(given: str | os.PathLike[str]) -> Path:

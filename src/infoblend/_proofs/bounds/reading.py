@@ -24,7 +24,7 @@ from infoblend._formulations.relaxations.spec import Switches
 from infoblend._problem.cautions import telling_sizes
 from infoblend._problem.problem import Problem, checked_problem, rewards_of
 from infoblend._problem.quantizer import MOST_LIFTED_POINTS, lower_rule
-from infoblend._proofs.bounds.dual_bound import suited
+from infoblend._proofs.bounds.dual_bound import settings_for
 from infoblend._search.improvement.ascent import climb, search
 from infoblend._search.improvement.bracket import true_lower_bound
 from infoblend._search.improvement.criterion import Criterion
@@ -98,7 +98,8 @@ def read_relaxation(
 
     Args:
         problem: What to decide, what is believed, and what can be measured.
-        formulation: `sdp1`, `printed`, `printed-reduced`, `compact`, `cuts` or `order-2`.
+        formulation: `sdp1`, `printed`, `printed-reduced`, `compact`, `cuts`, `disjunctive` or
+            `order-2`.
         solution: Of the program that `formulate` gives for the same arguments. By default that
             program is solved here.
         points: How many outcomes stand in for a measurement's result. `sdp1` always has one.
@@ -127,7 +128,7 @@ def read_relaxation(
     criterion, relaxation = checked_relaxation(
         problem, formulation, families, rule, settings.memory_limit
     )
-    solution = solution or solve(relaxation.program, settings=suited(relaxation, settings))
+    solution = solution or solve(relaxation.program, settings=settings_for(relaxation, settings))
     point = point_of(solution, relaxation.program)
     moments = solved_moments(criterion, relaxation, point)
     blend = top_blend(criterion, moments)

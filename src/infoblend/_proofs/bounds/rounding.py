@@ -1,14 +1,11 @@
 """From a relaxation's Y = E[ddᵀ] to blends that can be measured."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from infoblend._common.arrays import Array
-from infoblend._formulations.relaxations.solved_moments import solved_moments
-from infoblend._formulations.sdp import Relaxation
 from infoblend._problem.blends.sets import Sphere
-from infoblend._proofs.bounds.dual_bound import DualBound
 from infoblend._search.improvement.ascent import climb
 from infoblend._search.improvement.criterion import Criterion
 
@@ -46,12 +43,11 @@ class Rounding:
         return sum(value > _RANK_THRESHOLD * self.spectrum[0] for value in self.spectrum)
 
 
-def spectrum_of(solved: DualBound) -> tuple[Array, Array] | None:
+def spectrum_of(dd: Array | None) -> tuple[Array, Array] | None:
     """Y's eigenvalues, largest first, and its eigenvectors as rows."""
-    if solved.moments is None:
+    if dd is None:
         return None
-    to_blend = solved.to_blend
-    values, vectors = np.linalg.eigh(to_blend @ solved.moments @ to_blend.T)
+    values, vectors = np.linalg.eigh(dd)
     return (np.maximum(values[::-1], 0.0), vectors.T[::-1]) if values[-1] > 0 else None
 
 
@@ -75,16 +71,12 @@ def rounded_blends(
 
 def round_and_polish(
     criterion: Criterion,
-    relaxation: Relaxation,
-    solved: DualBound,
+    dd: Array | None,
     points: int,
     rng: np.random.Generator,
 ) -> tuple[Rounding, Array] | None:
     """The report, and the two polished blends."""
-    if solved.moments is not None and solved.solution.x is not None:
-        moments = solved_moments(criterion, relaxation, solved.solution.x)
-        solved = replace(solved, moments=moments.dd, to_blend=np.eye(len(moments.dd)))
-    if (spectrum := spectrum_of(solved)) is None:
+    if (spectrum := spectrum_of(dd)) is None:
         return None
     scored = criterion.score(rounded_blends(criterion, spectrum, rng), points)
     chosen = scored[np.array([0, 1 + scored.improvements[1:].argmax()])]

@@ -8,18 +8,24 @@ import numpy as np
 from infoblend._common.accurate import ROUNDING
 from infoblend._common.arrays import Array, frozen
 from infoblend._common.errors import InputError, Interrupted, SolverError, UnboundedError, listing
-from infoblend._common.workers.resources import Resources
-from infoblend._formulations.relaxations.evidence import Evidence
+from infoblend._formulations.lifting.regions import cuts_of
 from infoblend._formulations.relaxations.formulator import Formulator
-from infoblend._formulations.relaxations.solved_moments import GapTerms, gap_terms, is_tight
+from infoblend._formulations.relaxations.solved_moments import (
+    GapTerms,
+    gap_terms,
+    is_tight,
+    solved_moments,
+)
 from infoblend._formulations.sdp import Relaxation
 from infoblend._problem.quantizer import LIFTED_POINTS, QuadratureRule, lower_rule
 from infoblend._proofs.bounds.branching import Branching
+from infoblend._proofs.bounds.cells import Cell
 from infoblend._proofs.bounds.dual_bound import (
     DualBound,
     bound_from_limits,
     refuse_if_too_big,
     runs_away,
+    settles,
     solve_relaxation,
 )
 from infoblend._proofs.bounds.incumbent import Incumbent
@@ -28,16 +34,16 @@ from infoblend._proofs.bounds.menu_bound import menu_bound
 from infoblend._proofs.bounds.options import BoundOptions
 from infoblend._proofs.bounds.result import Bound, Milestone, relative_gap, with_exact_bound
 from infoblend._proofs.bounds.rounding import Rounding, round_and_polish
-from infoblend._proofs.bounds.slicing import can_slice
-from infoblend._proofs.bounds.warm_start import WarmStart
 from infoblend._search.improvement.bracket import outcome_values, true_lower_bound
 from infoblend._search.improvement.criterion import Criterion
-from infoblend.modelling._program.parts import FamilyUse, family_uses
-from infoblend.modelling._program.program import activities_at
 from infoblend.modelling._program.solution import STOPPED, Status
 from infoblend.modelling._solving.solver import no_answer, summary
 
 _SEARCH_SHARE = 0.25  # of the time, for finding a good blend
+# The order of a band's matrix: up to which one program of Shor's is as quick as a cell's first
+# round, a backend can solve the bands, and the splitting solver can.
+_SMALL_ORDER, _BACKEND_ORDER, _SPLITTING_ORDER = 20, 30, 250
+_MOST_FACTORS = 500
 _MOST_CELL_ENTRIES = 4e6  # nonzeros; with more, a single cell would take minutes
 # The first program's knots may cost a share of the gap that was asked for, if so many will do.
 _KNOTS_SHARE, _FIRST_KNOTS, _RETUNED_KNOTS = 0.25, 9, 21
@@ -53,7 +59,8 @@ class BoundSolver:
         self._criterion, self._options, self._rng, spec = criterion, options, rng, options.spec
         self._first_spec = spec.within("compact") if spec.base == "best" else spec
         self._usual_rule = options.rule or lower_rule(LIFTED_POINTS)  # for estimates of size
-        self._first: tuple[Relaxation, DualBound] | None = None
+        self._first: DualBound | None = None
+        self._branching: Branching | None = None
         self._rounding: Rounding | None = None
 
     def run(self, hint: Array | None = None, *, searched: bool = False) -> Bound:
@@ -74,15 +81,24 @@ class BoundSolver:
             return replace(self._finished(incumbent, None), relaxation="enumeration")
 
         criterion.log.note(*options.notes)
+        if criterion.blends.without_max_parts() is not criterion.blends:
+            criterion.log.note(
+                "The bound holds for blends of any number of parts, so max_parts widens the gap."
+            )
         formulator = Formulator(criterion, exact=options.certificate is not None)
-        formulator.refuse_if_too_dense(self._first_spec, self._usual_rule, options.lemma8_cuts)
-        first = None if options.rule is None else self._first_program(formulator, options.rule)
+        first, banded = None, self._has_banded_cells(formulator)
+        if begins := not banded or (options.is_anytime and _order(formulator) <= _SMALL_ORDER):
+            formulator.refuse_if_too_dense(self._first_spec, self._usual_rule, options.lemma8_cuts)
+            first = None if options.rule is None else self._first_program(formulator, options.rule)
         with criterion.using(_SEARCH_SHARE):  # only now, so that a refusal comes at once
             incumbent = Incumbent(criterion, options, self._rng, start)
         if hint is not None and not searched:
             incumbent.offer(hint[None])
         try:
-            self._relax(formulator, first, incumbent)
+            profile = None if options.rule else even_profile(criterion, incumbent.blend)
+            if begins:
+                self._begin(formulator, first, profile, incumbent)
+            self._branch(formulator, profile, incumbent, banded=banded)
         except KeyboardInterrupt:
             if math.isinf(incumbent.bound):
                 raise
@@ -92,6 +108,16 @@ class BoundSolver:
             percent = 100 * options.gap
             criterion.log.note(f"The search stopped before it reached a gap of {percent:g}%.")
         return self._finished(incumbent, formulator)
+
+    def _has_banded_cells(self, formulator: Formulator) -> bool:
+        """Whether cells of the disjunctive relaxation give the bound, without a program of rows."""
+        spec, whitened, order = self._options.spec, formulator.whitened, _order(formulator)
+        factors = len(whitened.reduced.rows) + len(whitened.directions.cone)
+        if not spec.is_plain or order > _SPLITTING_ORDER or factors > _MOST_FACTORS:
+            return False
+        if "sdp" in self._criterion.settings.backends:
+            return spec.base == "best" and order <= _BACKEND_ORDER
+        return spec.base == "best" or (spec.base == "disjunctive" and order > _SMALL_ORDER)
 
     def _finished(self, incumbent: Incumbent, formulator: Formulator | None) -> Bound:
         """The answer, with the bound that its certificate proves if one was asked for."""
@@ -115,58 +141,76 @@ class BoundSolver:
         refuse_if_too_big(built, self._criterion.settings)
         return built
 
-    def _relax(
-        self, formulator: Formulator, relaxation: Relaxation | None, incumbent: Incumbent
+    def _begin(
+        self,
+        formulator: Formulator,
+        relaxation: Relaxation | None,
+        profile: Array | None,
+        incumbent: Incumbent,
     ) -> None:
-        criterion, options, whitened = self._criterion, self._options, formulator.whitened
-        spec, log, profile = options.spec, criterion.log, None
-        if relaxation is None:
-            profile = even_profile(criterion, incumbent.blend)
-            relaxation, first = self._with_tuned_knots(formulator, profile, incumbent)
-        else:
+        """Solve one program for every direction, and round its solution."""
+        if relaxation is not None:
             first = self._solve_first(formulator, relaxation, incumbent)
-        polished = round_and_polish(criterion, relaxation, first, incumbent.points, self._rng)
+        else:
+            assert profile is not None
+            first = self._with_tuned_knots(formulator, profile, incumbent)
+        if math.isinf(incumbent.bound):
+            raise no_answer(first.solution, f"the relaxation {self._options.spec.name}")
+        if first.dd is not None and (x := first.solution.x) is not None:
+            self._round(solved_moments(self._criterion, first.relaxation, x).dd, incumbent)
+
+    def _round(self, dd: Array | None, incumbent: Incumbent) -> None:
+        polished = round_and_polish(self._criterion, dd, incumbent.points, self._rng)
         if polished is not None:
             self._rounding = polished[0]
             incumbent.offer(polished[1])
 
-        clock = criterion.clock.share(0.99)
+    def _branch(
+        self, formulator: Formulator, profile: Array | None, incumbent: Incumbent, *, banded: bool
+    ) -> None:
+        criterion, options, spec = self._criterion, self._options, self._options.spec
+        if incumbent.is_closed or not (banded or options.is_anytime):
+            return
         entries = formulator.entries(self._usual_rule, spec.within("cuts"))
-        if spec.base == "best" and entries > _MOST_CELL_ENTRIES:
-            log.note("The problem is too large to branch on; this is the compact bound.")
-        elif spec.base == "best" and not incumbent.is_closed:
-            rule = options.rule or TunedRule.of(whitened)
-            branching = Branching(formulator, rule, spec, incumbent, first, profile)
-            branching.run(options.resources, clock)
-        elif spec.base == "slices" and can_slice(whitened):
-            Branching(formulator, relaxation.rule, spec, incumbent, first).run(Resources(1), clock)
-        elif spec.base == "slices":
-            log.note(
-                "Slices need two directions, and noise that is not tiny; this is the cuts bound."
+        if not banded and entries > _MOST_CELL_ENTRIES:
+            criterion.log.note("The problem is too large to branch on; this is the compact bound.")
+            return
+        if not (banded or spec.is_plain):
+            criterion.log.note(
+                "With a choice of families, the cells have those in place of bands, and the gap "
+                "falls more slowly."
             )
-        if not incumbent.bound < math.inf:
-            raise no_answer(first.solution, f"the relaxation {spec.name}")
+        if self._first is None:
+            incumbent.lead(formulator.witnesses, self._usual_rule, formulator.whitened.unit)
+        self._branching = Branching(
+            formulator, options.rule, spec, incumbent, profile, banded=banded
+        )
+        self._branching.run(options.resources, criterion.clock.share(0.99))
+        if self._first is None and (root := self._branching.root) is not None:
+            self._round(root.dd, incumbent)
 
     def _with_tuned_knots(
         self, formulator: Formulator, profile: Array, incumbent: Incumbent
-    ) -> tuple[Relaxation, DualBound]:
+    ) -> DualBound:
         """Knots from the best blend; and then from the relaxation, if they are much of its gap."""
         options, rule = self._options, TunedRule.of(formulator.whitened)
         excess = _KNOTS_SHARE * options.gap * incumbent.value
         most = LIFTED_POINTS if options.spec.base == "best" else _FIRST_KNOTS
         relaxation = self._first_program(formulator, rule.at(profile, excess, most, symmetric=True))
         first = self._solve_first(formulator, relaxation, incumbent)
-        x, dual, tight = first.solution.x, first.solution.dual, _NEARLY_TIGHT * incumbent.value
-        worthwhile = incumbent.enough < first.bound < tight and not self._criterion.clock.expired
-        if x is None or dual is None or not worthwhile:
-            return relaxation, first
-        tuned = rule.at(revised(profile, relaxation, x), excess / 2, _RETUNED_KNOTS, symmetric=True)
+        x, tight = first.solution.x, _NEARLY_TIGHT * incumbent.value
+        worthwhile = (
+            1 + options.gap
+        ) * incumbent.value < first.bound < tight and not self._criterion.clock.expired
+        if x is None or not worthwhile:
+            return first
+        profile = revised(profile, relaxation.rule.knots, *relaxation.outcomes.at(x).T)
+        tuned = rule.at(profile, excess / 2, _RETUNED_KNOTS, symmetric=True)
         try:
             again = self._first_program(formulator, tuned)
         except InputError:  # too large with so many knots
-            return relaxation, first
-        relaxation = WarmStart.of(relaxation, x, dual).applied(again) if again.order == 1 else again
-        return relaxation, self._solve_first(formulator, relaxation, incumbent)
+            return first
+        return self._solve_first(formulator, again, incumbent)
 
     def _solve_first(
         self, formulator: Formulator, relaxation: Relaxation, incumbent: Incumbent
@@ -182,21 +226,24 @@ class BoundSolver:
             criterion.clock.share(0.95),
             (_ROUGH_START if whitened.alpha else _FINE_START) if branch else None,
             first_order=branch,
-            suffices=incumbent.is_settled if branch else None,
+            suffices=settles(incumbent.value, incumbent.enough) if branch else None,
         )
         self._check_first(relaxation, first)
-        self._first = relaxation, first
-        incumbent.count(first, len(relaxation.rule.knots))
+        self._first = first
+        incumbent.count(first.summary())
         fallback = bound_from_limits(relaxation.program) if branch else math.inf
-        if self._options.certificate is not None and min(first.bound, fallback) < incumbent.bound:
+        if (bound := min(first.bound, fallback)) < incumbent.bound:
             dual = first.dual if first.bound <= fallback else None
-            incumbent.evidence = Evidence.of(relaxation, self._first_spec.families, dual)
-        incumbent.record(min(first.bound, fallback), "every direction at once")
+            evidence = relaxation.evidence(dual) if incumbent.keeps_evidence else None
+            incumbent.first = Cell(
+                cuts_of(relaxation.whitened, relaxation.region), bound, None, evidence
+            )
+        incumbent.record(bound, "every direction at once")
         return first
 
     def _check_first(self, relaxation: Relaxation, first: DualBound) -> None:
         """Refuse a relaxation with no finite optimum, and note what its bound rests on."""
-        log, spec, blends = self._criterion.log, self._options.spec, self._criterion.blends
+        log, spec = self._criterion.log, self._options.spec
         if not self._options.is_anytime and runs_away(relaxation.program, first.solution):
             raise UnboundedError(
                 f"the relaxation {spec.name} is unbounded with the families "
@@ -222,10 +269,6 @@ class BoundSolver:
             log.note(
                 f"{listing(map(repr, sorted(relaxation.left_out)))} was left out: it uses d or the "
                 "risk, and this program ranges over more directions than the blends give."
-            )
-        if blends.without_max_parts() is not blends:
-            log.note(
-                "The bound holds for blends of any number of parts, so max_parts widens the gap."
             )
 
     def _result(self, incumbent: Incumbent) -> Bound:
@@ -259,21 +302,26 @@ class BoundSolver:
             status=str(Status.OPTIMAL),
             history=(*incumbent.history, Milestone(seconds, limit, value)),
         )
-        if self._first is None:
+        first, root = self._first, self._branching and self._branching.root
+        if first is not None:
+            root, relaxation = first.summary(), first.relaxation
+            result = replace(
+                result,
+                own_families=tuple(sorted(relaxation.own - relaxation.left_out)),
+                gap_terms=self._gap_terms(relaxation, first, incumbent),
+            )
+        if not root:
             return result
-        relaxation, first = self._first
         return replace(
             result,
-            backend=first.solution.backend,
-            status=str(first.solution.status),
-            estimate=first.solution.objective,
+            backend=root.backend,
+            status=root.status,
+            estimate=root.estimate,
             rounding=self._rounding,
-            program_variables=relaxation.program.size,
-            program_rows=relaxation.program.cones.rows,
-            own_families=tuple(sorted(relaxation.own - relaxation.left_out)),
-            families=_family_uses(relaxation, first),
-            tight=is_tight(criterion, first.bound, value),
-            gap_terms=self._gap_terms(relaxation, first, incumbent),
+            program_variables=root.variables,
+            program_rows=root.rows,
+            families=root.families,
+            tight=is_tight(criterion, root.bound, value),
         )
 
     def _gap_terms(
@@ -291,8 +339,7 @@ class BoundSolver:
         return gap_terms(criterion, relaxation, point, first.bound, incumbent.blend, value)
 
 
-def _family_uses(relaxation: Relaxation, solved: DualBound) -> dict[str, FamilyUse]:
-    x, dual = solved.solution.x, solved.solution.dual
-    if x is None or dual is None or solved.moments is None:
-        return {}
-    return family_uses(activities_at(relaxation.program, x, dual))
+def _order(formulator: Formulator) -> int:
+    """Of a band's matrix."""
+    k, r = len(formulator.whitened.mean), len(formulator.whitened.metric)
+    return k + 2 * r + 2 if formulator.whitened.alpha else k + r

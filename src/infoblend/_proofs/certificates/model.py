@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from infoblend._common.arrays import Array, triangular_root
+from infoblend._formulations.bands import BandedForms
 from infoblend._formulations.lifting.whitened import WhitenedProblem
 from infoblend._problem.problem import belief_of, noise_of
 from infoblend._proofs.certificates.coordinates import (
@@ -64,7 +65,8 @@ class ProposedModel:
     """The whitened model, as the certificate will propose it.
 
     `slacks` are the reduced polytope's rows, then the limits that a dual point's repair needs.
-    `rows`, `above_zero`, `below_one` and `mass` say where each kind stands among them.
+    `rows`, `above_zero`, `below_one` and `mass` say where each kind stands among them. For `banded`
+    cells, the slacks and the signs are instead the forms that those multiply.
     """
 
     def __init__(
@@ -73,6 +75,7 @@ class ProposedModel:
         whitened: WhitenedProblem,
         decisions: ProposedDecisions,
         solver: Solver,
+        banded: BandedForms | None = None,
     ) -> None:
         reduced, unit, self._whitened = whitened.reduced, whitened.unit, whitened
         one, z = np.split(np.eye(1 + reduced.dimension), [1])
@@ -85,6 +88,8 @@ class ProposedModel:
         self.mean, self.gain = unit * whitened.mean, unit * whitened.gain
         self.floor, self.removable = unit * whitened.floor, unit * whitened.removable
         self.signs = self.of_e(whitened.directions.cone)
+        if banded is not None:
+            self.slacks, self.signs = np.vstack([banded.slacks, banded.box]), banded.signs
 
         polytope, width = decisions.polytope, decisions.polytope.exact.width
         y = np.eye(len(self.mean), width)

@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import json
+import math
 import os
 import re
 import sys
@@ -22,8 +23,8 @@ from infoblend._formulations.relaxations.limits import refuse_if_too_large
 from infoblend._formulations.relaxations.spec import RESERVED
 from infoblend._problem.problem import Problem, check_convex, checked_problem
 
-FORMAT = 1
-_LARGEST = 200 << 20  # bytes, once unpacked
+FORMATS = 1, 2  # cells of Shor's relaxation, or a menu; and cells of the disjunctive one
+LARGEST = 200 << 20  # bytes, once unpacked
 _UNCHECKED = (
     "This is no proof. The certificate assumes inequalities, and nobody has compared them with any "
     "family, so they and the bound may be false."
@@ -122,9 +123,10 @@ def verify(problem: Problem, certificate: str | os.PathLike[str]) -> Verificatio
             if ours := sorted(RESERVED.intersection(assumptions)):
                 raise NotProvedError(f"it assumes {ours[0]!r}, which is ours and must be proved")
             claimed = float(document["bound"])
-            found = proved(stated, with_points_moved(stated, document))
-            notes = notes_on(stated) + ((_UNCHECKED,) if assumptions else ())
             rounded = any(stated[k] != document["problem"][k] for k in ("constraints", "blends"))
+            most = math.inf if rounded else claimed
+            found = proved(stated, with_points_moved(stated, document), most)
+            notes = notes_on(stated) + ((_UNCHECKED,) if assumptions else ())
             if rounded and claimed < found.bound <= claimed + found.charge:
                 notes += (f"It claims {claimed!r} for rounded rules. This is for the exact ones.",)
                 claimed = found.bound
@@ -170,7 +172,7 @@ def _read(path: Path) -> dict[str, Any]:
         raise ValueError(f"{word} is no number")
 
     try:
-        document = json.loads(read_text(path, _LARGEST), parse_constant=refuse)
+        document = json.loads(read_text(path, LARGEST), parse_constant=refuse)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -179,9 +181,9 @@ def _read(path: Path) -> dict[str, Any]:
         ) from None
     if not isinstance(document, dict) or not {"format", "problem", "bound"} <= document.keys():
         raise InputError("this is no certificate. Write one with bound --certificate.")
-    if document["format"] != FORMAT:
+    if document["format"] not in FORMATS:
         raise InputError(
-            f"this certificate has format {document['format']!r}, and only {FORMAT} is known here. "
+            f"this certificate has format {document['format']!r}, and only 1 and 2 are known. "
             "A later infoblend may read it."
         )
     if type(document["bound"]) not in (int, float) or abs(document["bound"]) > sys.float_info.max:

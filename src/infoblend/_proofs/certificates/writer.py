@@ -15,17 +15,18 @@ from flint import ctx
 from infoblend._common.arrays import Array
 from infoblend._common.errors import SolverError
 from infoblend._common.files import write_atomically
+from infoblend._formulations.bands import BandedForms
+from infoblend._formulations.evidence import BandEvidence, Evidence
 from infoblend._formulations.lifting.reduced_polytope import reduce_polytope
-from infoblend._formulations.relaxations.evidence import Evidence
 from infoblend._formulations.relaxations.formulator import Formulator
 from infoblend._formulations.relaxations.spec import RelaxationSpec
 from infoblend._formulations.sdp import moment_relaxation
 from infoblend._problem.quantizer import QuadratureRule, quantizer
-from infoblend._proofs.certificates.cells import cell_document, cut_over_e
+from infoblend._proofs.certificates.cells import cell_document
 from infoblend._proofs.certificates.menus import menu_document
 from infoblend._proofs.certificates.model import ProposedDecisions, ProposedModel
 from infoblend._proofs.certificates.statement import notes_on, statement_of
-from infoblend._proofs.certificates.verification import FORMAT, rounded_up
+from infoblend._proofs.certificates.verification import rounded_up
 from infoblend._search.decisions.ranges import solved_ranges
 from infoblend._search.improvement.criterion import Criterion
 from infoblend._verifier.arithmetic import PRECISION, NotProvedError
@@ -46,7 +47,7 @@ class CertificateWriter:
         self._stated = statement_of(criterion.problem)
         self.notes = notes_on(self._stated)
         self._solver = Solver(replace(criterion.settings, tolerance=_TOLERANCE, time_limit=None))
-        self._document: dict[str, Any] = {"criterion": "true", "assumptions": []}
+        self._document: dict[str, Any] = {"format": 1, "criterion": "true", "assumptions": []}
         if points is not None:
             t = quantizer(points).points
             self._document |= {"criterion": "quantized", "edges": ((t[:-1] + t[1:]) / 2).tolist()}
@@ -71,9 +72,12 @@ class CertificateWriter:
     ) -> float:
         polytope, whitened = self._criterion.polytope, formulator.whitened
         assumed: set[str] = set()
+        banded = formulator.banded if isinstance(leaves[0][1], BandEvidence) else None
 
         def cell(evidence: Evidence) -> dict[str, Any]:
             self._criterion.clock.report("writing the certificate")
+            if isinstance(evidence, BandEvidence):
+                return _banded_cell(evidence, true=self._true)
             families = {name: spec.families[name] for name in evidence.families}
             relaxation = moment_relaxation(whitened, evidence.rule, evidence.region, families)
             assumed.update(relaxation.own - relaxation.left_out)
@@ -91,8 +95,10 @@ class CertificateWriter:
                 polytope.x[0],
                 self._solver,
             )
-            model = ProposedModel(self._stated, whitened, decisions, self._solver)
-            cells = {"cells": _tree(model, leaves, 0, cell), "assumptions": sorted(assumed)}
+            model = ProposedModel(self._stated, whitened, decisions, self._solver, banded)
+            cells = {"cells": _tree(leaves, 0, cell), "assumptions": sorted(assumed)}
+            if banded is not None:
+                cells |= {"format": 2, "bands": _band_constants(banded)}
             return self._written(decisions.document | model.document | cells)
 
     def _written(self, proof: dict[str, Any]) -> float:
@@ -100,15 +106,30 @@ class CertificateWriter:
         found = proved(self._stated, self._document | proof)
         # Another machine's guesses round differently, and must still prove what is claimed.
         bound = rounded_up(found.bound + _SPARE * abs(found.bound) + found.charge / 2, _DIGITS)
-        head = {"format": FORMAT, "bound": bound, **self._document, "problem": self._stated}
+        head = {"format": None, "bound": bound, **self._document, "problem": self._stated}
         text = json.dumps(head | proof, separators=(",", ":"), allow_nan=False).encode()
         packed = self._path.suffix.lower() == ".gz"
-        write_atomically(self._path, gzip.compress(text, 6, mtime=0) if packed else text)
+        write_atomically(self._path, gzip.compress(text, 1, mtime=0) if packed else text)
         return bound
 
 
+def _band_constants(forms: BandedForms) -> dict[str, Any]:
+    sizes = forms.sizes[:2]
+    radii = [
+        forms.radii_proof.identity(i, sizes) | {"radius": r} for i, r in enumerate(forms.radii)
+    ]
+    return {"unit": forms.unit, "slacks": len(forms.slacks), "radii": radii}
+
+
+def _banded_cell(evidence: BandEvidence, *, true: bool) -> dict[str, Any]:
+    rule, knots = evidence.rule, {"knots": evidence.rule.knots.tolist()} if true else {}
+    if not rule.overshoot:
+        return {**knots, "weights": rule.weights.tolist(), "outcomes": evidence.outcomes}
+    outcomes = [None, *evidence.outcomes, None]  # the tails are charged at the steepest slope
+    return {**knots, "weights": np.pad(rule.weights, 1).tolist(), "outcomes": outcomes}
+
+
 def _tree(
-    model: ProposedModel,
     leaves: Sequence[Leaf],
     depth: int,
     cell: Callable[[Evidence], dict[str, Any]],
@@ -117,15 +138,15 @@ def _tree(
     if not leaves:
         return "mirror"
     for _, evidence in leaves:
-        if len(evidence.region.cuts) == depth:
+        if evidence.depth == depth:
             return cell(evidence)
     cut = leaves[0][0][depth]
     above = [leaf for leaf in leaves if np.array_equal(leaf[0][depth], cut)]
     below = [leaf for leaf in leaves if not np.array_equal(leaf[0][depth], cut)]
     return {
-        "cut": cut_over_e(model, cut[None])[0].tolist(),
-        "above": _tree(model, above, depth + 1, cell),
-        "below": _tree(model, below, depth + 1, cell),
+        "cut": cut.tolist(),
+        "above": _tree(above, depth + 1, cell),
+        "below": _tree(below, depth + 1, cell),
     }
 
 

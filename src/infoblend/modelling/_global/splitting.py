@@ -94,16 +94,15 @@ class _Splitting:
         vectors, count = program.vectors, program.factors.shape[1]
         self._entries = entries = _entries_of(vectors)
         self._scales = scales = emphasis * start.scales * program.scales
-        own, of_vectors = np.hsplit(scales, [count])
-        factors = program.factors * own[:, :, None]
-        self._gram = factors.mT @ factors + np.tensordot(of_vectors**2, entries.grams, 1)
+        factors = program.factors * scales[:, :count, None]
+        self._gram = factors.mT @ factors + np.tensordot(scales[:, count:] ** 2, entries.grams, 1)
         triangle = np.linalg.cholesky(self._gram).mT
         inverse = np.linalg.inv(triangle)
 
         self._factors = factors.astype(_SINGLE)
         self._transposed = np.ascontiguousarray(self._factors.mT)
         self._half_objective = (program.objective / 2).astype(_SINGLE)
-        own, of_vectors = own.astype(_SINGLE), of_vectors.astype(_SINGLE).T
+        own, of_vectors = scales[:, :count].astype(_SINGLE), scales[:, count:].astype(_SINGLE).T
         of_cones = of_vectors[entries.owners[: len(vectors.in_cones)], :, None]
         self._cone_scales = np.repeat(of_cones, count, axis=2)
         self._entry_scales = of_vectors[entries.pairs[0]] * of_vectors[entries.pairs[1]]

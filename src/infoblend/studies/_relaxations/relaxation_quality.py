@@ -66,7 +66,7 @@ def relaxations(
     relaxations: Sequence[str | Whole] | Mapping[str, str | Whole] = (
         "compact",
         "cuts",
-        "slices",
+        "disjunctive",
         "best",
     ),
     families: Added | None = None,

@@ -1,0 +1,215 @@
+"""Cells that the disjunctive relaxation bounds: by the splitting solver, or by a backend."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from infoblend._common.arrays import Array, largest
+from infoblend._common.clock import Clock
+from infoblend._formulations.bands import BandedForms, Bands
+from infoblend._formulations.evidence import BandEvidence
+from infoblend._problem.quantizer import QuadratureRule
+from infoblend._proofs.bounds.cells import Aim, Cell, Solved
+from infoblend._proofs.bounds.knots import TunedRule, revised
+from infoblend.modelling._global.products import Multipliers, ProductProgram, SafeBound
+from infoblend.modelling._global.splitting import Iterate, rounds
+from infoblend.modelling._global.stating import solve_on_backend
+from infoblend.modelling._program.cones import packed_size
+from infoblend.modelling._program.parts import FamilyUse
+from infoblend.modelling._program.solution import Status
+from infoblend.modelling._solving.settings import Settings
+
+SPLITTING = "splitting"
+# A solve ends once its doubt is this share of its excess over the best blend, or after so many
+# rounds. It goes further if the cell is not to be split.
+_SETTLED, _MOST_ROUNDS = 0.25, 1
+_SETTLED_ALONE, _MOST_ROUNDS_ALONE = 0.002, 20
+_EDGES_BELOW = 0.1
+_FINEST = 1e-4  # of the unit; an excess below this is too fine for single precision
+_TOLERANCE_SHARE, _TOLERANCES = 1e-3, (1e-8, 2e-5)  # a backend's: of the excess, and its range
+_QUICK_WORK = 1e8  # for an interior-point solver, as the sum of the packed blocks' cubes
+_ROUNDING_SHARE = 0.01  # of the excess, for rounding the multipliers of a certificate
+_MOST_NUMBERS = 1e7  # in a cell's matrices, which limits its knots
+_BINDING = 1e-4  # of the largest multiplier
+
+
+@dataclass(frozen=True, eq=False)
+class BandHint:
+    """The s and the g that a cell expects at a rule's outcomes, and where its parent ended."""
+
+    rule: QuadratureRule
+    deviations: Array
+    gains: Array
+    profile: Array | None
+    bands: Bands | None = None
+    iterate: Iterate | None = None
+
+    @property
+    def size(self) -> int:
+        """About its bytes."""
+        found = self.iterate
+        return 0 if found is None else found.moments.nbytes + found.multipliers.products.nbytes
+
+
+@dataclass(frozen=True, eq=False)
+class BandCells:
+    """A backend solves a cell if `settings` name one, or if the cell is small and needs digits."""
+
+    forms: BandedForms
+    rule: QuadratureRule | TunedRule
+    settings: Settings
+    splits: bool = True
+
+    def solve(self, cell: Cell, aim: Aim) -> tuple[list[Cell], Solved]:
+        """The cell with its new bound, or its two halves."""
+        forms, hint, rule, clock = self.forms, cell.hint, self.rule, Clock(aim.seconds)
+        if isinstance(rule, TunedRule):
+            rule = rule.at(hint.profile, aim.knots_excess, int(_MOST_NUMBERS / forms.entries))
+        expected = (
+            np.interp(_places(rule), _places(hint.rule), one)
+            for one in (hint.deviations, hint.gains)
+        )
+        bands = forms.bands(
+            *expected, edged=not self.splits or cell.bound - aim.value < _EDGES_BELOW * aim.value
+        )
+        program, charge = forms.program(rule, cell.cuts, bands), forms.charge(rule)
+        value, enough = (one / forms.unit - charge for one in (aim.value, aim.enough))
+
+        is_quick = len(program.factors) * packed_size(len(forms.one)) ** 3 <= _QUICK_WORK
+        excess = (cell.bound - aim.value) / forms.unit
+        notes: tuple[str, ...] = ()
+        if "sdp" in self.settings.backends or (is_quick and excess < _FINEST):
+            tolerance = float(np.clip(_TOLERANCE_SHARE * excess, *_TOLERANCES))
+            settings = replace(self.settings, tolerance=self.settings.tolerance or tolerance)
+            found, iterate, solution = solve_on_backend(program, settings, clock)
+            backend, status = solution.backend, solution.status
+            notes = () if status == Status.INFEASIBLE else solution.notes  # the cell is empty
+        else:
+            start = None if hint.iterate is None else _carried(hint, rule, bands, program)
+            found, iterate = self._by_splitting(program, start, value, enough, clock)
+            backend, status = SPLITTING, Status.ITERATION_LIMIT
+
+        own = bound = forms.unit * (found.value + charge)
+        evidence = None
+        if aim.certificate and bound < cell.bound:
+            room = aim.enough - bound if bound < aim.enough else math.inf
+            loss = min(_ROUNDING_SHARE * abs(bound - aim.value), room / 4)
+            evidence = BandEvidence.of(forms, rule, cell.cuts, bands, found.multipliers, loss)
+            bound = evidence.bound
+        if bound < cell.bound:
+            cell = replace(cell, bound=bound, evidence=evidence)
+
+        moments = iterate.moments.reshape(program.groups, -1, *iterate.moments.shape[1:])
+        moments = moments.sum(axis=1, dtype=float)
+        moments /= np.maximum(moments[:, :1, :1], 0.1)  # a rough solution's mass is not quite 1
+        mean = np.tensordot(rule.weights, moments, 1)
+        shared, (pieces, factors, partners) = (
+            forms.ball @ mean @ forms.ball.T,
+            found.multipliers.products.shape,
+        )
+        solved = Solved(
+            backend,
+            str(status),
+            own,
+            forms.unit * (found.estimate + charge),
+            len(rule.knots),
+            pieces * packed_size(len(forms.one)),
+            pieces * (factors * partners - packed_size(factors) + len(forms.vectors.equalities)),
+            _uses(program, found.multipliers),
+            forms.to_blend @ shared[1:, 1:] @ forms.to_blend.T,
+            notes,
+        )
+        if cell.bound <= aim.enough or not self.splits:
+            return [cell.closed()], solved
+        v = forms.removable @ forms.y
+        hint = self._hint(hint.profile, rule, moments, bands, iterate)
+        return cell.halves(shared, v @ mean @ v.T, hint), solved
+
+    def _by_splitting(
+        self,
+        program: ProductProgram,
+        start: Iterate | None,
+        value: float,
+        enough: float,
+        clock: Clock,
+    ) -> tuple[SafeBound, Iterate]:
+        """The lowest bound, once more rounds would gain less than splitting the cell."""
+        share, most = (
+            (_SETTLED, _MOST_ROUNDS) if self.splits else (_SETTLED_ALONE, _MOST_ROUNDS_ALONE)
+        )
+        best = None
+        for count, (found, iterate) in enumerate(rounds(program, start, clock), 1):
+            gained = 0.0 if best is None else best[0].value - found.value
+            if best is None or gained > 0:
+                best = found, iterate
+            doubt = max(2 * (best[0].value - found.estimate), gained)
+            is_settled = doubt < share * (best[0].value - value) and (self.splits or count > 1)
+            if best[0].value <= enough or is_settled or count == most:
+                break
+        assert best is not None
+        return best
+
+    def _hint(
+        self,
+        profile: Array | None,
+        rule: QuadratureRule,
+        moments: Array,
+        bands: Bands,
+        iterate: Iterate,
+    ) -> BandHint:
+        forms = self.forms
+        if profile is not None:
+            worth = (forms.unit * np.tensordot(moments, one) for one in (forms.level, forms.rate))
+            profile = revised(profile, rule.knots, *worth)
+        return BandHint(
+            rule, moments[:, 0] @ forms.s, moments[:, 0] @ forms.g, profile, bands, iterate
+        )
+
+
+def _places(rule: QuadratureRule) -> Array:
+    """The outcomes, with each tail just beyond its knot."""
+    return np.asarray(np.clip(rule.outcomes, rule.knots[0] - 1, rule.knots[-1] + 1))
+
+
+def _carried(
+    hint: BandHint, rule: QuadratureRule, bands: Bands, program: ProductProgram
+) -> Iterate:
+    """The parent's iterate, interpolated between its outcomes, with room for the new factors."""
+    old, was, numbers = hint.iterate, hint.bands, np.arange(len(hint.rule.weights))
+    assert old is not None
+    assert was is not None
+    places = np.interp(_places(rule), _places(hint.rule), numbers)
+    shares = np.maximum(1 - np.abs(places[:, None] - numbers), 0)
+    ratios = shares * rule.importance[:, None] / hint.rule.importance
+
+    # A band takes after the parent's that has its sign and its place, or that was not divided.
+    same_sign = bands.sides.reshape(-1, 1) == was.sides.ravel()
+    same_place = (bands.lows.reshape(-1, 1) > 0) == (was.lows.ravel() > 0)
+    each = np.ones((bands.sides.shape[1], was.sides.shape[1]))
+    alike = same_sign & (same_place | was.is_whole.ravel())
+    inside = same_sign & (same_place | bands.is_whole.reshape(-1, 1))
+
+    def mixed(weights: Array, related: Array, values: Array) -> Array:
+        return np.tensordot((np.kron(weights, each) * related).astype(values.dtype), values, 1)
+
+    given = old.multipliers
+    new = [given.products.shape[1]] * (program.factors.shape[1] - given.products.shape[1])
+    multipliers = Multipliers(
+        np.insert(np.insert(mixed(ratios, alike, given.products), new, 0, 1), new, 0, 2),
+        mixed(ratios, alike, given.equalities),
+        np.tensordot(ratios, given.shared, 1),
+        ratios @ given.levels,
+    )
+    scales = np.insert(mixed(shares, alike, old.scales), new, 1, 1)
+    return Iterate(mixed(shares, inside, old.moments), multipliers, scales)
+
+
+def _uses(program: ProductProgram, multipliers: Multipliers) -> dict[str, FamilyUse]:
+    first, second = np.triu_indices(program.factors.shape[1], 1)
+    parts = {
+        "band-products": multipliers.products[:, first, second],
+        "band-cones": multipliers.products[:, :, [cone.start for cone in program.cones]],
+    }
+    least = _BINDING * largest(multipliers.products)
+    return {name: FamilyUse(one.size, int((one > least).sum())) for name, one in parts.items()}
