@@ -24,7 +24,7 @@ from infoblend._problem.problem import belief_of
 from infoblend._problem.quantizer import QuadratureRule, lower_rule
 from infoblend._search.improvement.criterion import Criterion
 from infoblend.modelling import Options, Program, solve
-from infoblend.modelling._reductions.presolve import Presolved
+from infoblend.modelling._reductions.presolve import presolve
 from infoblend.modelling._solving.registry import open_backend
 
 AGREEMENT = 1e-6
@@ -149,9 +149,9 @@ def building() -> None:
             for solver in ("clarabel", "scs"):
                 times = quickest(
                     lambda make=theirs, to=solver: make().get_problem_data(to.upper()),
-                    lambda make=ours: Presolved(make()).reduced.matrix.tocsc(),
+                    lambda make=ours: presolve(make()).reduced.matrix.tocsc(),
                     lambda make=ours, to=solver: open_backend(to).load(
-                        Presolved(make()).reduced, Options(1e-7)
+                        presolve(make()).reduced, Options(1e-7)
                     ),
                     repeats=7 if name == "mdp10" or form in ("robust", "one-point") else 2,
                 )

@@ -36,7 +36,7 @@ class Scip(Backend):
         model = Model()
         if not any(name.startswith("display/") for name in options.native):
             model.hideOutput()
-        self._gap = 10 * options.tolerance  # we are asked for ten times what is checked
+        self._gap = options.tolerance
         # A gap that is small beside a penalty may be all that the other costs are worth.
         least_cost = np.abs(program.objective[program.objective != 0]).min(initial=1.0)
         self._absolute_gap = self._gap * max(float(least_cost), _LEAST_COST)

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 
 import infoblend as ib
 from infoblend.modelling import Options, solve
-from infoblend.modelling._reductions.presolve import Presolved
+from infoblend.modelling._reductions.presolve import presolve
 from infoblend.modelling._solving.registry import open_backend
 from support import grid_optimum, needs, problems, random_arguments
 
@@ -63,7 +63,7 @@ def test_a_budget_of_a_million():
 def loaded(**native):
     backend = open_backend("pyomo:ipopt")
     program = ib.formulate(ib.example("drug", n=3), "qcqp", points=2)
-    backend.load(Presolved(program).reduced, Options(1e-7, native=native))
+    backend.load(presolve(program, conic=False).reduced, Options(1e-7, native=native))
     return backend
 
 

@@ -11,6 +11,7 @@ from scipy import sparse
 
 import infoblend as ib
 from infoblend.modelling import Builder, norm, solve, sum_squares, write_program
+from infoblend.modelling._reductions.reduction import Chain
 from infoblend_backends._clarabel import Clarabel
 from infoblend_backends._shared import interruptibly
 from support import needs
@@ -95,8 +96,18 @@ def test_duals_that_are_off_along_the_cone_are_mended(monkeypatch):
     assert "refined" in solution.notes[-1]
 
 
-def test_a_poor_point_is_not_mended_and_the_error_says_what_would_pass(monkeypatch, cli):
+def test_a_rough_point_becomes_the_origin_of_a_second_solve(monkeypatch):
     spoil(monkeypatch, lambda claim: replace(claim, x=claim.x * (1 - 1e-5)))
+    solution = solve(ball(), backend="clarabel")
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(5, rel=1e-7))
+    assert "ran again, centred" in solution.notes[0]
+
+
+def test_a_poor_point_is_not_mended_and_the_error_says_what_would_pass(monkeypatch, cli):
+    invert = Chain.invert
+    monkeypatch.setattr(
+        Chain, "invert", lambda *given: replace(c := invert(*given), x=c.x * (1 - 5e-6))
+    )
     write_program(ball(), "ball.cbf")
     command = ["solve", "ball.cbf", "--backend", "clarabel"]
     assert "would pass with --tolerance 1e-05" in cli(*command, code=3).err

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 
 import infoblend as ib
 from infoblend.modelling import Builder, certified_bound, dot, norm, psd, solve, sum_squares
+from infoblend.modelling._solving.solver import Solver
 from infoblend_backends._scip import Scip
 from support import CONIC, needs, seeds
 
@@ -162,8 +163,8 @@ def test_an_objective_gained_just_past_a_limit_is_not_optimal(monkeypatch):
     load, run = Scip.load, Scip.run
     monkeypatch.setattr(Scip, "load", remembering)
     monkeypatch.setattr(Scip, "run", too_good)
-    solution = solve(program, backend="scip")
-    assert (solution.status, solution.objective) == ("inaccurate", pytest.approx(4.01, abs=1e-4))
+    once = Solver(ib.Settings(), backend="scip", persistent=False).solve(program)
+    assert (once.status, once.objective) == ("inaccurate", pytest.approx(4.01, abs=1e-4))
 
 
 @needs("pyscipopt")

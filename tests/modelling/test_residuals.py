@@ -3,8 +3,17 @@
 import numpy as np
 import pytest
 
-from infoblend.modelling import Builder, sum_squares
-from infoblend.modelling._checks.residuals import proves_infeasible, residuals
+from infoblend.modelling import Builder, block, psd, sum_squares
+from infoblend.modelling._checks.rays import farkas_ray, improving_ray
+from infoblend.modelling._checks.residuals import PointCheck
+
+
+def residuals(program, x, dual=None):
+    return PointCheck(program, np.array(x, float)).residuals(dual)
+
+
+def proves_infeasible(program, ray):
+    return farkas_ray(program, ray, np.zeros(program.size), convex=True) is not None
 
 
 def interval(lower, upper):
@@ -32,14 +41,64 @@ def test_the_worst_point_fails_on_the_sign_of_its_multiplier():
     assert residuals(round_set(equality=False), np.array([1.0]), np.array([-0.5])).dual >= 0.25
 
 
-def test_a_small_dual_error_far_from_the_origin_counts_in_the_gap():
+def test_a_point_that_ran_off_along_a_slight_slope_fails_on_its_gap():
     model = Builder()
     x = model.variable(2)
     model.require(x[0] >= 0)
-    program = model.minimise(x[0] + 1e-9 * x[1])
-    errors = residuals(program, np.array([0.0, 1e9]), np.array([1.0]))
-    assert errors.dual < 1e-8
-    assert errors.gap == pytest.approx(0.5)
+    errors = residuals(model.minimise(x[0] + 1e-9 * x[1]), [0, -1e9], np.array([1.0]))
+    assert errors.absolute_gap == pytest.approx(1)
+    assert errors.gap > 0.1
+
+
+@pytest.mark.parametrize("far", [0, 1e4, 1e9])
+def test_neither_a_shift_nor_a_neighbour_excuses_a_violation(far):
+    model = Builder()
+    x, big = model.variable(2), model.variable()
+    model.require(x[0] >= far, x[0] + x[1] <= far + 1, x[1] >= 0, x[1] <= 2, big >= 1e12)
+    errors = residuals(model.minimise(big), [far, 1 + 2**-10, 1e12])
+    assert errors.absolute_primal == 2**-10
+    assert 1e-5 < errors.primal < 1e-2
+
+
+def test_the_last_digit_of_a_distant_point_is_excused():
+    model = Builder()
+    x = model.variable(2)
+    model.require(x[0] + x[1] == 1e12, x[1] == 1e-5)
+    errors = residuals(model.minimise(x[0]), [1e12, 1e-5])
+    assert (errors.primal, errors.absolute_primal) == (0, 1e-5)
+
+
+def test_a_large_part_does_not_hide_the_gap_of_a_small_one():
+    model = Builder()
+    small, big = model.variable(2)
+    model.require(small >= 0, small <= 1, big >= 1e12, big <= 2e12)
+    errors = residuals(model.minimise(small + big), [0.5, 1e12], np.array([1.0, 0, 1, 0]))
+    assert errors.absolute_gap == 0.5
+    assert errors.gap > 0.1
+
+
+def test_a_block_is_judged_by_its_own_diagonal():
+    model = Builder()
+    x = model.variable()
+    model.require(psd(block([[1e10, x], [x, 1e-10]])))
+    assert residuals(model.maximise(x), [1.01]).primal > 1e-3
+
+
+def test_a_square_far_from_the_origin_keeps_its_small_constant():
+    model = Builder()
+    x = model.variable(1)
+    model.require(sum_squares(x - 1e9) <= 1)
+    assert residuals(model.minimise(x[0]), [1e9 - 1]).absolute_primal == 0
+    assert residuals(model.minimise(x[0]), [1e9 - 2]).absolute_primal == 3
+
+
+def test_a_ray_must_stay_in_the_cones_and_descend():
+    model = Builder()
+    x = model.variable(2)
+    model.require(x[0] - x[1] >= 0, x[0] - 1.001 * x[1] >= -5)
+    assert improving_ray(model.maximise(x[0]), np.array([1.001, 1])) is not None
+    assert improving_ray(model.maximise(x[0]), np.array([1.0, 1])) is None
+    assert improving_ray(model.minimise(x[0]), np.array([1.001, 1])) is None
 
 
 @pytest.mark.parametrize("x", [0.5, 2.0])

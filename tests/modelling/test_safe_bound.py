@@ -7,7 +7,7 @@ import pytest
 
 from infoblend.modelling import Builder, Cones, block, certified_bound, pack, psd, solve
 from infoblend.modelling._program.cones import into_dual_cone, violations
-from infoblend.modelling._reductions.presolve import Presolved
+from infoblend.modelling._reductions.presolve import presolve
 
 
 def test_rounding_in_the_constants_cannot_lower_a_bound():
@@ -54,7 +54,7 @@ def test_presolve_drops_a_repeated_equality_and_keeps_a_nearly_repeated_one():
     model = Builder()
     x = model.variable(2)
     model.require(x.sum() == 1, 2 * x.sum() == 2, x[0] + (1 + 1e-6) * x[1] == 1)
-    assert Presolved(model.minimise(x[0])).reduced.cones.zero == 2
+    assert presolve(model.minimise(x[0])).reduced.cones.zero == 2
 
 
 def test_an_infinite_limit_is_dropped_only_where_it_says_nothing():

@@ -5,7 +5,7 @@ import pytest
 
 import infoblend as ib
 from infoblend.modelling import Builder, Claim, Status, conformance, solve
-from infoblend.modelling._solving.settings import chain_for
+from infoblend.modelling._solving.choice import chain_for
 from infoblend.modelling._solving.solver import Solver
 from infoblend_backends._clarabel import Clarabel
 from support import CONIC, needs

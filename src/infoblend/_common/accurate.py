@@ -1,7 +1,8 @@
 """How large rounding errors get, and sums computed as if in twice the working precision."""
 
+import math
+
 import numpy as np
-from scipy import sparse
 
 from infoblend._common.arrays import Array, Sparse
 
@@ -17,11 +18,7 @@ _SPLITTER = 2.0**27 + 1  # cuts a double into two halves whose products are exac
 def residual(constant: Array, matrix: Sparse, x: Array) -> Array:
     """constant − matrix·x for a CSR matrix, rounded once at the end."""
     count = len(constant)
-    left, right = -matrix.data, x[matrix.indices]
-    products = left * right
-    (left_high, left_low), (right_high, right_low) = _halves(left), _halves(right)
-    lost = left_high * right_high - products + left_high * right_low + left_low * right_high
-    lost += left_low * right_low
+    products, lost = _exact_products(-matrix.data, x[matrix.indices])
 
     # Each term is cut at one binary place for its row, so that the upper parts add up exactly.
     rows = np.repeat(np.arange(count), np.diff(matrix.indptr))
@@ -32,10 +29,15 @@ def residual(constant: Array, matrix: Sparse, x: Array) -> Array:
     return np.asarray(np.bincount(owners, upper, count) + rest)
 
 
+def image(matrix: Sparse, x: Array, constant: Array | None = None) -> Array:
+    """matrix·x + constant for a CSR matrix, rounded once at the end."""
+    return residual(np.zeros(matrix.shape[0]) if constant is None else constant, matrix, -x)
+
+
 def dot(left: Array, right: Array) -> float:
     """The inner product, rounded once at the end."""
-    row = sparse.csr_array((-left, np.arange(len(left)), [0, len(left)]), (1, len(left)))
-    return float(residual(np.zeros(1), row, right)[0])
+    products, lost = _exact_products(left, right)
+    return math.fsum([*products.tolist(), lost.sum()])
 
 
 def product(left: Array, right: Array) -> Array:
@@ -45,6 +47,14 @@ def product(left: Array, right: Array) -> Array:
     left_high, right_high = _leading_bits(left), _leading_bits(right.T).T
     rest = left_high @ (right - right_high) + (left - left_high) @ right
     return np.asarray(left_high @ right_high + rest)
+
+
+def _exact_products(left: Array, right: Array) -> tuple[Array, Array]:
+    """Each product as it is rounded, and what that rounding lost."""
+    products = left * right
+    (left_high, left_low), (right_high, right_low) = _halves(left), _halves(right)
+    lost = left_high * right_high - products + left_high * right_low + left_low * right_high
+    return products, lost + left_low * right_low
 
 
 def _leading_bits(rows: Array) -> Array:

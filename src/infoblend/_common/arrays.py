@@ -59,3 +59,24 @@ def triangular_root(matrix: Array) -> Array:
 def power_of_two(values: Array) -> Array:
     """The power of two nearest to each value. Scaling by one rounds nothing."""
     return np.asarray(np.exp2(np.round(np.log2(values))))
+
+
+def group_maxima(groups: Array, values: Array, count: int) -> Array:
+    """The largest value in each of `count` groups, or 0 if that is more."""
+    maxima = np.zeros(count)
+    np.maximum.at(maxima, groups, values)
+    return maxima
+
+
+def group_minima(groups: Array, values: Array, count: int) -> Array:
+    """The least value in each of `count` groups, or infinity for an empty one."""
+    minima = np.full(count, np.inf)
+    np.minimum.at(minima, groups, values)
+    return minima
+
+
+def group_quartiles(groups: Array, values: Array, count: int) -> Array:
+    """The lower quartile of each of `count` groups, or 0 for an empty one."""
+    sizes = np.bincount(groups, minlength=count)
+    ordered = np.append(values[np.lexsort((values, groups))], 0.0)
+    return np.asarray(ordered[np.where(sizes > 0, np.cumsum(sizes) - sizes + sizes // 4, -1)])

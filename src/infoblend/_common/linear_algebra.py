@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from infoblend._common.accurate import ROUNDING
 from infoblend._common.arrays import Array, Sparse, largest
@@ -60,3 +61,11 @@ def propagated(
         known = np.bincount(rows, endless, count)[rows] == endless
         np.minimum.at(limit, (side[known], columns[known]), allowed[known])
     return -limit[0], limit[1]
+
+
+def components(first: Array, second: Array, count: int) -> Array:
+    """For each of `count` nodes, the number of its connected component under these edges."""
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
+    edges = sparse.csr_array((np.ones(len(first)), (first, second)), (count, count))
+    return np.asarray(connected_components(edges, directed=False)[1])

@@ -12,7 +12,7 @@ from infoblend._common.clock import Clock, Progress
 from infoblend._common.errors import InputError, unknown
 from infoblend._common.results import Result, details_of, lines_of
 from infoblend._policies.suggestion import cost_verdict, in_outcome, run_title
-from infoblend._problem.blends.sets import MeasurementSet, Sphere, checked_members, item_name
+from infoblend._problem.blends.sets import MeasurementSet, Sphere, item_name
 from infoblend._problem.cautions import telling_sizes
 from infoblend._problem.problem import Problem, belief_of, checked_problem, noise_of
 from infoblend._problem.weighing import AmountRounder
@@ -20,6 +20,7 @@ from infoblend._search.deciding import search_type
 from infoblend._search.decisions.decision import Decision
 from infoblend._search.decisions.prior import decision_kind
 from infoblend._search.improvement.joint import after_blends
+from infoblend._search.stated import checked_members
 from infoblend.modelling._solving.settings import Settings, resolve
 
 Design: TypeAlias = Literal["decision", "trace"]

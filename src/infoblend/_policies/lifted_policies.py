@@ -21,7 +21,7 @@ from infoblend._search.improvement.criterion import Criterion
 from infoblend._search.improvement.pool import DecisionPool
 from infoblend._search.improvement.starts import principal_blends, seed, starting_blends
 from infoblend.modelling._program.solution import SOLVED, STOPPED, Solution, Status
-from infoblend.modelling._solving.settings import chain_for, check_fits
+from infoblend.modelling._solving.choice import chain_for, check_fits
 from infoblend.modelling._solving.solver import Solver, no_answer, summary
 
 _ROUNDING_TOLERANCE = 1e-4  # an eigenvector needs few digits, but at 1e-3 its blend can lose 5%

@@ -23,7 +23,7 @@ from infoblend._policies.catalogue import (
     resolve_policy,
 )
 from infoblend._policies.policies import Request
-from infoblend._problem.blends.sets import checked_members, item_name
+from infoblend._problem.blends.sets import item_name
 from infoblend._problem.cautions import telling_sizes
 from infoblend._problem.problem import Problem, check_convex, checked_problem
 from infoblend._problem.quantizer import (
@@ -39,6 +39,7 @@ from infoblend._search.decisions.decision import Decision, claim_of
 from infoblend._search.decisions.prior import decision_kind
 from infoblend._search.improvement.criterion import Criterion
 from infoblend._search.interface import Search
+from infoblend._search.stated import checked_members
 from infoblend.modelling._solving.settings import Settings, resolve
 
 if TYPE_CHECKING:

@@ -44,8 +44,8 @@ if TYPE_CHECKING:
     from infoblend.modelling._program.parts import Part as Part
     from infoblend.modelling._program.program import Kind as Kind
     from infoblend.modelling._program.program import Program as Program
-    from infoblend.modelling._program.program import QuadraticConstraint as QuadraticConstraint
     from infoblend.modelling._program.program import split_bounds as split_bounds
+    from infoblend.modelling._program.quadratics import QuadraticConstraint as QuadraticConstraint
     from infoblend.modelling._program.solution import Claim as Claim
     from infoblend.modelling._program.solution import Solution as Solution
     from infoblend.modelling._program.solution import Status as Status

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from infoblend._common.arrays import Array, row_dots, unit_rows
-from infoblend._common.errors import InputError, SolverError, wrong_kind
+from infoblend._common.errors import InputError, wrong_kind
 from infoblend._common.labels import Names
 from infoblend._problem.blends.cones import Cone, Projection, homogenised, project_on_orthant
 from infoblend._problem.blends.oracles import LinearOracle, Maximiser
@@ -303,17 +303,6 @@ class Listed(MeasurementSet):
         tied = np.flatnonzero(distances == distances.min()).tolist()
         item = next((i for i in tied if i not in self.spent), tied[0])
         return int(item) if distances[item] <= WEIGHED_TOLERANCE else None
-
-
-def checked_members(blends: MeasurementSet, found: Array) -> Array:
-    """The last check of what we suggest, against the set as the user stated it."""
-    for blend in found:
-        if (rule := blends.broken_rule(blend)) is not None:
-            raise SolverError(
-                f"the best blend found breaks the measurement rule {rule!r}, so it is not shown. "
-                "The set of blends may be too ill-conditioned; please report it."
-            )
-    return found
 
 
 def item_name(blends: MeasurementSet, blend: Array) -> str | None:

@@ -18,13 +18,8 @@ from infoblend.modelling._global.stating import RAY_LENGTHS
 from infoblend.modelling._program.parts import family_uses
 from infoblend.modelling._program.program import Program, activities_at
 from infoblend.modelling._program.solution import Solution, Status
-from infoblend.modelling._solving.settings import (
-    Settings,
-    chain_for,
-    check_fits,
-    named_solver,
-    preferring,
-)
+from infoblend.modelling._solving.choice import chain_for, check_fits
+from infoblend.modelling._solving.settings import Settings, named_solver, preferring
 from infoblend.modelling._solving.solver import Solver
 
 # Iterations in a round. The first is shorter where a rough answer may do.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from infoblend._common.accurate import dot
-from infoblend._common.arrays import Array, frozen
+from infoblend._common.arrays import Array, frozen, largest
 from infoblend._common.errors import InputError
 from infoblend._common.results import Result
 from infoblend._common.text import columns, printable
@@ -25,6 +25,7 @@ from infoblend._search.decisions.interface import Decisions
 from infoblend._search.decisions.log import ENUMERATION, FAST_PATH, Log
 from infoblend._search.decisions.prior import PolytopeDecisions
 from infoblend._search.decisions.ranges import valid_bounds
+from infoblend._search.stated import check_point, require_member
 from infoblend.modelling._program.solution import Residuals
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ class Decision(Result):
         alpha: The risk aversion.
         sense: Whether the value is maximised or minimised.
         backend: What solved it.
-        residuals: The checks of a backend's answer. None for the fast path, which has its own.
+        residuals: Our measures of its error. None if it was found by search or from a list.
         worst_case: The least favourable coefficients in the confidence ellipsoid, if asked for.
         policy: For an MDP, each action's probability in each state.
         confidence: The probability of reaching `value`, if the risk was stated that way.
@@ -177,6 +178,8 @@ def decision_at(
     problem: Problem, x: Array, backend: str, moments: tuple[float, float] | None = None
 ) -> Decision:
     """Report x as the decision. `moments` are its mean and standard deviation, if known."""
+    if problem.choices is None:
+        require_member(problem.constraints, x, "decision")
     if moments is None:
         (mean,), (variance,) = surface_of(problem).moments(x[None])
         moments = float(mean), float(variance) ** 0.5
@@ -237,7 +240,23 @@ def as_decision(problem: Problem, prior: Decisions) -> Decision:
     if problem.offset:
         constant = f"The value includes the objective's constant {problem.offset:g}"
         notes = (f"{constant}; without it, it is {bare:.10g}.", *notes)
-    return replace(decision, notes=notes, residuals=solution.residuals if solution else None)
+    return replace(decision, notes=notes, residuals=_residuals(problem, prior))
+
+
+def _residuals(problem: Problem, prior: PolytopeDecisions) -> Residuals:
+    """Feasibility in the problem as stated, and optimality from the report that proved it."""
+    centred, report = prior.centred, prior.present
+    primal, reduced = (
+        check_point(problem.constraints, prior.x[0]).residuals(),
+        report.reduced_costs[0],
+    )
+    unpriced = np.abs(reduced) * np.isinf(np.where(reduced > 0, centred.upper, centred.lower))
+    gap = abs(report.gaps[0]) + report.reduced_cost_gaps(centred.lower, centred.upper).sum()
+    dual = largest(unpriced * centred.column_scales) / centred.cost_scale
+    relative = max(float(report.errors[0]), 0.0)
+    return Residuals(
+        primal.primal, dual, relative, primal.absolute_primal, largest(unpriced), float(gap)
+    )
 
 
 def note_long_edges(prior: PolytopeDecisions, log: Log) -> None:

@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from infoblend._common.accurate import residual
 from infoblend._common.arrays import Array, largest
 from infoblend._common.errors import InfeasibleError, UnboundedError, listing
+from infoblend._common.linear_algebra import geometric_scales
+from infoblend._problem.polytope import Polytope
 from infoblend._search.decisions.centred import CentredProblem
-from infoblend.modelling._checks.rays import infeasibility_program
-from infoblend.modelling._checks.residuals import proves_infeasible
-from infoblend.modelling._language.builder import Builder
-from infoblend.modelling._reductions.presolve import Presolved
+from infoblend._search.stated import as_program
+from infoblend.modelling._checks.rays import farkas_ray, infeasibility_program
+from infoblend.modelling._program.solution import Status
+from infoblend.modelling._reductions.scaling import equilibrate
 from infoblend.modelling._solving.settings import Settings
 from infoblend.modelling._solving.solver import Solver
 
@@ -39,23 +40,21 @@ def describe_ray(centred: CentredProblem, ray: Array) -> str:
     return f"{names[first]!r} can {change} without limit{company}. Give it {side} bound."
 
 
-def refuse_if_empty(centred: CentredProblem, radius: float, settings: Settings) -> None:
+def refuse_if_empty(polytope: Polytope, settings: Settings) -> None:
     """Raise if some constraints are proved not to hold together, and name them."""
-    polytope, model = centred.polytope, Builder()
-    moves = model.variable(polytope.size)
-    equalities, halfspaces = polytope.equalities, polytope.halfspaces
-    model.require(
-        equalities.matrix @ moves == residual(equalities.rhs, equalities.matrix, centred.origin),
-        halfspaces.matrix @ moves <= residual(halfspaces.rhs, halfspaces.matrix, centred.origin),
+    program, solver = as_program(polytope), Solver(replace(settings, time_limit=None))
+    found = solver.solve(program)
+    if found.status != Status.INFEASIBLE or found.dual is None:
+        return
+    # An interior-point solver's ray uses every row that it can, so look for one with few.
+    scaling, ray = equilibrate(program), found.dual
+    if (few := solver.solve(infeasibility_program(scaling.apply(program))).x) is not None:
+        proved = farkas_ray(program, few * scaling.rows, np.zeros(program.size), convex=True)
+        ray = ray if proved is None else proved
+    names = polytope.equalities.names + polytope.halfspaces.names
+    weights = np.abs(ray) / geometric_scales(program.matrix)[0]
+    guilty = np.flatnonzero(weights > _NEGLIGIBLE * largest(weights))
+    raise InfeasibleError(
+        "the constraints are infeasible: no decision meets them all. These "
+        f"conflict: {listing((names[i] for i in guilty), 12)}. Loosen one of them."
     )
-    scales = radius * centred.column_scales[: centred.size]
-    program = replace(model.maximise(0 * moves.sum()), scales=scales)
-    scaled = Presolved(program).scaled
-    weights = Solver(replace(settings, time_limit=None)).solve(infeasibility_program(scaled)).x
-    if weights is not None and proves_infeasible(scaled, weights):
-        names = equalities.names + halfspaces.names
-        guilty = np.flatnonzero(np.abs(weights) > _NEGLIGIBLE * largest(weights))
-        raise InfeasibleError(
-            "the constraints are infeasible: no decision meets them all. These "
-            f"conflict: {listing((names[i] for i in guilty), 12)}. Loosen one of them."
-        )

@@ -14,7 +14,7 @@ from infoblend._search.decisions.check import CHECK_MARGIN, KktReport, check
 from infoblend._search.decisions.diagnosis import RayFoundError
 from infoblend._search.decisions.fast_path import FastPath
 from infoblend._search.decisions.log import FAST_PATH, Log
-from infoblend._search.decisions.refinement import IterativeRefinement
+from infoblend._search.decisions.refinement import BackendRoute
 from infoblend._search.decisions.working_sets import WorkingSets
 from infoblend.modelling._solving.settings import Settings, tolerance_for
 
@@ -46,7 +46,7 @@ class Engine:
     ) -> None:
         self.centred, self.risk, self.settings, self.log = centred, risk, settings, log
         self._fast, self._tolerance = fast, check_tolerance(settings)
-        self._backends = IterativeRefinement(centred, settings, self._tolerance, log, feasible=True)
+        self._backends = BackendRoute(centred, settings, self._tolerance, log, feasible=True)
         self._tried = self._failed = 0
         self._at_kink = risk.alpha > 0 and not risk.covariance.root(centred.origin).any()
 

@@ -22,8 +22,9 @@ from infoblend._search.decisions.interface import Decisions, Optima, WarmStarts
 from infoblend._search.decisions.listed import ListedDecisions
 from infoblend._search.decisions.log import FAST_PATH, Log
 from infoblend._search.decisions.ranges import implied_bounds, valid_bounds
-from infoblend._search.decisions.refinement import IterativeRefinement, rough_spread
+from infoblend._search.decisions.refinement import BackendRoute, rough_spread
 from infoblend._search.decisions.scale_estimator import ScaleEstimator
+from infoblend._search.stated import check_point
 from infoblend.modelling._program.program import Kind
 from infoblend.modelling._program.solution import Solution
 from infoblend.modelling._solving.settings import Settings
@@ -150,20 +151,28 @@ def _solve(problem: Problem, settings: Settings, log: Log, *, by_risk: bool) -> 
             return PolytopeDecisions(engine, report, answer.tangents[0])
         log.fallbacks += 1
 
-    refinement = IterativeRefinement(estimator.first, settings, tolerance, log)
+    refinement = BackendRoute(estimator.first, settings, tolerance, log)
     centred, report, answer, solution = _by_backend(estimator, refinement, risk, tolerance)
     engine = Engine(centred, risk, settings, log, fast and FastPath.for_problem(centred))
     return PolytopeDecisions(engine, report, answer.tangents[0], solution)
 
 
+def _check_as_stated(centred: CentredProblem, risk: Risk, answer: PrimalDual) -> KktReport:
+    """Check the KKT conditions, and then each constraint by its own terms."""
+    report = check(centred, centred.rewards[None], risk, answer)
+    stated = check_point(centred.polytope, centred.decisions(report.points)[0]).residuals()
+    report.errors[0] = max(report.errors[0], stated.primal)
+    return report
+
+
 def _by_backend(
-    estimator: ScaleEstimator, refinement: IterativeRefinement, risk: Risk, tolerance: float
+    estimator: ScaleEstimator, refinement: BackendRoute, risk: Risk, tolerance: float
 ) -> tuple[CentredProblem, KktReport, PrimalDual, Solution | None]:
     """The first answer that passes with room to spare, or the better of one that only just
     passes and the next."""
     best, least = None, math.inf
     for centred, answer in refinement.recentrings(risk, partial(estimator.recentred, exact=False)):
-        report, passed = check(centred, centred.rewards[None], risk, answer), least <= tolerance
+        report, passed = _check_as_stated(centred, risk, answer), least <= tolerance
         if report.errors[0] < least:
             best, least = (centred, report, answer, refinement.last_solution), report.errors[0]
         if passed or least <= _ROOM_TO_SPARE * tolerance:
@@ -189,7 +198,7 @@ def _by_fast_path(
         if risk.alpha:
             answer = at_the_kink(centred, centred.rewards[None], risk, answer, tolerance)[0]
         centred, answer = estimator.recentred(centred, answer, exact=True)
-        report = check(centred, centred.rewards[None], risk, answer)
+        report = _check_as_stated(centred, risk, answer)
         if report.errors[0] <= tolerance:
             tolerance = float(report.errors[0])
             best = fast.moved(centred, face, report.points[0]), report, answer

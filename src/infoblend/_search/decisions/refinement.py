@@ -1,8 +1,7 @@
-"""Robust programs through backends, by iterative refinement.
+"""Robust programs through backends, under the modelling layer's iterative refinement.
 
-An answer that fails the check becomes the next origin, its multipliers are taken off the rewards,
-and the small correction that is left is solved for at its own scale. Gleixner, Steffy and Wolter
-(2016) do this for linear programs. Each round climbs one rung of the solver's ladder of retries.
+An answer that fails the check becomes the next origin. Its multipliers are taken off the rewards
+too, so that the small correction that is left is solved for at its own scale.
 """
 
 import math
@@ -22,9 +21,14 @@ from infoblend._search.decisions.diagnosis import RayFoundError, refuse_if_empty
 from infoblend._search.decisions.local_programs import LocalPrograms
 from infoblend._search.decisions.log import Log
 from infoblend._search.decisions.recentring import recentred, seen_from, violation
-from infoblend.modelling._program.solution import STOPPED, Solution, Status
-from infoblend.modelling._solving.settings import Settings
-from infoblend.modelling._solving.solver import Solver, cure_for, ladder, summary
+from infoblend.modelling._program.program import Program
+from infoblend.modelling._program.solution import Solution, Status
+from infoblend.modelling._solving.backend import Options
+from infoblend.modelling._solving.choice import able_backends
+from infoblend.modelling._solving.refinement import Refinement, stricter
+from infoblend.modelling._solving.session import Session
+from infoblend.modelling._solving.settings import Settings, named_solver, tolerance_for
+from infoblend.modelling._solving.solver import Solver, cure_for, summary
 
 _ROUNDS = 6
 _ZOOM = 1e4  # the most that the expected move changes from one round to the next
@@ -34,11 +38,15 @@ _STALE = 100  # an expected move this far from the last one is replaced
 _FEWEST_ROUGH, _ROUGH_SHARE = 2, 0.1
 _RAY_NOISE = 1e-6  # entries of a ray this far below its largest are a solver's error
 
-Recentre = Callable[[CentredProblem, PrimalDual], tuple[CentredProblem, PrimalDual]]
+Centring = tuple[CentredProblem, PrimalDual]  # a problem centred on an answer, and that answer
+Recentre = Callable[[CentredProblem, PrimalDual], Centring]
 
 
-class IterativeRefinement:
-    """`tolerance` is the check's. `feasible` says that a point is known."""
+class BackendRoute:
+    """Solves the programs of one centred problem.
+
+    `tolerance` is the check's. `feasible` says that a point is known.
+    """
 
     def __init__(
         self,
@@ -49,12 +57,11 @@ class IterativeRefinement:
         *,
         feasible: bool = False,
     ) -> None:
-        self._feasible = feasible
-        self._centred, self._settings = centred, settings
-        self._tolerance, self._log = tolerance, log
+        self.settings, self.tolerance, self.log = settings, tolerance, log
+        self._centred, self._feasible = centred, feasible
         self._radius = max(centred.primal_scale, violation(centred))
         self._programs: LocalPrograms | None = None
-        self._solver: Solver | None = None
+        self._session: Session | None = None
         self._asked, self._rough, self._streak, self._strict = 0, 0, 0, False
         self.last_solution: Solution | None = None
 
@@ -67,17 +74,14 @@ class IterativeRefinement:
         done = 0
         while done < len(costs):
             rows = np.arange(done, min(done + 1 + self._streak, len(costs)))
-            programs, solver = self._prepared(costs[done], risk[rows[:1]])
-            solutions = [
-                self._recorded(solver.solve(programs.program(costs[row], risk[row : row + 1])))
-                for row in rows
-            ]
+            programs = self._posed(risk[rows[:1]])
+            solutions = [self._first(programs.program(costs[i], risk[i : i + 1])) for i in rows]
             usable = np.array([_is_usable(solution) for solution in solutions])
             report = KktReport.unsolved(len(rows), costs.shape[1])
             if usable.any():
                 offered = [one for one in solutions if _is_usable(one)]
                 among = rows[usable]
-                report[usable] = self._checked(programs, offered, costs[among], risk[among])[1]
+                report[usable] = self.check(programs, offered, costs[among], risk[among])[1]
             self._asked, self._streak = self._asked + len(rows), self._streak + len(rows)
             for i, row in enumerate(rows):
                 first = programs, solutions[i]
@@ -86,14 +90,50 @@ class IterativeRefinement:
                 )
             done += len(rows)
 
-    def _prepared(self, costs: Array, risk: Risk) -> tuple[LocalPrograms, Solver]:
+    def recentrings(self, risk: Risk, recentre: Recentre) -> Iterator[Centring]:
+        """Centred problems at ever more careful answers for the centred problem's own rewards."""
+        programs = self._posed(risk)
+        first = programs, self._first(programs.program(self._centred.rewards, risk))
+        return _Rounds(self, self._centred, risk, recentre, first).run()
+
+    def failure(self, error: float) -> SolverError:
+        """For when the best answer had this error. Raises instead if the polytope is empty."""
+        self.refuse_if_empty()
+        assert self.last_solution is not None
+        needed = error / CHECK_MARGIN if error > self.tolerance else math.inf
+        cure = cure_for(self.last_solution, needed)
+        complaint = _complaint(self.last_solution)
+        return SolverError(f"no usable answer for the robust decision: {complaint}. {cure}")
+
+    def refuse_if_empty(self) -> None:
+        if not self._feasible:
+            refuse_if_empty(self._centred.polytope, self.settings)
+
+    def record(self, solution: Solution) -> Solution:
+        self.last_solution = solution
+        self.log.counts[solution.backend] += 1
+        return solution
+
+    def check(
+        self, programs: LocalPrograms, solutions: list[Solution], costs: Array, risk: Risk
+    ) -> tuple[PrimalDual, KktReport]:
+        each = [programs.answer(one, risk[i : i + 1]) for i, one in enumerate(solutions)]
+        offered = PrimalDual(*map(np.array, zip(*each, strict=True)))
+        return at_the_kink(programs.centred, costs, risk, offered, self.tolerance)
+
+    def _posed(self, risk: Risk) -> LocalPrograms:
         if self._programs is None or self._programs.radius != self._radius:
-            self._programs, self._solver = LocalPrograms(self._centred, risk, self._radius), None
-        if self._solver is None:
-            program = self._programs.program(costs, risk)
-            plain, strict, *_ = next(ladder(self._settings, program, _ROUNDS))[1]
-            self._solver = strict if self._strict else plain
-        return self._programs, self._solver
+            self._programs = LocalPrograms(self._centred, risk, self._radius)
+        return self._programs
+
+    def _first(self, program: Program) -> Solution:
+        """The first backend's claim. Our own check follows, so the modelling layer's is skipped."""
+        if self._session is None:
+            name = able_backends(self.settings, program)[0][0]
+            self._session = Session(named_solver(self.settings, name))
+        tolerance = tolerance_for(self.settings, program.kind)
+        asked = stricter(tolerance) if self._strict else tolerance
+        return self.record(self._session.run(program, Options(asked, self.settings.time_limit)))
 
     def _better(
         self, costs: Array, risk: Risk, first: tuple[LocalPrograms, Solution]
@@ -102,104 +142,84 @@ class IterativeRefinement:
         centred, self._streak, self.last_solution = self._centred, 0, first[1]
         if _is_usable(first[1]):
             self._rough += 1
-            if not self._strict and self._rough >= max(_FEWEST_ROUGH, _ROUGH_SHARE * self._asked):
-                self._strict, self._solver = True, None
+            self._strict |= self._rough >= max(_FEWEST_ROUGH, _ROUGH_SHARE * self._asked)
         cost_scale = centred.cost_scale or largest(costs * centred.column_scales)
         base = replace(centred.with_rewards(costs), cost_scale=cost_scale)
         recentre = partial(recentred, base, cost_scale=cost_scale)
-        for moved, seen in self._rounds(base, risk, recentre, first):
+        for moved, seen in _Rounds(self, base, risk, recentre, first).run():
             report = check(centred, costs[None], risk, seen_from(base, moved, seen))
             # The next programs are likely to move about as far as this one.
             extent = float(report.move_scales[0])
-            if (
-                report.errors[0] <= self._tolerance
-                and not 1 / _STALE < extent / self._radius < _STALE
-            ):
+            is_stale = not 1 / _STALE < extent / self._radius < _STALE
+            if report.errors[0] <= self.tolerance and is_stale:
                 self._radius = extent
             yield report
 
-    def recentrings(
-        self, risk: Risk, recentre: Recentre
-    ) -> Iterator[tuple[CentredProblem, PrimalDual]]:
-        """Centred problems at ever more careful answers for the centred problem's own rewards."""
-        programs = LocalPrograms(self._centred, risk, self._radius)
-        program = programs.program(self._centred.rewards, risk)
-        solver = next(ladder(self._settings, program, _ROUNDS))[1][0]
-        first = programs, self._recorded(solver.solve(program))
-        return self._rounds(self._centred, risk, recentre, first)
 
-    def failure(self, error: float) -> SolverError:
-        """For when the best answer had this error. Raises instead if the polytope is empty."""
-        self._refuse_if_empty(self._centred, self._radius)
-        assert self.last_solution is not None
-        needed = error / CHECK_MARGIN if error > self._tolerance else math.inf
-        cure = cure_for(self.last_solution, needed)
-        complaint = _complaint(self.last_solution)
-        return SolverError(f"no usable answer for the robust decision: {complaint}. {cure}")
+class _Rounds(Refinement[Centring]):
+    """One program's refinement, from the first backend's first solution."""
 
-    def _rounds(
+    def __init__(
         self,
+        route: BackendRoute,
         start: CentredProblem,
         risk: Risk,
         recentre: Recentre,
         first: tuple[LocalPrograms, Solution],
-    ) -> Iterator[tuple[CentredProblem, PrimalDual]]:
-        programs, solution = first
-        program = programs.program(start.rewards, risk)
-        # A variable in no row and with no limit never reaches a backend, so none can give its ray.
+    ) -> None:
+        self._route, self._start, self._risk, self._recentre = route, start, risk, recentre
+        self._programs, self._solution = first
+        self._first_radius, self._is_first = self._programs.radius, True
+
+    def run(self) -> Iterator[Centring]:
+        settings, program = (
+            self._route.settings,
+            self._programs.program(self._start.rewards, self._risk),
+        )
+        # A variable in no row and with no bound never reaches a backend, so none can give its ray.
         alone = np.bincount(program.matrix.indices, minlength=program.size) == 0
         if (ascent := program.objective * alone).any():
             steepest = np.arange(program.size) == np.abs(ascent).argmax()
-            self._blocked_at(programs, np.sign(ascent) * steepest, start, risk)
-        for turn, (name, solvers) in enumerate(ladder(self._settings, program, _ROUNDS)):
-            centred, radius, stalled = start, first[0].radius, False
-            if turn:
-                self._log.remark(f"{_complaint(solution)}; fell back to {name}.")
-            for attempt, solver in enumerate(solvers):
-                if turn or attempt:
-                    programs = LocalPrograms(centred, risk, radius)
-                    solution = self._recorded(solver.solve(programs.program(centred.rewards, risk)))
-                if _is_usable(solution):
-                    answer, report = self._checked(
-                        programs, [solution], centred.rewards[None], risk
-                    )
-                    centred, answer = recentre(centred, answer)
-                    yield centred, answer
-                    self._log.remark(f"{name} ran again from an answer that failed our check.")
-                    # What is left to correct is smaller than what was asked for, and shrinks.
-                    shrunk = min(centred.primal_scale, radius) / _SHRINK
-                    radius = max(shrunk, report.move_scales[0] / _ZOOM, violation(centred))
-                elif solution.claimed == Status.UNBOUNDED and solution.x is not None:
-                    distance = self._blocked_at(programs, solution.x, centred, risk)
-                    radius = max(_ZOOM * radius, distance)
-                else:
-                    self._refuse_if_empty(centred, radius)
-                    radius *= _ZOOM
-                if solution.status == Status.TIME_LIMIT or (stalled and solution.status in STOPPED):
-                    break
-                stalled = stalled or solution.status in STOPPED
+            self._blocked_at(np.sign(ascent) * steepest, self._start)
+        backends = able_backends(settings, program)[0]
+        return self.answers(backends, tolerance_for(settings, program.kind), _ROUNDS)
 
-    def _refuse_if_empty(self, centred: CentredProblem, radius: float) -> None:
-        if not self._feasible:
-            refuse_if_empty(centred, radius, self._settings)
+    def restart(self, backend: str) -> None:
+        self._centred, self._radius = self._start, self._first_radius
+        if not self._is_first:
+            self._route.log.remark(f"{_complaint(self._solution)}; fell back to {backend}.")
 
-    def _recorded(self, solution: Solution) -> Solution:
-        self.last_solution = solution
-        self._log.counts[solution.backend] += 1
-        return solution
+    def solve(self, backend: str, tolerance: float, number: int) -> Solution:
+        is_first, self._is_first, solution = self._is_first, False, self._solution
+        if is_first and (solution.x is not None or solution.claimed != Status.UNBOUNDED):
+            return solution
+        self._programs = LocalPrograms(self._centred, self._risk, self._radius)
+        settings = replace(self._route.settings, tolerance=tolerance)
+        solver = Solver(settings, backend=backend, persistent=number == _ROUNDS - 1)
+        self._solution = solver.solve(self._programs.program(self._centred.rewards, self._risk))
+        return self._route.record(self._solution)
 
-    def _checked(
-        self, programs: LocalPrograms, solutions: list[Solution], costs: Array, risk: Risk
-    ) -> tuple[PrimalDual, KktReport]:
-        each = [programs.answer(one, risk[i : i + 1]) for i, one in enumerate(solutions)]
-        offered = PrimalDual(*map(np.array, zip(*each, strict=True)))
-        return at_the_kink(programs.centred, costs, risk, offered, self._tolerance)
+    def recentre(self, solution: Solution) -> Iterator[Centring]:
+        centred, route = self._centred, self._route
+        if _is_usable(solution):
+            answer, report = route.check(
+                self._programs, [solution], centred.rewards[None], self._risk
+            )
+            self._centred, answer = self._recentre(centred, answer)
+            yield self._centred, answer
+            route.log.remark(f"{solution.backend} ran again from an answer that failed our check.")
+            # What is left to correct is smaller than what was asked for, and shrinks.
+            shrunk = min(self._centred.primal_scale, self._radius) / _SHRINK
+            self._radius = max(shrunk, report.move_scales[0] / _ZOOM, violation(self._centred))
+        elif solution.claimed == Status.UNBOUNDED and solution.x is not None:
+            self._radius = max(_ZOOM * self._radius, self._blocked_at(solution.x, centred))
+        else:
+            route.refuse_if_empty()
+            self._radius *= _ZOOM
 
-    def _blocked_at(
-        self, programs: LocalPrograms, x: Array, centred: CentredProblem, risk: Risk
-    ) -> float:
-        """How far a ray goes before a limit stops it. Raises if none does and it really gains."""
-        ray = programs.point(x)
+    def _blocked_at(self, x: Array, centred: CentredProblem) -> float:
+        """How far a ray goes before a bound stops it. Raises if none does and it really gains."""
+        ray, risk = self._programs.point(x), self._risk
         rates = ray / centred.column_scales / (largest(ray / centred.column_scales) or 1.0)
         rates[np.abs(rates) < _RAY_NOISE] = 0.0
         moving = np.flatnonzero(rates)
@@ -212,7 +232,7 @@ class IterativeRefinement:
         spread = float(np.linalg.norm(risk.root(ray[None, : centred.size])))
         if drift < 10 * _RAY_NOISE and centred.rewards @ ray > risk.alpha * spread:
             # A ray along which the objective grows does not show that there is a point at all.
-            self._refuse_if_empty(centred, programs.radius)
+            self._route.refuse_if_empty()
             raise RayFoundError(centred, ray)
         return 0.0
 

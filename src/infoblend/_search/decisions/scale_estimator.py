@@ -11,17 +11,19 @@ from dataclasses import replace
 import numpy as np
 
 from infoblend._common.accurate import ROUNDING
-from infoblend._common.arrays import Array, largest
+from infoblend._common.arrays import Array, group_maxima, largest
 from infoblend._problem.risk import Risk
 from infoblend._search.decisions.centred import CentredProblem, PrimalDual
 from infoblend._search.decisions.check import check
 from infoblend._search.decisions.equilibration import typical_size
 from infoblend._search.decisions.recentring import recentred, row_rounding, violation
+from infoblend._search.stated import check_point
 
 _NEAR = 8  # the first scale is at most this many times the distance to the nearest limit
 _SUSPECT = 1e-4  # a limit this much nearer than the scale suggests a far smaller polytope
 _RESOLVED = 1e-5  # of the moves expected, the least that an unchecked solve can be trusted to see
 _HELD = 1e-3  # of the scale; an interior-point solver leaves a held variable nearer than this
+_DWARFS = 300  # a scale this far above that of some independent part would hide its errors
 _COST_NOISE = 1e3 * ROUNDING
 
 Spread = Callable[[CentredProblem, Array, float], float]
@@ -50,6 +52,8 @@ class ScaleEstimator:
         distances = _distances(moved)
         inside = np.minimum(_from_zero(moved), distances.min(axis=0)[: moved.size])
         primal_scale = max(largest(inside), self.first.primal_scale)
+        if primal_scale > _DWARFS * (local := _shortest_length(moved)):
+            primal_scale = _NEAR * local
         suspect = (distances[distances > ROUNDING * primal_scale] < _SUSPECT * primal_scale).any()
         if self._across is None and (suspect or not exact):
             self._across = self._crossing_move(moved, primal_scale)
@@ -81,6 +85,15 @@ class ScaleEstimator:
             if crossing > _RESOLVED * radius:
                 return crossing
         return 0.0
+
+
+def _shortest_length(centred: CentredProblem) -> float:
+    """The least of the independent parts' ordinary moves, so that a large one hides no other."""
+    check = check_point(centred.polytope, centred.origin)
+    part_of, _, count = check.at.parts
+    moves = check.sizes.moves / centred.column_scales[: centred.size]
+    movable = (centred.lower < centred.upper)[: centred.size]
+    return float(group_maxima(part_of, moves, count)[part_of[movable]].min(initial=np.inf))
 
 
 def _from_zero(centred: CentredProblem) -> Array:

@@ -1,14 +1,89 @@
-"""Programs whose solutions prove that another program is infeasible or unbounded."""
+"""Rays that prove a program infeasible or unbounded: their check, and programs that find them.
+
+A ray is never exact. It passes if its relative error is a millionth of its relative margin, in one
+independent part of the program. It then rules out all that lies within a million times the
+distance at which its own constraints lie.
+"""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
+from infoblend._common.arrays import Array, group_maxima
+from infoblend.modelling._checks.linearisation import LAST_DIGIT, Linearisation
+from infoblend.modelling._checks.residuals import PointCheck
+from infoblend.modelling._checks.sizes import LocalSizes
 from infoblend.modelling._language.builder import Builder
 from infoblend.modelling._language.expressions import Affine, Constraint
 from infoblend.modelling._language.functions import norm, psd
 from infoblend.modelling._program.cones import Cones, unpacking
-from infoblend.modelling._program.program import Program
+from infoblend.modelling._program.program import ConeRows, Program, with_rows
+from infoblend.modelling._reductions.ranges import conic_ranges
+
+_RAY_TOLERANCE = 1e-6
+_LEAST_DESCENT = 1e-10  # beside the largest cost; less could be the rounding of none
+
+
+def farkas_ray(program: Program, dual: Array, centre: Array, *, convex: bool) -> Array | None:
+    """The part of a dual point that proves the program infeasible, if any does.
+
+    By Farkas's lemma that takes z in the dual cone with Jᵀz = 0 and zᵀ(values) < 0. A convex
+    quadratic lies below its tangent, and is linearised where the sum is greatest.
+    """
+    at, count = Linearisation(program, centre), program.cones.rows
+    z = at.in_dual_cone(dual)
+    if not convex:
+        z[count:] = 0.0
+    for _ in range(2 if z[count:].any() else 0):
+        at = Linearisation(program, at.x + at.newton_step(-at.priced(z)[0], z[count:])[0])
+    (part_of, part_of_cone, parts), sizes = at.parts, LocalSizes(at)
+    part_of_row, (residual, terms) = part_of_cone[at.cone_of], at.priced(z)
+    for multiplier, one in zip(z[count:], program.quadratics, strict=True):
+        terms += multiplier * (
+            abs(one.matrix) @ sizes.moves
+            + LAST_DIGIT / _RAY_TOLERANCE * (abs(one.matrix) @ np.abs(at.x))
+        )
+    margins = np.bincount(part_of_row, -z * at.values - LAST_DIGIT * np.abs(z) * at.terms, parts)
+    extents = np.bincount(part_of_row, np.abs(z * at.values), parts)
+    errors = np.bincount(
+        part_of, (np.abs(residual) - LAST_DIGIT * terms).clip(0) * sizes.units, parts
+    )
+    slopes = np.bincount(part_of, terms * sizes.units, parts)
+    proved = (margins > 0) & (errors * extents <= _RAY_TOLERANCE * margins * slopes)
+    return z * proved[part_of_row] if proved.any() else None
+
+
+def improving_ray(program: Program, direction: Array) -> Array | None:
+    """The part of a direction along which the objective improves for ever, if any does."""
+    cone = recession_cone(program)
+    # A true ray moves no variable towards a bound. In poor units, a false one could seem to.
+    lower, upper = conic_ranges(cone)
+    ray = np.where(np.isfinite(np.where(direction > 0, upper, lower)), 0.0, direction)
+    check = PointCheck(cone, ray)
+    (part_of, _, parts), units = check.at.parts, check.sizes.units
+    costs = cone.sign * cone.objective
+    steepest = group_maxima(part_of, np.abs(costs) * units, parts)
+    descents = -np.bincount(part_of, costs * ray, parts) / np.where(steepest > 0, steepest, np.inf)
+    lengths = group_maxima(part_of, np.abs(ray) / units, parts)
+    errors = group_maxima(part_of, check.sizes.distances(check.violations) / units, parts)
+    proved = (descents > _LEAST_DESCENT * lengths) & (
+        errors <= _RAY_TOLERANCE * descents + LAST_DIGIT * lengths
+    )
+    return ray * proved[part_of] if proved.any() else None
+
+
+def recession_cone(program: Program) -> Program:
+    """The directions that stay feasible. Along one, no quadratic may curve or fall."""
+    added = []
+    for one in program.quadratics:
+        linear = sparse.csr_array(one.linear[None])
+        curved = sparse.csr_array(one.matrix)[np.unique(one.matrix.row)]
+        added.append(ConeRows("zero" if one.equality else "nonnegative", linear, np.zeros(1)))
+        added.append(ConeRows("zero", curved, np.zeros(curved.shape[0])))
+    homogeneous = replace(program, constant=np.zeros(program.cones.rows), quadratics=())
+    return with_rows(homogeneous, added)[0]
 
 
 def infeasibility_program(program: Program) -> Program:
@@ -22,7 +97,7 @@ def infeasibility_program(program: Program) -> Program:
 
 def unboundedness_program(program: Program) -> Program:
     """Find a direction that stays in the cones and improves the objective by 1."""
-    model = Builder()
+    model, program = Builder(), recession_cone(program)
     x = model.variable(program.size)
     image = program.matrix @ x
     model.require(image[: program.cones.zero] == 0, program.objective @ x == -program.sign)

@@ -1,78 +1,181 @@
-"""Residuals and proofs of infeasibility, computed from a program's data alone.
+"""The check of an answer, on the program as it was stated and from its numbers alone.
 
-The measures take 1 as the floor of each scale, so they are meant for scaled programs.
+Each constraint is judged by its own terms, as in a componentwise backward error (Oettli and Prager
+1964, Numer. Math. 6), but with each variable counted as one ordinary move, which `sizes` finds. So
+distance from the origin earns only what rounding x to a double explains. The duality gap is judged
+for each independent part of the program, so a large part cannot hide the error of a small one.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
-from infoblend._common.arrays import Array, largest
-from infoblend.modelling._program.cones import cone_maxima, into_dual_cone, violations
-from infoblend.modelling._program.program import Program
+from infoblend._common.arrays import Array, group_maxima, group_quartiles, largest
+from infoblend.modelling._checks.linearisation import LAST_DIGIT, Linearisation
+from infoblend.modelling._checks.sizes import LocalSizes
+from infoblend.modelling._program.cones import triangle, unpack, violations
+from infoblend.modelling._program.program import Program, objective_at
 from infoblend.modelling._program.solution import Residuals
-from infoblend.modelling._reductions.ranges import conic_ranges
 
-# A ray with this error rules out every point whose entries sum to less than its inverse.
-_RAY_TOLERANCE = 1e-6
-_LONGEST_RAY = 1e10
-
-
-def residuals(program: Program, x: Array | None, dual: Array | None) -> Residuals:
-    """Relative errors in the KKT conditions: feasibility, stationarity and complementarity."""
-    if x is None:
-        return Residuals(math.inf, math.inf, math.inf)
-    cones, cost = program.cones, program.sign * program.objective
-    image = program.matrix @ x
-    slack = image + program.constant
-    sizes = 1 + cone_maxima(cones, np.maximum(np.abs(image), np.abs(program.constant)))
-    primal = largest(violations(cones, slack) / sizes)
-    values = np.array([constraint.value(x) for constraint in program.quadratics])
-    for constraint, value in zip(program.quadratics, values, strict=True):
-        excess = abs(value) if constraint.equality else -value
-        primal = max(primal, excess / (1 + abs(constraint.constant) + abs(constraint.linear @ x)))
-    if dual is None:
-        return Residuals(primal, math.inf, math.inf)
-
-    conic, multipliers = dual[: cones.rows], dual[cones.rows :]
-    matrix = program.matrix  # summed by hand, as transposing a small matrix takes longer
-    weighted = matrix.data * np.repeat(conic, np.diff(matrix.indptr))
-    stationarity, terms = cost - np.bincount(matrix.indices, weighted, len(cost)), np.inf
-    if largest(cost) > 2:
-        terms = 2 + np.abs(cost) + np.bincount(matrix.indices, np.abs(weighted), len(cost))
-    outside = largest(violations(cones, conic, dual=True))
-    for constraint, multiplier in zip(program.quadratics, multipliers, strict=True):
-        stationarity -= multiplier * constraint.gradient(x)
-        outside = max(outside, 0.0 if constraint.equality else -multiplier)
-    # The two parts of the duality gap could cancel, so neither may hide the other.
-    gap = abs(conic @ slack + multipliers @ values) + abs(stationarity @ x)
-    return Residuals(
-        float(primal),
-        max(largest(stationarity / np.minimum(terms, 1 + largest(cost))), float(outside) / 2),
-        float(gap / (1 + abs(cost @ x))),
-    )
+# In feasibility no move counts for more than this many of the user's units. Beside a bound at 0, a
+# variable near 10⁹ may only seem to have room.
+_LONGEST_MOVE = 1e3
+_MOST_MODEST = 1.0  # likewise, the most that a zero objective is judged against, in its own units
+_BEYOND = 10
+_FLATTEST = 1e-4  # the share of its terms that a quadratic is allowed where its slope vanishes
+_NO_COST = 1e-15  # beside the largest
+_TINY = float(np.finfo(float).tiny)
 
 
-def proves_infeasible(program: Program, ray: Array) -> bool:
-    """Farkas's lemma: no point is feasible if z is in the dual cone with Aᵀz = 0 and bᵀz < 0."""
-    ray = into_dual_cone(program.cones, ray[: program.cones.rows])
-    margin = -float(program.constant @ ray)
-    return (
-        largest(ray) < _LONGEST_RAY * margin
-        and largest(ray @ program.matrix) <= _RAY_TOLERANCE * margin
-    )
+class PointCheck:
+    """One point of a program. Each epigraph's variable must hold the value that it stands for."""
+
+    def __init__(self, program: Program, x: Array) -> None:
+        self.at = Linearisation(program, x)
+        self.sizes = LocalSizes(self.at)
+        self.objective = objective_at(program, x)
+
+    @cached_property
+    def violations(self) -> Array:
+        """How far the point is outside each constraint, in that constraint's units."""
+        at, count = self.at, self.at.program.cones.rows
+        own = np.where(
+            at.is_equality[at.first_quadratic :], np.abs(at.values[count:]), -at.values[count:]
+        )
+        return np.append(violations(at.program.cones, at.values[:count]), own.clip(0))
+
+    @cached_property
+    def infeasibilities(self) -> Array:
+        """Each violation that rounding does not explain, relative to its constraint's scale."""
+        at, program, moves = self.at, self.at.program, self.sizes.moves
+        if program.scales is None:
+            moves = np.minimum(moves, _LONGEST_MOVE)
+        by_row = at.spans(moves) + np.abs(at.values)
+        by_row = np.where(self.sizes.has_constant, np.minimum(by_row, at.terms), by_row)
+        scales = at.cone_maxima(by_row)
+        for number, one in enumerate(program.quadratics, at.first_quadratic):
+            entries = one.matrix
+            whole = scales[number] + np.abs(entries.data) @ (
+                moves[entries.row] * moves[entries.col]
+            )
+            scales[number] = min(whole, max(self.sizes.widths[number], _FLATTEST * whole))
+        rounding = LAST_DIGIT * np.bincount(at.cone_of, at.terms, at.cone_count)
+        errors = (self.violations - rounding).clip(0) / (scales + _TINY)
+        for rows in program.cones.semidefinite_rows():
+            if self.violations[cone := at.cone_of[rows.start]]:
+                errors[cone] = _indefiniteness(at.values[rows], by_row[rows], at.terms[rows])
+        return np.asarray(errors)
+
+    def residuals(self, dual: Array | None = None, *, second_order: bool = False) -> Residuals:
+        """The errors in the KKT conditions, as far as there is a dual point.
+
+        With `second_order`, the program must be convex. A gradient that the curvature turns to zero
+        within a short step then costs only what that step gains, as in Wolfe's dual.
+        """
+        primal, stated = largest(self.infeasibilities), largest(self.violations)
+        if dual is None:
+            return Residuals(primal, math.inf, math.inf, stated)
+        at, (part_of, part_of_cone, count) = self.at, self.at.parts
+        z = at.in_dual_cone(dual)
+        priced, terms = at.priced(z)
+        residual, gains = at.gradient - priced, np.zeros(len(at.x))
+        if second_order:
+            multipliers = z[at.program.cones.rows :].copy()
+            multipliers[list(at.prices)] = list(at.prices.values())
+            step, left = at.newton_step(residual, multipliers)
+            residual, gains = left, -step * residual / 2
+        outside = dual - z
+        outside[at.program.cones.rows + np.array(list(at.prices), int)] = 0.0
+        missed = np.abs(residual) + at.priced(outside)[1]
+
+        # Complementary slackness. The equalities' errors may cancel, but no other's may.
+        products = np.bincount(at.cone_of, z * at.values, at.cone_count)
+        gaps = np.bincount(part_of_cone, np.abs(products) * ~at.is_equality, count)
+        gaps += np.abs(np.bincount(part_of_cone, products * at.is_equality, count))
+        gaps += np.abs(np.bincount(part_of, residual * self._extents, count))
+        gaps += np.bincount(part_of, gains, count)
+        rounding = LAST_DIGIT * np.bincount(part_of_cone[at.cone_of], np.abs(z) * at.terms, count)
+        scales = self.objective_scales
+        return Residuals(
+            primal,
+            self._dual_error(missed, terms),
+            largest((gaps - rounding).clip(0) / np.where(scales > 0, scales, np.inf)),
+            stated,
+            largest(missed),
+            float(gaps.sum()),
+        )
+
+    def residuals_beside(self, bound: float) -> Residuals:
+        """For a global solver, which offers its own bound on the objective and no dual point."""
+        at, program = self.at, self.at.program
+        # A point that is a hair's breadth past a constraint can gain much from a large penalty.
+        entries = np.bincount(at.rows, minlength=len(at.values))[at.rows] == 1
+        entries &= (at.rows < program.cones.linear) & (at.slopes != 0)
+        past = self.violations[at.rows[entries]] / np.abs(at.slopes[entries])
+        gap = abs(self.objective - bound) + np.abs(at.gradient[at.columns[entries]]) @ past
+        rounding = LAST_DIGIT * (np.abs(program.objective) @ np.abs(at.x) + abs(program.offset))
+        primal = self.residuals()
+        relative = max(gap - rounding, 0.0) / self.objective_scale(whole=True)
+        return Residuals(primal.primal, math.nan, relative, primal.absolute_primal, math.nan, gap)
+
+    def objective_scale(self, *, whole: bool = False) -> float:
+        """What a tolerance on the objective is a share of. For the `whole` program at once, only
+        the least cost is sure to be no penalty."""
+        if not whole:
+            return float(self.objective_scales.sum())
+        worth = self._costs * self.sizes.moves
+        least = worth[worth > _NO_COST * largest(worth)].min(initial=_MOST_MODEST)
+        return float(
+            min(np.abs(self.at.gradient) @ np.abs(self._extents), abs(self.objective)) + least
+        )
+
+    @cached_property
+    def objective_scales(self) -> Array:
+        """For each part, what its variables add to the objective within their reach. A modest cost
+        for each is added, in case that is nothing. A penalty that is never paid does not count."""
+        part_of, _, count = self.at.parts
+        paid = np.bincount(part_of, np.abs(self.at.gradient * self._extents), count)
+        modest, number = self._modest(self._costs * self.sizes.moves)
+        return np.asarray(
+            np.minimum(paid, abs(self.objective)) + np.minimum(number * modest, _MOST_MODEST)
+        )
+
+    @cached_property
+    def _extents(self) -> Array:
+        """x, measured from no farther away than each variable's reach. Whatever lies beyond all
+        the constants counts in full, or a point that ran off along a ray would look settled."""
+        x, reaches, farthest = self.at.x, self.sizes.reaches(), _BEYOND * self.sizes.farthest
+        return np.where(np.abs(x) > farthest, x, np.clip(x, -reaches, reaches))
+
+    @cached_property
+    def _costs(self) -> Array:
+        """The objective's slope along each axis, within an ordinary move."""
+        return np.asarray(np.abs(self.at.gradient) + self.sizes.curvatures * self.sizes.moves)
+
+    def _modest(self, costs: Array) -> tuple[Array, Array]:
+        """For each part, the lower quartile of the costs that are not zero, and their number."""
+        part_of, _, count = self.at.parts
+        real = costs > _NO_COST * group_maxima(part_of, costs, count)[part_of]
+        return group_quartiles(part_of[real], costs[real], count), np.bincount(
+            part_of[real], None, count
+        )
+
+    def _dual_error(self, missed: Array, terms: Array) -> float:
+        """Each column against its own terms and a modest cost. Huge multipliers excuse no more than
+        the largest cost does. Where nothing costs anything, zero multipliers would do."""
+        (part_of, _, count), units = self.at.parts, self.sizes.units
+        costs = self._costs * units
+        scales = costs + terms * units + self._modest(costs)[0][part_of]
+        scales = np.minimum(scales, group_maxima(part_of, costs, count)[part_of])
+        rounding = LAST_DIGIT * (terms + self.sizes.curvatures * np.abs(self.at.x))
+        return largest((missed - rounding).clip(0) * units / np.where(scales > 0, scales, np.inf))
 
 
-def proves_unbounded(program: Program, ray: Array) -> bool:
-    """Whether the objective improves along a direction that stays in the cones."""
-    # A true ray moves no variable towards a limit. In poor units, a false one could seem to.
-    lower, upper = conic_ranges(program)
-    ray = np.where(np.isfinite(np.where(ray > 0, upper, lower)), 0.0, ray)
-    margin = -program.sign * float(program.objective @ ray)
-    error = largest(violations(program.cones, program.matrix @ ray))
-    return (
-        not program.quadratics
-        and largest(ray) < _LONGEST_RAY * margin
-        and error <= _RAY_TOLERANCE * margin
-        and error * largest(program.objective) <= margin / 2  # or a huge cost made the margin
-    )
+def _indefiniteness(values: Array, scales: Array, terms: Array) -> float:
+    """The most negative eigenvalue of a packed matrix, once each diagonal entry's scale is 1."""
+    matrix = unpack(values) + np.diag(LAST_DIGIT * unpack(terms).sum(axis=1))
+    rows, columns, _ = triangle(len(matrix))
+    diagonal = scales[rows == columns]
+    units = np.sqrt(np.where(diagonal > 0, diagonal, largest(scales)))
+    return max(-float(np.linalg.eigvalsh(matrix / units / units[:, None])[0]), 0.0)

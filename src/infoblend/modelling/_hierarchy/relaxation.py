@@ -13,7 +13,7 @@ from infoblend._common.accurate import CHAIN_ROUNDING
 from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import real, whole
 from infoblend._common.errors import InputError, SolverError, listing, wrong_kind
-from infoblend.modelling._checks.residuals import residuals
+from infoblend.modelling._checks.residuals import PointCheck
 from infoblend.modelling._checks.safe_bound import certified_bound
 from infoblend.modelling._hierarchy.assembly import Assembly, expected_bytes
 from infoblend.modelling._hierarchy.cliques import cliques
@@ -191,7 +191,7 @@ class MomentRelaxation:
 
 
 def _refuse_false_limit(program: Program, point: Array) -> None:
-    if program.limits is None or residuals(program, point, None).primal > _FEASIBLE:
+    if program.limits is None or PointCheck(program, point).residuals().primal > _FEASIBLE:
         return
     beyond = np.flatnonzero(np.abs(point) > _WELL_BEYOND * program.limits)
     if len(beyond):

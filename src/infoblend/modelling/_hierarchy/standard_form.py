@@ -12,7 +12,8 @@ from infoblend._common.accurate import CHAIN_ROUNDING
 from infoblend._common.arrays import Array, Sparse
 from infoblend.modelling._hierarchy.polynomials import Polynomial
 from infoblend.modelling._program.parts import OBJECTIVE, UNNAMED
-from infoblend.modelling._program.program import Program, QuadraticConstraint
+from infoblend.modelling._program.program import Program
+from infoblend.modelling._program.quadratics import QuadraticConstraint
 from infoblend.modelling._reductions.epigraphs import epigraphs
 from infoblend.modelling._reductions.quadratic_form import without_cones
 from infoblend.modelling._reductions.ranges import implied_ranges

@@ -25,7 +25,8 @@ from infoblend.modelling._language.norms import Norm
 from infoblend.modelling._language.operands import common_owner, common_shape, numbers
 from infoblend.modelling._program.cones import ConeName, Cones, packed_position, triangle
 from infoblend.modelling._program.parts import OBJECTIVE, UNNAMED, Part, PartKind
-from infoblend.modelling._program.program import Program, QuadraticConstraint
+from infoblend.modelling._program.program import Program
+from infoblend.modelling._program.quadratics import Factors, QuadraticConstraint, keep_factors
 
 _OWNERS = itertools.count()
 
@@ -261,12 +262,19 @@ def expanded(expression: Quadratic, width: int, equality: bool = False) -> Quadr
     left, right = (concatenate(side) for side in zip(*expression._products, strict=True))
     first, second = left._widened(width), right._widened(width)
     product = first.T @ second
-    return QuadraticConstraint(
+    rest = np.append(_dense(expression._rest, width), expression._rest._constant)
+    constraint = QuadraticConstraint(
         sparse.coo_array((product + product.T) / 2),
-        _dense(expression._rest, width) + left._constant @ second + right._constant @ first,
-        float(expression._rest._constant.item() + left._constant @ right._constant),
+        rest[:-1] + left._constant @ second + right._constant @ first,
+        float(rest[-1] + left._constant @ right._constant),
         equality,
     )
+    if left._constant.any() or right._constant.any():
+        sides = (
+            sparse.hstack([one._widened(width), one._constant[:, None]]) for one in (left, right)
+        )
+        keep_factors(constraint, Factors(*map(sparse.csr_array, sides), rest))  # type: ignore[call-arg]
+    return constraint
 
 
 def _dense(scalar: Affine, width: int) -> Array:

@@ -148,6 +148,11 @@ def spread_over_rows(cones: Cones, per_cone: Array) -> Array:
     return np.repeat(per_cone, np.diff(cones._starts))
 
 
+def cone_numbers(cones: Cones) -> Array:
+    """For each row, the number of its cone. Each linear row is a cone of its own."""
+    return spread_over_rows(cones, np.arange(len(cones._starts) - 1))
+
+
 def second_order_parts(cones: Cones, point: Array) -> tuple[Array, Array]:
     """The row of each second-order cone's t, and the length of its y."""
     starts = cones._starts[cones.linear :][: len(cones.second_order) + 1]

@@ -7,54 +7,16 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 from scipy import sparse
 
+from infoblend._common.accurate import dot
 from infoblend._common.arrays import Array, Sparse, largest
 from infoblend._common.errors import InputError
 from infoblend._common.text import counted
 from infoblend.modelling._program.cones import ConeName, Cones, cone_maxima, spread_over_rows
 from infoblend.modelling._program.parts import Activity, Part, activities
+from infoblend.modelling._program.quadratics import QuadraticConstraint
 
 Kind: TypeAlias = Literal["lp", "socp", "sdp", "qcqp"]
 KINDS: tuple[Kind, ...] = ("lp", "socp", "sdp", "qcqp")
-
-
-@dataclass(frozen=True, eq=False)
-class QuadraticConstraint:
-    """xᵀ·matrix·x + linear·x + constant ≥ 0, or = 0.
-
-    Attributes:
-        matrix: Symmetric, in COO form.
-        linear: One entry for each variable.
-        constant: A number.
-        equality: Whether it holds with =.
-
-    Examples:
-        >>> import numpy as np
-        >>> from infoblend.modelling import Builder, sum_squares
-        >>> model = Builder()
-        >>> x = model.variable(2)
-        >>> model.require(sum_squares(x) <= 1)
-        >>> model.maximise(x[0]).quadratics[0].gradient(np.array([1.0, 2.0]))
-        array([-2., -4.])
-    """
-
-    matrix: Sparse
-    linear: Array
-    constant: float
-    equality: bool
-
-    def value(self, x: Array) -> float:
-        """The left-hand side at x."""
-        entries = self.matrix
-        return float(
-            entries.data @ (x[entries.row] * x[entries.col]) + self.linear @ x + self.constant
-        )
-
-    def gradient(self, x: Array) -> Array:
-        """The gradient of the left-hand side at x."""
-        entries = self.matrix
-        return np.asarray(
-            2 * np.bincount(entries.row, entries.data * x[entries.col], len(x)) + self.linear
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +92,11 @@ class Program:
         if blocks:
             largest = f", {counted(len(blocks), 'semidefinite block')} up to order {max(blocks)}"
         return f"<{self.kind}: {self.size:,} variables, {self.cones.rows:,} rows{largest}>"
+
+
+def objective_at(program: Program, x: Array) -> float:
+    """The objective's value, rounded once."""
+    return dot(np.append(program.objective, program.offset), np.append(x, 1.0))
 
 
 def row_sizes(program: Program) -> Array:

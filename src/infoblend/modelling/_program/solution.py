@@ -1,5 +1,6 @@
 """What a backend says, and what we can confirm."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -67,12 +68,18 @@ class Claim:
 
 @dataclass(frozen=True)
 class Residuals:
-    """Our own relative measures of error; infinite where the point needed is missing.
+    """Our own measures of error, on the program as it was stated.
+
+    Each is infinite where the point needed is missing. A global solver has no dual point, so its
+    dual errors are NaN, and its gap is to its own bound.
 
     Attributes:
-        primal: How far the point is from feasible.
-        dual: How far the dual point is.
-        gap: How far their objectives are from each other.
+        primal: How far the point is from feasible, relative to the worst constraint's own terms.
+        dual: How far the dual point is, likewise.
+        gap: How far their objectives are from each other, relative to the objective's scale.
+        absolute_primal: The most by which a constraint is missed, in its own units.
+        absolute_dual: The largest error in a dual equation, in the objective's units per variable.
+        absolute_gap: The gap in the objective's units.
 
     Examples:
         >>> import infoblend as ib
@@ -83,11 +90,17 @@ class Residuals:
     primal: float
     dual: float
     gap: float
+    absolute_primal: float = math.inf
+    absolute_dual: float = math.inf
+    absolute_gap: float = math.inf
 
     @property
     def worst(self) -> float:
-        """The largest of the three."""
-        return max(self.primal, self.dual, self.gap)
+        """The largest of the three relative errors."""
+        return max(self.primal, 0.0 if math.isnan(self.dual) else self.dual, self.gap)
+
+
+UNCHECKED = Residuals(math.inf, math.inf, math.inf)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,8 @@ from scipy import sparse
 from infoblend._common.accurate import EIGENVALUE_ROUNDING, SAFETY_MARGIN
 from infoblend._common.arrays import Array, Sparse, largest
 from infoblend.modelling._program.cones import ConeName
-from infoblend.modelling._program.program import ConeRows, Program, QuadraticConstraint, with_rows
+from infoblend.modelling._program.program import ConeRows, Program, with_rows
+from infoblend.modelling._program.quadratics import QuadraticConstraint
 from infoblend.modelling._program.solution import Claim, Status
 from infoblend.modelling._reductions.epigraphs import epigraphs, on_epigraphs
 from infoblend.modelling._reductions.reduction import Reduction
@@ -52,28 +53,25 @@ def convex_root(constraint: QuadraticConstraint) -> Sparse | None:
     return sparse.csr_array(root @ spread)
 
 
-def convex_roots(program: Program) -> list[Sparse] | None:
-    """The root of each quadratic, or None if one is not convex."""
-    roots = []
-    for one in program.quadratics:
-        if (root := convex_root(one)) is None:
-            return None
-        roots.append(root)
-    return roots
+def is_convex(program: Program) -> bool:
+    return all(convex_root(one) is not None for one in program.quadratics)
 
 
 class QuadraticsAsCones(Reduction):
-    """`about` is a near optimum. The variable of an epigraph comes to stand for ‖y‖²/σ²."""
+    """The variable of an epigraph comes to stand for ‖y‖²/σ². If the program is `centred`, its
+    origin is near an optimum, which shows what each σ should be."""
 
     summary = "with convex quadratics as cones"
 
-    def __init__(self, roots: list[Sparse], about: Array | None = None) -> None:
-        self._roots, self._about = roots, about
+    def __init__(self, *, centred: bool = False) -> None:
+        self._centred = centred
 
     def apply(self, program: Program) -> Program:
-        self._program, self.sizes, columns = program, [], epigraphs(program)
+        self._program, columns = program, epigraphs(program)
         objective, offset, added, readers = program.objective.copy(), program.offset, [], []
-        for number, (one, root) in enumerate(zip(program.quadratics, self._roots, strict=True)):
+        for number, one in enumerate(program.quadratics):
+            root = convex_root(one)
+            assert root is not None
             if not root.shape[0]:
                 kind: ConeName = "zero" if one.equality else "nonnegative"
                 added.append(
@@ -88,8 +86,8 @@ class QuadraticsAsCones(Reduction):
                 objective, offset = objective - price * slope, offset - price * level
                 moves = root @ np.column_stack([centre, _peak(root, -objective / price)])
                 size = max(size, float(np.linalg.norm(moves)))
-            if self._about is not None:
-                size = float(np.linalg.norm(root @ (self._about - centre)))
+            if self._centred:
+                size = max(float(np.linalg.norm(root @ centre)), largest(root.data))
             size = size or largest(root.data)
             if t is not None:
                 objective[t], level = price * size**2, 0.0
@@ -98,7 +96,6 @@ class QuadraticsAsCones(Reduction):
             constant = np.r_[level / size + size, -2 * (root @ centre), level / size - size]
             added.append(ConeRows("second_order", sparse.vstack([ends, 2 * root, ends]), constant))
             readers.append(np.r_[1, np.zeros(root.shape[0]), 1] / size)
-            self.sizes.append(size)
         plain = replace(program, objective=objective, offset=offset, quadratics=())
         conic, self._places = with_rows(plain, added)
         self._readers = readers

@@ -7,6 +7,7 @@ import numpy as np
 from infoblend._common.arrays import Array
 from infoblend.modelling._program.parts import OBJECTIVE
 from infoblend.modelling._program.program import Program
+from infoblend.modelling._program.quadratics import expansion_at
 
 
 def epigraphs(program: Program) -> dict[int, int]:
@@ -15,6 +16,8 @@ def epigraphs(program: Program) -> dict[int, int]:
     Such a variable is linear in one inequality and in no other constraint, and the objective
     pushes it against that inequality. So the inequality holds with equality at any optimum.
     """
+    if not program.quadratics:
+        return {}
     uses = np.bincount(program.matrix.indices, minlength=program.size)
     for one in program.quadratics:
         uses[np.flatnonzero(one.linear)] += 1
@@ -32,7 +35,7 @@ def on_epigraphs(program: Program, x: Array) -> Array:
     x = x.copy()
     for number, column in epigraphs(program).items():
         one, x[column] = program.quadratics[number], 0.0
-        x[column] = -one.value(x) / one.linear[column]
+        x[column] = -expansion_at(one, x)[0] / one.linear[column]
     return x
 
 

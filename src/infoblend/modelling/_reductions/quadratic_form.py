@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from infoblend.modelling._program.cones import Cones
-from infoblend.modelling._program.program import Program, QuadraticConstraint
+from infoblend.modelling._program.program import Program
+from infoblend.modelling._program.quadratics import QuadraticConstraint
 from infoblend.modelling._program.solution import Claim
 from infoblend.modelling._reductions.reduction import Reduction
 

@@ -7,7 +7,8 @@ from infoblend._common.accurate import CHAIN_ROUNDING, ROUNDING
 from infoblend._common.arrays import Array, Sparse
 from infoblend._common.linear_algebra import propagated
 from infoblend.modelling._program.cones import packed_position
-from infoblend.modelling._program.program import Program, QuadraticConstraint
+from infoblend.modelling._program.program import Program
+from infoblend.modelling._program.quadratics import QuadraticConstraint
 from infoblend.modelling._reductions.quadratic_form import without_cones
 
 _PASSES = 4

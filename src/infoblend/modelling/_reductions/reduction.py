@@ -50,6 +50,11 @@ class Chain(Reduction):
             claim = step.invert(claim)
         return claim
 
+    def without_last(self) -> "Chain":
+        shorter = Chain(self.programs[0])
+        shorter.steps, shorter.programs = self.steps[:-1], self.programs[:-1]
+        return shorter
+
     def outline(self) -> list[tuple[str, str]]:
         """What each step does, and the program that it leaves."""
         summaries = ["as stated", *(step.summary for step in self.steps)]

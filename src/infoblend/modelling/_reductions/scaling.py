@@ -9,7 +9,8 @@ from infoblend._common.accurate import CHAIN_ROUNDING
 from infoblend._common.arrays import Array, Sparse, largest, power_of_two
 from infoblend._common.linear_algebra import geometric_scales
 from infoblend.modelling._program.cones import cone_maxima, spread_over_rows, violations
-from infoblend.modelling._program.program import Program, QuadraticConstraint
+from infoblend.modelling._program.program import Program
+from infoblend.modelling._program.quadratics import QuadraticConstraint
 from infoblend.modelling._program.solution import Claim
 from infoblend.modelling._reductions.ranges import conic_ranges
 from infoblend.modelling._reductions.reduction import Reduction

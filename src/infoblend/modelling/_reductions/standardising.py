@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from infoblend._common.accurate import image
 from infoblend._common.arrays import Array, power_of_two
 from infoblend.modelling._program.cones import spread_over_rows
-from infoblend.modelling._program.program import Program, QuadraticConstraint
+from infoblend.modelling._program.program import Program, objective_at
+from infoblend.modelling._program.quadratics import QuadraticConstraint, expansion_at
 from infoblend.modelling._program.solution import Claim, Status
 from infoblend.modelling._reductions.epigraphs import epigraphs
 from infoblend.modelling._reductions.ranges import implied_ranges
@@ -30,28 +32,27 @@ class Substitution(Reduction):
 
     centre: Array
     scales: Array
+    settled: bool = False  # whether later scaling must leave these sizes as they are
 
     def apply(self, program: Program) -> Program:
         centre, stretch = self.centre, sparse.diags_array(self.scales)
-        quadratics = (
-            QuadraticConstraint(
-                sparse.coo_array(stretch @ one.matrix @ stretch),
-                one.gradient(centre) * self.scales,
-                one.value(centre),
-                one.equality,
+        quadratics = []
+        for one in program.quadratics:
+            value, gradient = expansion_at(one, centre)
+            matrix = sparse.coo_array(stretch @ one.matrix @ stretch)
+            quadratics.append(
+                QuadraticConstraint(matrix, gradient * self.scales, value, one.equality)
             )
-            for one in program.quadratics
-        )
         return replace(
             program,
             objective=program.objective * self.scales,
-            offset=float(program.offset + program.objective @ centre),
+            offset=objective_at(program, centre),
             matrix=sparse.csr_array(program.matrix @ stretch).sorted_indices(),
-            constant=program.constant + program.matrix @ centre,
+            constant=image(program.matrix, centre, program.constant),
             quadratics=tuple(quadratics),
             start=None if program.start is None else (program.start - centre) / self.scales,
             limits=None,
-            scales=None,
+            scales=np.ones(program.size) if self.settled else None,
         )
 
     def invert(self, claim: Claim) -> Claim:

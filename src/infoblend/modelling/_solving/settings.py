@@ -6,22 +6,19 @@ from typing import Any
 
 from infoblend._common.checks import real
 from infoblend._common.errors import InputError, listing, unknown, wrong_kind
-from infoblend.modelling._program.cones import packed_size
-from infoblend.modelling._program.program import KINDS, Kind, Program
+from infoblend.modelling._program.program import KINDS, Kind
 from infoblend.modelling._solving.named import NamedSolver, checked_variants, label_of
 from infoblend.modelling._solving.registry import open_backend
 from infoblend.modelling._solving.running import refuse_bad_options
 
 TIGHTEST, LOOSEST = 1e-14, 0.1
 _TOLERANCES: dict[Kind, float] = {"lp": 1e-7, "socp": 1e-7, "sdp": 1e-6, "qcqp": 1e-6}
-_DEFAULTS: dict[Kind, tuple[str, ...]] = {
+DEFAULTS: dict[Kind, tuple[str, ...]] = {
     "lp": ("highs", "clarabel"),
     "socp": ("clarabel", "scs", "picos:cvxopt"),
     "sdp": ("clarabel", "scs", "picos:cvxopt"),
     "qcqp": ("pyomo:ipopt",),
 }
-# Interior-point work grows as the cube of each packed block; see docs/solvers.md.
-_INTERIOR_POINT_WORK = 1e9
 
 
 @dataclass(frozen=True)
@@ -100,22 +97,13 @@ def resolve(
     adapter = named_solver(settings, backend).open()
     kinds = [kind for kind in KINDS if adapter.supports(kind)]
     if needed and not set(needed) & set(kinds):
-        raise _unable(backend, needed[0], kinds)
+        raise unable(backend, needed[0], kinds)
     return replace(settings, backends={**settings.backends, **dict.fromkeys(kinds, backend)})
-
-
-def chain_for(settings: Settings, program: Program) -> Sequence[str]:
-    """The backends to try, in order. A named choice is never extended."""
-    kind = program.kind
-    if kind in settings.backends:
-        return settings.backends[kind]
-    work = sum(packed_size(order) ** 3 for order in program.cones.semidefinite)
-    return ("scs",) if work > _INTERIOR_POINT_WORK else _DEFAULTS[kind]
 
 
 def preferring(settings: Settings, *, first_order: bool) -> Settings:
     """Solve SDPs on the first default backend of this kind, unless the user has named one."""
-    name = next(one for one in _DEFAULTS["sdp"] if open_backend(one).is_first_order == first_order)
+    name = next(one for one in DEFAULTS["sdp"] if open_backend(one).is_first_order == first_order)
     return replace(settings, backends={"sdp": name, **settings.backends})
 
 
@@ -140,32 +128,13 @@ def native_options(settings: Settings, name: str) -> Mapping[str, Any]:
 
 def check_default_options(settings: Settings) -> None:
     """A default backend may not be needed for a long time, and a typo in its options would hide."""
-    for name in dict.fromkeys([*_DEFAULTS["lp"], *_DEFAULTS["socp"]]):
+    for name in dict.fromkeys([*DEFAULTS["lp"], *DEFAULTS["socp"]]):
         if name in settings.options:
             refuse_bad_options(named_solver(settings, name))
 
 
-def check_fits(settings: Settings, name: str, program: Program) -> None:
-    """Refuse at once a program that the backend cannot solve or that is too big for it."""
-    adapter = named_solver(settings, name).open()
-    if not adapter.supports(program.kind):
-        raise _unable(name, program.kind, [kind for kind in KINDS if adapter.supports(kind)])
-    needed = adapter.memory(program) / 2**30
-    if needed > settings.memory_limit:
-        lean = open_backend("scs").memory(program) / 2**30
-        other = (
-            f"Use the backend scs (about {lean:.2g} GiB), or raise"
-            if lean <= settings.memory_limit and program.kind != "qcqp"
-            else "Use a smaller formulation or fewer points, or raise"
-        )
-        raise InputError(
-            f"this program {program} is too big for {name}: it needs about {needed:,.1f} GiB of "
-            f"memory, and the limit is {settings.memory_limit:g}. {other} options.memory_limit."
-        )
-
-
-def _unable(name: str, kind: Kind, kinds: Sequence[Kind]) -> InputError:
+def unable(name: str, kind: Kind, kinds: Sequence[Kind]) -> InputError:
     return InputError(
         f"backend {name!r} solves {listing(kinds) or 'nothing'}, but this needs {kind}. "
-        f"Use {' or '.join(_DEFAULTS[kind])}."
+        f"Use {' or '.join(DEFAULTS[kind])}."
     )

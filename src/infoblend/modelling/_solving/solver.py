@@ -1,159 +1,105 @@
 """Checked solving: try the chosen backends in order until one gives a confirmed answer."""
 
+import itertools
 import math
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from infoblend._common.clock import Clock
-from infoblend._common.errors import InputError, SolverError, wrong_kind
-from infoblend.modelling._program.program import Program, activities_at
-from infoblend.modelling._program.solution import CONCLUSIVE, SOLVED, STOPPED, Solution, Status
-from infoblend.modelling._reductions.presolve import Presolved
-from infoblend.modelling._solving.attempt import (
-    attempt,
-    charged_with,
-    checked_for_a_point,
-    diagnosed,
-    judged,
-)
-from infoblend.modelling._solving.backend import Backend, Options
-from infoblend.modelling._solving.named import NamedSolver
-from infoblend.modelling._solving.quadratic import solve_quadratic
+from infoblend._common.errors import SolverError, wrong_kind
+from infoblend.modelling._program.program import Program, activities_at, finite_program
+from infoblend.modelling._program.solution import CONCLUSIVE, STOPPED, Solution, Status
+from infoblend.modelling._reductions.epigraphs import with_whole_start
+from infoblend.modelling._solving.backend import Options
+from infoblend.modelling._solving.checked_solve import CheckedSolve
+from infoblend.modelling._solving.choice import able_backends
+from infoblend.modelling._solving.session import Session, charged_with
 from infoblend.modelling._solving.settings import (
     LOOSEST,
-    TIGHTEST,
     Settings,
-    chain_for,
-    check_fits,
     named_solver,
     resolve,
     tolerance_for,
 )
 
-_TIGHTER = 100
+_ROUNDS = 5
 
 
 class Solver:
     """Solves programs one after another. One with the last one's structure is only updated.
 
-    A `persistent` solver answers a failed check by asking for more digits, by mending the duals,
-    and then by looking for a proof of infeasibility. A caller with its own check turns that off.
+    A `persistent` solver refines an answer that fails the check. Any other gives each backend one
+    run. `backend` takes the place of those in the settings.
     """
 
     def __init__(
-        self, settings: Settings, *, persistent: bool = True, iterations: int | None = None
+        self,
+        settings: Settings,
+        *,
+        backend: str | None = None,
+        persistent: bool = True,
+        iterations: int | None = None,
     ) -> None:
-        self.settings, self._persistent, self._iterations = settings, persistent, iterations
-        self._presolved: Presolved | None = None
-        self._loaded: dict[str, Backend] = {}
+        self.settings, self._backend = settings, backend
+        self._persistent, self._iterations = persistent, iterations
+        self._sessions: dict[str, Session] = {}
 
     def solve(self, program: Program, enough: Callable[[Solution], bool] | None = None) -> Solution:
         """`enough` may accept an unconfirmed answer, which saves trying the next backend."""
-        clock = Clock(self.settings.time_limit)
-        presolved: Presolved | None = None
-        notes: list[str] = []
-        refusals: list[InputError] = []
-        tried: list[Solution] = []
-        accepted = None
-        for name in chain_for(self.settings, program):
-            try:
-                check_fits(self.settings, name, program)
-            except InputError as refusal:
-                refusals.append(refusal)
-                notes.append(f"Skipped {name}: {refusal}")
-                continue
-            if presolved is None:
-                start = time.perf_counter()
-                presolved = self._presolve(program)
-                preparation = time.perf_counter() - start
-            if tried:
-                notes.append(f"{summary(tried[-1])}; fell back to {name}.")
-            tried.append(self._checked(name, presolved, clock))
-            if tried[-1].status in CONCLUSIVE or clock.expired:
+        clock, program = Clock(self.settings.time_limit), finite_program(with_whole_start(program))
+        names, kind, notes = able_backends(self.settings, program, self._backend)
+        for name in names:
+            self._sessions.setdefault(name, Session(named_solver(self.settings, name)))
+        tolerance = tolerance_for(self.settings, kind)
+        options = Options(tolerance, iterations=self._iterations)
+        checked, tried = CheckedSolve(program, self._sessions, options, clock), []
+        for solution in checked.answers(names, tolerance, _ROUNDS if self._persistent else 1):
+            tried.append(solution)
+            if enough is not None and enough(solution):
+                return _accounted(solution, tried, notes)
+            if solution.status in CONCLUSIVE or clock.expired:
                 break
-            if enough is not None and enough(tried[-1]):
-                accepted = tried[-1]
-                break
-        if not tried:
-            raise refusals[0]
-        best = chosen = accepted or min(
-            tried, key=lambda one: (one.status not in CONCLUSIVE, one.residuals.worst)
-        )
-        for other in tried:
-            if other is not chosen:
-                best = charged_with(best, other, "in its turn")
-        return replace(
-            best, build_seconds=best.build_seconds + preparation, notes=(*notes, *best.notes)
-        )
+        best = _accounted(min(tried, key=_shortfall), tried, notes)
+        if self._persistent and best.status == Status.UNBOUNDED:
+            return self._with_point_sought(best, program, clock)
+        return best
 
-    def _presolve(self, program: Program) -> Presolved:
-        if self._presolved is None or not self._presolved.refresh(program):
-            self._presolved = Presolved(program)
-            self._loaded.clear()
-        return self._presolved
-
-    def _checked(self, name: str, presolved: Presolved, clock: Clock) -> Solution:
-        tolerance = tolerance_for(self.settings, presolved.scaled.kind)
-        named = named_solver(self.settings, name)
-        options = Options(tolerance, clock.limit(), named.options, self._iterations)
-        solution = self._with_remedies(named, presolved, options, clock)
-        if self._persistent and solution.status == Status.UNBOUNDED:
-            return checked_for_a_point(named, solution, presolved, options, clock)
-        return solution
-
-    def _with_remedies(
-        self, named: NamedSolver, presolved: Presolved, options: Options, clock: Clock
-    ) -> Solution:
-        name, tolerance = named.label, options.tolerance
-        adapter = self._loaded.pop(name, None)
-        loaded, adapter = adapter is not None, adapter or named.open()
-        solution = attempt(named, adapter, presolved, options, loaded=loaded)
-        if solution.status in CONCLUSIVE:
-            self._loaded[name] = adapter
-            if loaded or not _is_coarse(solution, presolved, tolerance):
-                return solution
-        if self._persistent and (solution.claimed in SOLVED or loaded) and not clock.expired:
-            solution = _tightened(named, solution, presolved, options, clock)
-        unproved = solution.claimed in (Status.INFEASIBLE, Status.UNBOUNDED)
-        if solution.status not in (*CONCLUSIVE, *STOPPED) and (self._persistent or unproved):
-            solution = diagnosed(named, solution, presolved, options, clock)
-        return solution
+    def _with_point_sought(self, unbounded: Solution, program: Program, clock: Clock) -> Solution:
+        """An improving ray proves a program unbounded only if the program has a point at all."""
+        anywhere = replace(program, objective=np.zeros(program.size), dual_start=None)
+        settings = replace(self.settings, time_limit=clock.limit())
+        found = Solver(settings, backend=unbounded.backend).solve(anywhere)
+        solution = charged_with(unbounded, found, "seeking a feasible point")
+        if found.residuals.primal <= tolerance_for(settings, program.kind):
+            return solution
+        if found.status == Status.INFEASIBLE:
+            note = "It has an improving ray, but a second solve proved that no point is feasible."
+            solution = replace(solution, status=found.status, x=None, dual=found.dual)
+        else:
+            note = "It is unbounded or infeasible: it has an improving ray, but no point was found."
+            solution = replace(solution, status=Status.FAILED)
+        return replace(solution, notes=(*solution.notes, note))
 
 
-def ladder(settings: Settings, program: Program, rungs: int) -> Iterator[tuple[str, list[Solver]]]:
-    """The same remedies, one at a time, for a caller that has a check of its own.
-
-    Each backend in turn has so many solvers: plain and strict by turns, and last a persistent one.
-    """
-    tolerance = tolerance_for(settings, program.kind)
-    for name in chain_for(settings, program):
-        plain = replace(settings, backends={**settings.backends, program.kind: name})
-        strict = replace(plain, tolerance=max(tolerance / _TIGHTER, TIGHTEST))
-        each = enumerate([plain, strict] * (rungs // 2), 1)
-        yield name, [Solver(one, persistent=rung == rungs) for rung, one in each]
+def _shortfall(solution: Solution) -> tuple[bool, float, float]:
+    """Orders answers from the best. Without duals, every worst residual is infinite."""
+    return solution.status not in CONCLUSIVE, solution.residuals.worst, solution.residuals.primal
 
 
-def _is_coarse(solution: Solution, presolved: Presolved, tolerance: float) -> bool:
-    """The gap is measured against the data's scale, which can far exceed the optimum's own."""
-    by_residuals = Status.LOCALLY_OPTIMAL if presolved.scaled.quadratics else Status.OPTIMAL
-    if solution.x is None or solution.status != by_residuals:
-        return False
-    return solution.residuals.gap > tolerance * max(presolved.objective_size(solution.x), 1e-3)
-
-
-def _tightened(
-    named: NamedSolver, first: Solution, presolved: Presolved, options: Options, clock: Clock
-) -> Solution:
-    stricter = replace(options, tolerance=options.tolerance / _TIGHTER, time_limit=clock.limit())
-    second = attempt(named, named.open(), presolved, stricter, polish=True)
-    # Without duals, both worst residuals are infinite.
-    errors = [(one.residuals.worst, one.residuals.primal) for one in (first, second)]
-    if errors[1] >= errors[0]:
-        return charged_with(first, second, "at a tighter tolerance")
-    note = f"{named.label} ran again with a tighter tolerance, as its first answer was too rough."
-    second = replace(charged_with(second, first, "at first"), notes=(note, *second.notes))
-    return judged(second, presolved, options.tolerance)
+def _accounted(best: Solution, tried: list[Solution], notes: list[str]) -> Solution:
+    """The answer, with the time of every other run, and a note on each fallback and refinement."""
+    for before, after in itertools.pairwise(tried):
+        if before.backend != after.backend:
+            notes.append(f"{summary(before)}; fell back to {after.backend}.")
+        elif after is best:
+            notes.append(f"{best.backend} ran again, centred on an answer that failed our check.")
+    chosen = best
+    for other in tried:
+        if other is not chosen:
+            best = charged_with(best, other, "in another run")
+    return replace(best, notes=(*notes, *best.notes))
 
 
 def summary(solution: Solution) -> str:
@@ -172,7 +118,8 @@ def no_answer(solution: Solution, what: str) -> SolverError:
 
 def cure_for(solution: Solution, needed: float | None = None) -> str:
     """`needed` is the tolerance at which it would pass a check that is not the residuals'."""
-    if solution.claimed in SOLVED and solution.x is not None and solution.dual is None:
+    has_nothing = solution.dual is None and solution.claimed_bound is None
+    if solution.status == Status.INACCURATE and solution.x is not None and has_nothing:
         return (
             f"{solution.backend} gives no duals for this program, so its answer cannot be checked "
             "at any tolerance. Use another backend."
@@ -216,13 +163,7 @@ def solve(
     if not isinstance(program, Program):
         cure = "Make one with Builder, read_program(path) or infoblend.formulate(problem, name)."
         raise wrong_kind("program", "a Program", program, cure)
-
-    def run(form: Program) -> Solution:
-        return Solver(resolve(settings, backend, [form.kind])).solve(form)
-
-    solution = (
-        solve_quadratic(program, backend, settings, run) if program.quadratics else run(program)
-    )
+    solution = Solver(resolve(settings), backend=backend).solve(program)
     if solution.objective is None or solution.x is None or solution.dual is None:
         return solution
     return replace(solution, constraints=activities_at(program, solution.x, solution.dual))

@@ -16,7 +16,7 @@ from infoblend._problem.problem import Problem
 from infoblend.modelling._formats.formats import is_program_file, read_program
 from infoblend.modelling._formats.linear_reader import SUFFIXES
 from infoblend.modelling._program.program import Kind, Program, finite_program
-from infoblend.modelling._reductions.conic_form import convex_roots
+from infoblend.modelling._reductions.conic_form import is_convex
 from infoblend.studies._comparison.known_optima import program_name
 from infoblend.studies._shared.fingerprints import (
     digest,
@@ -159,7 +159,7 @@ def _as_it_stands(source: Any, linear_is_problem: bool) -> Program | None:
 
 
 def _class_of(program: Program) -> str:
-    if not program.quadratics or convex_roots(finite_program(program)) is None:
+    if not program.quadratics or not is_convex(finite_program(program)):
         return program.kind
     return "sdp" if program.cones.semidefinite else CONVEX_QUADRATIC
 

@@ -10,17 +10,15 @@ import numpy as np
 from infoblend._common.arrays import Array
 from infoblend._common.machine import peak_mebibytes, seconds_kept_waiting
 from infoblend._common.results import plain
+from infoblend.modelling._checks.residuals import PointCheck
 from infoblend.modelling._program.program import Program, finite_program, split_bounds
 from infoblend.modelling._program.solution import Solution
 from infoblend.modelling._reductions.epigraphs import on_epigraphs
-from infoblend.modelling._reductions.presolve import Presolved
-from infoblend.modelling._reductions.standardising import standardising
 from infoblend.modelling._solving.running import trial_run
 from infoblend.modelling._solving.settings import Settings, named_solver
 from infoblend.modelling._solving.solver import solve
 
 _WORTH_REPEATING = 0.1  # seconds; a shorter solve is timed three times, and its quickest counts
-_VANISHING = 1e-3
 
 
 def timed_solve(
@@ -71,20 +69,13 @@ def timed_solve(
 
 
 def _scales(program: Program, solution: Solution) -> dict[str, float]:
-    """Scaling can make every cost look far larger than the objective. So the scale is also held
-    to the size of the objective's terms, with a small allowance in case they all vanish."""
-    if (objective := solution.objective) is None or solution.x is None:
+    """What a tolerance on the objective is a share of, and how far a residual of 1 can move it."""
+    if solution.objective is None or solution.x is None:
         return {}
-    terms = float(np.abs(program.objective) @ np.abs(solution.x))
-    if program.quadratics:  # in the units that it was solved in
-        program = finite_program(replace(program, start=None))
-        program = standardising(program).apply(program)
-    presolved = Presolved(program)
-    scale = presolved.objective_scale(objective)
-    return {
-        "objective_scale": min(scale, terms + _VANISHING * scale),
-        "objective_doubt": presolved.objective_doubt(objective),
-    }
+    check = PointCheck(finite_program(replace(program, start=None)), solution.x)
+    scale = check.objective_scale(whole=solution.dual is None)
+    steepest = float(np.abs(check.at.gradient) @ check.sizes.moves)
+    return {"objective_scale": scale, "objective_doubt": max(scale, steepest)}
 
 
 def seeded_start(program: Program, number: int) -> Array:
