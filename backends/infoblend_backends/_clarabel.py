@@ -6,22 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from infoblend.modelling import Backend, Claim, Options, Program
+from infoblend.modelling import Backend, Claim, Options, Program, clique_orders
 from infoblend_backends._endings import clarabel_ending
 from infoblend_backends._options import bad_option, typed
-from infoblend_backends._shared import interior_point_memory, interruptibly
+from infoblend_backends._shared import interior_point_memory, interruptibly, upper_curvature
 
 _PIVOTS = "dynamic_regularization_enable"
 
 
 class Clarabel(Backend):
     kinds = ("lp", "socp", "sdp")
+    features = ("quadratic_objective", "dependent_rows", "unscaled")
     requires = ("clarabel",)
     install = "Install it with: pip install clarabel"
 
     def load(self, program: Program, options: Options) -> None:
         import clarabel
-        from scipy import sparse
 
         settings = clarabel.DefaultSettings()
         chosen = {
@@ -30,8 +30,6 @@ class Clarabel(Backend):
             "tol_gap_abs": options.tolerance,
             "tol_gap_rel": options.tolerance,
             "time_limit": options.time_limit or math.inf,
-            "presolve_enable": False,  # done already, and it would forbid updates
-            "chordal_decomposition_enable": False,
             # Its own choice suits dense semidefinite blocks, and is slow on the rest.
             "direct_solve_method": "auto" if program.cones.semidefinite else "qdldl",
         }
@@ -53,9 +51,8 @@ class Clarabel(Backend):
         ]
         matrix = program.matrix.tocsc()
         matrix.data = -matrix.data
-        no_quadratic = sparse.csc_array((program.size, program.size))
         self._solver = clarabel.DefaultSolver(
-            no_quadratic, program.objective, matrix, program.constant, cones, settings
+            upper_curvature(program), program.objective, matrix, program.constant, cones, settings
         )
         self._program, self._options, self._chosen = program, options, chosen
 
@@ -84,9 +81,9 @@ class Clarabel(Backend):
                 self._program,
                 replace(self._options, native={**self._options.native, _PIVOTS: False}),
             )
-            return self.run()
+            return replace(self.run(), retries=(f"with dynamic regularisation: {said}",))
         x, dual = np.array(result.x), np.array(result.z)
         return Claim(status, said, x, dual, result.iterations, options=self._chosen)
 
     def memory(self, program: Program) -> float:
-        return super().memory(program) + interior_point_memory(program)
+        return super().memory(program) + interior_point_memory(clique_orders(program))

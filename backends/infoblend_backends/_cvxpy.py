@@ -1,12 +1,23 @@
 """CVXPY, which opens every solver that it has."""
 
 import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from infoblend.modelling import Backend, Claim, Kind, Options, Program, Status, pack, unpacking
+from infoblend.modelling import (
+    Backend,
+    Claim,
+    Feature,
+    Kind,
+    Options,
+    Program,
+    Status,
+    pack,
+    unpacking,
+)
 from infoblend_backends import _endings as endings
 from infoblend_backends._cvxopt import Watch
 from infoblend_backends._cvxpy_solvers import check_taken, is_told_tolerance, solver_options
@@ -23,6 +34,15 @@ from infoblend_backends._shared import (
 _DEAF_TO_CTRL_C = ("clarabel", "highs", "ecos")
 _UNEXPLAINED = ("solver_error", "optimal_inaccurate")
 _CVXOPT_ITERATIONS = 100
+_NO_BOUND = 1e20
+_SELF_SCALING = ("clarabel", "highs", "gurobi", "cplex", "copt", "mosek")
+# Where each solver of integer programs keeps its own bound. GLPK stops only at a gap of 0.
+_BOUNDS: dict[str, Callable[[Any], float]] = {
+    "highs": lambda raw: raw["info"].mip_dual_bound,
+    "scip": lambda raw: raw["model"].getDualbound(),
+    "gurobi": lambda raw: raw["model"].ObjBound,
+    "glpk_mi": lambda raw: raw["value"] if raw["status"] == "optimal" else -np.inf,
+}
 
 
 class Cvxpy(Backend):
@@ -32,13 +52,26 @@ class Cvxpy(Backend):
     default_solver = "clarabel"
 
     def __init__(self, solver: str | None = None) -> None:
-        from cvxpy.reductions.solvers.defines import INSTALLED_CONIC_SOLVERS, SOLVER_MAP_CONIC
+        from cvxpy.reductions.solvers.defines import (
+            INSTALLED_SOLVERS,
+            SOLVER_MAP_CONIC,
+            SOLVER_MAP_QP,
+        )
 
         super().__init__(solver)
-        self._name = str(self.solver).upper()
-        cures = how_to_install(map(str.lower, SOLVER_MAP_CONIC))
-        self.require_solver(map(str.lower, INSTALLED_CONIC_SOLVERS), cures)
-        self._cones = {cone.__name__ for cone in SOLVER_MAP_CONIC[self._name].SUPPORTED_CONSTRAINTS}
+        self._name, known = str(self.solver).upper(), SOLVER_MAP_QP | SOLVER_MAP_CONIC
+        installed = [name.lower() for name in INSTALLED_SOLVERS if name in known]
+        self.require_solver(installed, how_to_install(map(str.lower, known)))
+        conic = SOLVER_MAP_CONIC.get(self._name)
+        self._cones = {cone.__name__ for cone in conic.SUPPORTED_CONSTRAINTS} if conic else set()
+        self._is_quadratic = self._name in SOLVER_MAP_QP or conic.supports_quad_obj()
+
+    def takes(self, feature: Feature, program: Program) -> bool:
+        if feature == "quadratic_objective":
+            return self._is_quadratic and (program.integers is None or self.solver == "gurobi")
+        if feature == "integers":
+            return self.solver in _BOUNDS
+        return self.solver in _SELF_SCALING
 
     def supports(self, kind: Kind) -> bool:
         semidefinite = any("PSD" in cone for cone in self._cones)
@@ -47,7 +80,13 @@ class Cvxpy(Backend):
     def load(self, program: Program, options: Options) -> None:
         import cvxpy as cp
 
-        cones, x = program.cones, cp.Variable(program.size)
+        whole = (
+            program.integers is not None and program.integers.any() and np.nonzero(program.integers)
+        )
+        cones, x = program.cones, cp.Variable(program.size, integer=whole or False)
+        objective = program.objective @ x
+        if program.curvature is not None:
+            objective += cp.quad_form(x, program.curvature, assume_PSD=True) / 2
 
         def rows(part: slice) -> Any:
             return program.matrix[part] @ x + program.constant[part]
@@ -63,8 +102,8 @@ class Cvxpy(Backend):
         for order, part in zip(cones.semidefinite, cones.semidefinite_rows(), strict=True):
             block = cp.reshape(unpacking(order) @ rows(part), (order, order), "C")
             constraints.append(block >> 0 if order > 1 else block >= 0)  # COPT needs order 2
-        self._settings = solver_options(str(self.solver), options)
-        self._problem = cp.Problem(cp.Minimize(program.objective @ x), constraints)
+        self._settings = solver_options(str(self.solver), options, integers=bool(whole))
+        self._problem = cp.Problem(cp.Minimize(objective), constraints)
         self._compiled = self._problem.get_problem_data(self._name, solver_opts=self._settings)
         self._x, self._program, self._options = x, program, options
 
@@ -91,10 +130,15 @@ class Cvxpy(Backend):
         if not is_told_tolerance(solver):
             said += ", at its own default tolerances and limits"
         iterations = problem.solver_stats.num_iters
-        return Claim(status, said, self._x.value, self._dual(), iterations, options=self._settings)
+        x, dual, bound = self._x.value, None, None
+        if not problem.is_mixed_integer():
+            dual = self._dual()
+        elif x is not None and abs(own := _BOUNDS[solver](raw)) < _NO_BOUND:
+            bound = own
+        return Claim(status, said, x, dual, iterations, bound, self._settings)
 
     def memory(self, program: Program) -> float:
-        dense = 0.0 if self.solver == "scs" else interior_point_memory(program)
+        dense = 0.0 if self.solver == "scs" else interior_point_memory(program.cones.semidefinite)
         return 3 * super().memory(program) + dense
 
     def version(self) -> str:
@@ -170,4 +214,4 @@ class Cvxpy(Backend):
             if any(piece is None for piece in pieces):
                 return None
             parts += [pack(np.atleast_2d(value))] if index >= first_block else map(np.ravel, pieces)
-        return np.concatenate(parts)
+        return np.concatenate([np.zeros(0), *parts])

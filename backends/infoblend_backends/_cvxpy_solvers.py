@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
@@ -33,6 +33,7 @@ _SOLVERS = {
     "highs": _Names(
         {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}, "time_limit"
     ),
+    "osqp": _Names({"eps_abs": 0, "eps_rel": 0}, "time_limit"),
     "cvxopt": _Names(_CONIC),
     "ecos": _Names(_CONIC),
     "glpk": _Names({"tol_bnd": 0, "tol_dj": 0}, "tm_lim", table="glpk"),
@@ -64,6 +65,11 @@ _SOLVERS = {
         table="mosek_params",
     ),
 }
+_INTEGER_TOLERANCES = {
+    "highs": ("mip_rel_gap", "mip_abs_gap", "mip_feasibility_tolerance"),
+    "gurobi": ("MIPGap", "IntFeasTol"),
+}
+_TIGHTEST_INTEGER = 1e-9
 _GUROBI_CONE_MARGIN = 100  # it measures a cone's error on the squares, so ask more, as PICOS does
 _LONGEST_GLPK = 2**31 - 1  # milliseconds
 # CVXOPT and GLPK ignore an option that they do not know, so we list theirs.
@@ -89,9 +95,12 @@ def is_told_tolerance(solver: str) -> bool:
     return solver in _SOLVERS
 
 
-def solver_options(solver: str, options: Options) -> dict[str, Any]:
+def solver_options(solver: str, options: Options, *, integers: bool = False) -> dict[str, Any]:
     """Ours, overridden by the user's, as keywords for CVXPY's `solve`."""
     names, native = _SOLVERS.get(solver, _Names()), whole_as_integers(options.native)
+    if integers:
+        gaps = dict.fromkeys(_INTEGER_TOLERANCES.get(solver, ()), _TIGHTEST_INTEGER)
+        names = replace(names, tolerances={**names.tolerances, **gaps})
     if not names.table:
         return _ours(solver, names, options) | _checked(solver, native)
     if not isinstance(table := native.pop(names.table, {}), Mapping):

@@ -1,24 +1,34 @@
-"""HiGHS, for linear programs. An update restarts the simplex method from the last basis."""
+"""HiGHS, for LPs, QPs and MILPs. An update restarts the simplex method from the last basis."""
 
 import math
 from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 
-from infoblend.modelling import Backend, Claim, Options, Program, split_bounds
+from infoblend.modelling import Backend, Claim, Feature, Options, Program, split_bounds
 from infoblend_backends._endings import highs_ending
 from infoblend_backends._options import bad_option, whole_as_integers
-from infoblend_backends._shared import bound_duals, interruptibly, is_quick
+from infoblend_backends._shared import bound_duals, interruptibly, is_quick, upper_curvature
 
 _TIGHTEST = 1e-10  # HiGHS rejects smaller tolerances
 _SMALLEST_ENTRY = 1e-12  # it drops smaller coefficients, and allows no lower threshold
 _PRIMAL_SIMPLEX = 4
+_MIP_TOLERANCES = ("mip_rel_gap", "mip_abs_gap", "mip_feasibility_tolerance")
+_METHODS = ("simplex", "ipm", "pdlp", "qp")
 
 
 class Highs(Backend):
     kinds = ("lp",)
+    features = ("quadratic_objective", "integers", "dependent_rows", "unscaled")
     requires = ("highspy",)
     install = "Install it with: pip install highspy"
+
+    threads: ClassVar[Any] = 0  # of the one scheduler that all its solves in a process share
+
+    def takes(self, feature: Feature, program: Program) -> bool:
+        is_miqp = feature == "quadratic_objective" and program.integers is not None
+        return super().takes(feature, program) and not is_miqp
 
     def load(self, program: Program, options: Options) -> None:
         import highspy
@@ -30,8 +40,10 @@ class Highs(Backend):
             "dual_feasibility_tolerance": max(options.tolerance, _TIGHTEST),
             "small_matrix_value": _SMALLEST_ENTRY,
             "time_limit": options.time_limit or math.inf,
-            **whole_as_integers(options.native),
         }
+        if program.integers is not None:
+            chosen |= dict.fromkeys(_MIP_TOLERANCES, max(options.tolerance, _TIGHTEST))
+        chosen |= whole_as_integers(options.native)
         for name, value in chosen.items():
             if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
                 raise bad_option("HiGHS", name, f"there is none, or it cannot be {value!r}")
@@ -52,6 +64,15 @@ class Highs(Backend):
             matrix.data,
         )
         solver.changeColsCost(program.size, np.arange(program.size), program.objective)
+        if program.integers is not None:
+            kinds = program.integers.astype(np.uint8)
+            solver.changeColsIntegrality(program.size, np.arange(program.size), kinds)
+        if program.curvature is not None:
+            half = upper_curvature(program).tocsr()  # which is the lower triangle by columns
+            triangular = highspy.HessianFormat.kTriangular
+            solver.passHessian(
+                program.size, half.nnz, triangular, half.indptr, half.indices, half.data
+            )
         self._program, self._options, self._chosen = program, options, chosen
 
     def update(self, program: Program, options: Options) -> None:
@@ -64,23 +85,27 @@ class Highs(Backend):
             self.load(program, options)
             return
         solver.changeColsCost(program.size, np.arange(program.size), program.objective)
-        warm = {
-            "time_limit": solver.getRunTime() + (options.time_limit or math.inf),  # it adds up runs
-            "simplex_strategy": _PRIMAL_SIMPLEX,  # the last basis is still feasible
-        }
-        for name in warm.keys() - options.native.keys():
-            solver.setOptionValue(name, warm[name])
-            self._chosen = self._chosen | {name: warm[name]}
+        # Its clock adds up over runs, and the last basis is still feasible.
+        seconds = options.native.get("time_limit", options.time_limit or math.inf)
+        solver.setOptionValue("time_limit", solver.getRunTime() + seconds)
+        if "simplex_strategy" not in options.native and program.integers is None:
+            solver.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+            self._chosen = self._chosen | {"simplex_strategy": _PRIMAL_SIMPLEX}
 
     def run(self) -> Claim:
-        solver, dual = self._solver, None
+        solver, dual, bound = self._solver, None, None
+        if (threads := self._chosen.get("threads", 0)) or Highs.threads:
+            solver.resetGlobalScheduler(True)
+        Highs.threads = threads
         interruptibly(solver.run, self._program, solver.cancelSolve)
         said, result, info = solver.getModelStatus(), solver.getSolution(), solver.getInfo()
         x = np.array(result.col_value) if result.value_valid else None
         if said.name == "kUnbounded":  # its own ray saves the solve that would look for one
             _, has_ray, ray = solver.getPrimalRay()
             x = np.array(ray) if has_ray else x
-        if result.dual_valid:
+        if self._program.integers is not None:
+            bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else None
+        elif result.dual_valid:
             reduced = np.array(result.col_dual)
             dual = bound_duals(self._program, self._bound_rows, np.maximum([reduced, -reduced], 0))
             dual[self._rows] = result.row_dual
@@ -89,6 +114,7 @@ class Highs(Backend):
             solver.modelStatusToString(said),
             x,
             dual,
-            max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0),
+            sum(max(getattr(info, f"{method}_iteration_count"), 0) for method in _METHODS),
+            bound,
             options=self._chosen,
         )

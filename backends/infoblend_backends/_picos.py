@@ -11,7 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from infoblend import InputError
-from infoblend.modelling import Backend, Claim, Kind, Options, Program, Status, pack, unpacking
+from infoblend.modelling import (
+    Backend,
+    Claim,
+    Feature,
+    Kind,
+    Options,
+    Program,
+    Status,
+    pack,
+    unpacking,
+)
 from infoblend_backends._cvxopt import Watch
 from infoblend_backends._endings import Ending, cplex_ending, ecos_ending, gurobi_ending
 from infoblend_backends._picos_options import CVXOPT_TOLERANCES, picos_options
@@ -26,6 +36,7 @@ _ENDINGS: dict[str | None, Callable[[Any], Ending]] = {
     "gurobi": gurobi_ending,
     "cplex": cplex_ending,
 }
+_BRANCHING = ("scip", "glpk", "gurobi", "cplex", "mosek")
 _LARGEST_LDL = 4_000  # variables and rows
 _REGULARISATION = 1e-11
 _LOOSENINGS = (1, 10, 1000)  # the last is only for when there is no point at all
@@ -56,11 +67,17 @@ class Picos(Backend):
     def supports(self, kind: Kind) -> bool:
         return kind in _NARROW_SOLVERS.get(self.solver, self.kinds)
 
+    def takes(self, feature: Feature, program: Program) -> bool:
+        return feature == "integers" and self.solver in _BRANCHING
+
     def load(self, program: Program, options: Options) -> None:
         import picos
 
         cones, model = program.cones, picos.Problem()
         x = picos.RealVariable("x", program.size)
+        if program.integers is not None and program.integers.any():
+            whole = np.flatnonzero(program.integers).tolist()
+            model.add_constraint(x[whole] == picos.IntegerVariable("whole", len(whole)))
 
         def image(matrix: Any, constant: Array) -> Any:
             return _constant(matrix) * x + picos.Constant(constant)
@@ -85,6 +102,8 @@ class Picos(Backend):
             self._constraints.append(entries.reshaped((order, order)) >> 0)
         self._constraints = [model.add_constraint(one) for one in self._constraints]
         self._chosen = picos_options(str(self.solver), options)
+        if not model.continuous:
+            self._chosen |= {"duals": False, "rel_bnb_opt_tol": options.tolerance}
         own = dict(self._chosen)
         self._seconds = own.pop("timelimit", None) if self.solver == "cvxopt" else None
         try:
@@ -130,6 +149,11 @@ class Picos(Backend):
             read = _ENDINGS.get(self.solver)
             ending = None if read is None else read(model.strategy.solver.int)
         claim = replace(self._claim(solution, late=expired()), options=self._chosen)
+        if not model.continuous and claim.x is not None and solution.claimedStatus == "optimal":
+            value = float(
+                self._program.objective @ claim.x
+            )  # PICOS shows only the gap it asked for
+            claim = replace(claim, bound=value - self._options.tolerance * abs(value))
         if ending is not None:
             return replace(claim, status=ending[0], message=ending[1])
         if claim.status == Status.INACCURATE and "max_iterations" in self._chosen:

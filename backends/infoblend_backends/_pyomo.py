@@ -22,7 +22,7 @@ _STATUSES = {
     -4: Status.TIME_LIMIT,
     -5: Status.TIME_LIMIT,
 }
-_INVALID_OPTION = -12
+_WALL_TIME, _INVALID_OPTION = -5, -12
 
 
 class Pyomo(Backend):
@@ -98,6 +98,8 @@ class Pyomo(Backend):
         dual[np.append(self._rows, np.arange(program.cones.rows, len(dual)))] = -info["mult_g"]
         status = _STATUSES.get(info["status"], Status.FAILED)
         said, iterations = info["status_msg"].decode(), self.interface.iterations
+        if info["status"] == _WALL_TIME:  # which cyipopt has no words for
+            said = "Maximum wall time exceeded."
         return Claim(status, said, x, dual, iterations, options=self._settings)
 
     def version(self) -> str:

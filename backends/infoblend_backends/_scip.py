@@ -1,4 +1,4 @@
-"""SCIP, for global optima of small quadratically constrained programs."""
+"""SCIP, for global optima of quadratically constrained and mixed-integer programs."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -24,6 +24,7 @@ def scip_parameters(given: Mapping[str, Any]) -> dict[str, Any]:
 
 class Scip(Backend):
     kinds = ("qcqp",)
+    features = ("integers", "dependent_rows", "unscaled")
     requires = ("pyscipopt",)
     install = 'Install infoblend with its extra. In a clone: pip install ".[scip]"'
     is_global = True
@@ -53,18 +54,23 @@ class Scip(Backend):
                 model.setParam(name, value)
             except (OverflowError, TypeError, ValueError) as error:
                 raise bad_option("SCIP", name, error) from error
-        lower, upper, _ = split_bounds(program)
+        lower, upper, bound_rows = split_bounds(program)
+        whole = np.zeros(program.size, bool) if program.integers is None else program.integers
         x = [
-            model.addVar(lb=low if low > -np.inf else None, ub=high if high < np.inf else None)
-            for low, high in zip(lower, upper, strict=True)
+            model.addVar(
+                vtype="I" if is_whole else "C",
+                lb=low if low > -np.inf else None,
+                ub=high if high < np.inf else None,
+            )
+            for low, high, is_whole in zip(lower, upper, whole, strict=True)
         ]
 
         def linear(columns: Array, weights: Array) -> Any:
             return quicksum(w * x[j] for j, w in zip(columns, weights.tolist(), strict=True) if w)
 
         matrix, everything = program.matrix, np.arange(program.size)
-        for row, constant in enumerate(program.constant.tolist()):
-            span = slice(*matrix.indptr[row : row + 2])
+        for row in np.setdiff1d(np.arange(program.cones.rows), bound_rows):
+            span, constant = slice(*matrix.indptr[row : row + 2]), float(program.constant[row])
             body = linear(matrix.indices[span], matrix.data[span]) + constant
             model.addCons(body == 0 if row < program.cones.zero else body >= 0)
         for constraint in program.quadratics:

@@ -1,24 +1,35 @@
 """SCS, a first-order solver that reaches the largest semidefinite programs."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from infoblend.modelling import Backend, Claim, Options, Program
+from infoblend.modelling import Backend, Claim, Cones, Options, Program
 from infoblend_backends._endings import scs_ending
 from infoblend_backends._options import whole_as_integers
+from infoblend_backends._shared import upper_curvature
 
 _OVER_RELAXATION = 1.8  # the default of 1.5 takes more iterations on moment relaxations
 _WORTH_ADAPTING = 250  # iterations; in fewer, extrapolating or rescaling costs more than it saves
 
+_SWITCHES = ("normalize", "adaptive_scale", "verbose")  # it refuses 0 and 1 for these
+
 
 class Scs(Backend):
     kinds = ("lp", "socp", "sdp")
+    features = ("quadratic_objective", "dependent_rows")
     requires = ("scs",)
     is_first_order = True
     install = "Install it with: pip install scs"
 
     def load(self, program: Program, options: Options) -> None:
         import scs
+        from scipy import sparse
 
+        self._rows = program.cones.rows
+        if not self._rows:  # it needs one, so it gets 0 ≥ −1
+            nothing = sparse.csr_array((1, program.size))
+            program = replace(program, matrix=nothing, constant=np.ones(1), cones=Cones(0, 1))
         cones = program.cones
         # SCS stores the lower triangle by columns.
         self._order = np.arange(cones.rows)
@@ -38,8 +49,12 @@ class Scs(Backend):
             **_for_rough_answer(program, options.iterations),
             **whole_as_integers(options.native),
         }
+        settings |= {
+            name: bool(settings[name]) for name in _SWITCHES if settings.get(name) in (0, 1)
+        }
+        data = {"A": matrix, "b": program.constant[self._order], "c": program.objective}
         self._solver = scs.SCS(
-            {"A": matrix, "b": program.constant[self._order], "c": program.objective},
+            data if program.curvature is None else data | {"P": upper_curvature(program)},
             {
                 "z": cones.zero,
                 "l": cones.nonnegative,
@@ -73,7 +88,12 @@ class Scs(Backend):
         dual = np.empty(len(self._order))
         dual[self._order] = result["y"]
         return Claim(
-            status, said, result["x"], dual, result["info"]["iter"], options=self._settings
+            status,
+            said,
+            result["x"],
+            dual[: self._rows],
+            result["info"]["iter"],
+            options=self._settings,
         )
 
     def memory(self, program: Program) -> float:

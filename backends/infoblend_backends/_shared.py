@@ -36,9 +36,18 @@ _WAKE_SECONDS = 0.01  # a signal may land on another thread, and then ends no wa
 _STOP_SECONDS = 1.0
 
 
-def interior_point_memory(program: Program) -> float:
+def interior_point_memory(orders: Iterable[int]) -> float:
     """Each semidefinite block is a dense square in the KKT matrix, held several times over."""
-    return 80.0 * sum((rows.stop - rows.start) ** 2 for rows in program.cones.semidefinite_rows())
+    return 80.0 * sum((order * (order + 1) / 2) ** 2 for order in orders)
+
+
+def upper_curvature(program: Program) -> Any:
+    """The upper triangle of the objective's Hessian, by columns."""
+    from scipy import sparse
+
+    if program.curvature is None:
+        return sparse.csc_array((program.size, program.size))
+    return sparse.triu(program.curvature, format="csc")
 
 
 def bound_duals(program: Program, bound_rows: Array, multipliers: Array) -> Array:
@@ -77,7 +86,11 @@ def solver_version(solver: str, package: str | None = None) -> str:
 
 
 def is_quick(program: Program) -> bool:
-    return program.matrix.nnz < _QUICK_ENTRIES and program.kind in ("lp", "socp")
+    return (
+        program.matrix.nnz < _QUICK_ENTRIES
+        and program.kind in ("lp", "socp")
+        and program.integers is None
+    )
 
 
 @contextmanager

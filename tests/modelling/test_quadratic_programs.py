@@ -8,6 +8,8 @@ from hypothesis import given, settings
 
 import infoblend as ib
 from infoblend.modelling import Builder, certified_bound, dot, norm, psd, solve, sum_squares
+from infoblend.modelling._solving.registry import open_backend
+from infoblend.modelling._solving.session import reductions_for
 from infoblend.modelling._solving.solver import Solver
 from infoblend_backends._scip import Scip
 from support import CONIC, needs, seeds
@@ -177,3 +179,35 @@ def test_an_objective_gained_just_past_its_quadratic_is_not_optimal(tolerance):
     solution = solve(program, backend="scip", settings=ib.Settings(tolerance=tolerance))
     is_right = solution.objective == pytest.approx(-4, rel=100 * tolerance)
     assert solution.status == "inaccurate" or (solution.status == "optimal" and is_right)
+
+
+@pytest.mark.parametrize(
+    "backend", ["clarabel", "scs", "highs", pytest.param("cvxpy:osqp", marks=needs("osqp"))]
+)
+def test_a_quadratic_objective_reaches_a_solver_as_it_is(backend):
+    model = Builder()
+    x = model.variable(2)
+    model.require(x.sum() == 1, name="budget")
+    program = model.maximise(3 - x @ np.array([[2, 1], [1, 3]]) @ x)
+    given = reductions_for(open_backend(backend), program).reduced
+    assert (given.kind, given.size, given.curvature.nnz) == ("lp", 2, 4)
+    solution = solve(program, backend=backend, tolerance=1e-6, time_limit=60)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(4 / 3))
+    assert solution.constraints["budget"].duals == pytest.approx([10 / 3], rel=1e-4)
+
+
+def test_a_backend_with_no_features_gets_scaled_cones_with_independent_rows():
+    model = Builder()
+    x = model.variable(2)
+    model.require(1e6 * x.sum() == 1e6, 2 * x.sum() == 2)
+    given = reductions_for(open_backend("picos"), model.minimise(sum_squares(x))).reduced
+    assert (given.kind, given.curvature, given.cones.zero) == ("socp", None, 1)
+    assert abs(given.matrix).max() <= 2
+
+
+def test_a_config_chooses_the_backend_for_qps():
+    model = Builder()
+    program = model.minimise(sum_squares(model.variable(2) - 1))
+    for key, name in ("qp", "highs"), ("socp", "scs"):
+        solution = solve(program, settings=ib.Settings({key: name}))
+        assert (solution.backend, solution.status) == (name, "optimal")

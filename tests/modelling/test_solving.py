@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import infoblend as ib
-from infoblend.modelling import Builder, Claim, Status, conformance, solve
+from infoblend.modelling import Builder, Claim, Options, Status, conformance, psd, solve
 from infoblend.modelling._solving.choice import chain_for
+from infoblend.modelling._solving.session import Session
+from infoblend.modelling._solving.settings import named_solver
 from infoblend.modelling._solving.solver import Solver
 from infoblend_backends._clarabel import Clarabel
 from support import CONIC, needs
@@ -179,3 +181,43 @@ def test_an_improving_ray_proves_nothing_without_a_feasible_point(backend, most,
         assert (
             solution.dual @ program.constant < -1e4 * np.abs(solution.dual @ program.matrix).max()
         )
+
+
+def test_a_large_sparse_block_goes_to_a_solver_that_splits_it():
+    """A path is bipartite, so the bound on its largest cut is exact: all of its edges."""
+    n, model = 150, Builder()
+    edges, y = np.eye(n, k=1) + np.eye(n, k=-1), model.variable(n)
+    model.require(psd(y * np.eye(n) - (np.diag(edges.sum(axis=1)) - edges) / 4))
+    solution = solve(model.minimise(y.sum()))
+    assert (solution.backend, solution.status) == ("clarabel", "optimal")
+    assert solution.objective == pytest.approx(n - 1)
+
+
+def test_highs_gives_each_solve_the_whole_of_its_own_time_limit(monkeypatch):
+    import highspy
+
+    model = Builder()
+    x = model.variable(2)
+    model.require(x >= 0, x.sum() <= 1)
+    session = Session(named_solver(ib.Settings(options={"highs": {"time_limit": 5}}), "highs"))
+    session.run(model.maximise(x[0]), Options(1e-7))
+    monkeypatch.setattr(highspy.Highs, "getRunTime", lambda _: 100.0)
+    session.run(model.maximise(x[1]), Options(1e-7))
+    assert session._loaded._solver.getOptionValue("time_limit")[1] == 105
+
+
+@pytest.mark.parametrize(
+    ("backend", "each"),
+    [
+        ("highs", [{"threads": 1}, {"threads": 3}, {}]),
+        ("highs", [{"solver": "pdlp", "presolve": "off"}]),
+        ("scs", [{"normalize": 0}]),
+    ],
+)
+def test_options_that_solvers_take_in_their_own_way(backend, each):
+    program = ib.formulate(ib.example("mdp", n=6, alpha=0), "robust")
+    for options in each:
+        settings = ib.Settings(options={backend: options}, tolerance=1e-5)
+        solution = solve(program, backend=backend, settings=settings)
+        assert solution.status == "optimal"
+        assert solution.iterations or "threads" in options or not options

@@ -61,6 +61,11 @@ def power_of_two(values: Array) -> Array:
     return np.asarray(np.exp2(np.round(np.log2(values))))
 
 
+def group_sums(groups: Array, values: Array, count: int) -> Array:
+    """The sum of the values in each of `count` groups."""
+    return np.bincount(groups, values, count).astype(float, copy=False)  # an empty one is of ints
+
+
 def group_maxima(groups: Array, values: Array, count: int) -> Array:
     """The largest value in each of `count` groups, or 0 if that is more."""
     maxima = np.zeros(count)

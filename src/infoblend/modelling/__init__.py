@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from infoblend.modelling._program.cones import unpacking as unpacking
     from infoblend.modelling._program.parts import Activity as Activity
     from infoblend.modelling._program.parts import Part as Part
+    from infoblend.modelling._program.program import Feature as Feature
     from infoblend.modelling._program.program import Kind as Kind
     from infoblend.modelling._program.program import Program as Program
     from infoblend.modelling._program.program import split_bounds as split_bounds
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from infoblend.modelling._program.solution import Claim as Claim
     from infoblend.modelling._program.solution import Solution as Solution
     from infoblend.modelling._program.solution import Status as Status
+    from infoblend.modelling._program.sparsity import clique_orders as clique_orders
     from infoblend.modelling._solving.backend import Backend as Backend
     from infoblend.modelling._solving.backend import Options as Options
     from infoblend.modelling._solving.conformance import Check as Check

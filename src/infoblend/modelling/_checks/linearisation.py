@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from infoblend._common.accurate import image
-from infoblend._common.arrays import Array, group_maxima
+from infoblend._common.arrays import Array, group_maxima, group_sums
 from infoblend._common.linear_algebra import components
 from infoblend.modelling._program.cones import cone_numbers, into_dual_cone
 from infoblend.modelling._program.program import Program
@@ -57,7 +57,7 @@ class Linearisation:
 
     def spans(self, moves: Array) -> Array:
         """How far each row can change, to first order, when each variable moves so far."""
-        return np.bincount(self.rows, np.abs(self.slopes) * moves[self.columns], len(self.values))
+        return group_sums(self.rows, np.abs(self.slopes) * moves[self.columns], len(self.values))
 
     def cone_maxima(self, by_row: Array) -> Array:
         return group_maxima(self.cone_of, by_row, self.cone_count)
@@ -89,9 +89,7 @@ class Linearisation:
     def priced(self, dual: Array) -> tuple[Array, Array]:
         """Jᵀz, and the size of the terms that each of its entries adds up."""
         terms, size = self.slopes * dual[self.rows], self.program.size
-        return np.bincount(self.columns, terms, size), np.bincount(
-            self.columns, np.abs(terms), size
-        )
+        return group_sums(self.columns, terms, size), group_sums(self.columns, np.abs(terms), size)
 
     def newton_step(self, residual: Array, multipliers: Array) -> tuple[Array, Array]:
         """The step δ to the least of a convex Lagrangian with this gradient, and the gradient

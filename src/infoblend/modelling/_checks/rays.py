@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from infoblend._common.arrays import Array, group_maxima
+from infoblend._common.arrays import Array, group_maxima, group_sums
 from infoblend.modelling._checks.linearisation import LAST_DIGIT, Linearisation
 from infoblend.modelling._checks.residuals import PointCheck
 from infoblend.modelling._checks.sizes import LocalSizes
@@ -45,12 +45,12 @@ def farkas_ray(program: Program, dual: Array, centre: Array, *, convex: bool) ->
             abs(one.matrix) @ sizes.moves
             + LAST_DIGIT / _RAY_TOLERANCE * (abs(one.matrix) @ np.abs(at.x))
         )
-    margins = np.bincount(part_of_row, -z * at.values - LAST_DIGIT * np.abs(z) * at.terms, parts)
-    extents = np.bincount(part_of_row, np.abs(z * at.values), parts)
-    errors = np.bincount(
+    margins = group_sums(part_of_row, -z * at.values - LAST_DIGIT * np.abs(z) * at.terms, parts)
+    extents = group_sums(part_of_row, np.abs(z * at.values), parts)
+    errors = group_sums(
         part_of, (np.abs(residual) - LAST_DIGIT * terms).clip(0) * sizes.units, parts
     )
-    slopes = np.bincount(part_of, terms * sizes.units, parts)
+    slopes = group_sums(part_of, terms * sizes.units, parts)
     proved = (margins > 0) & (errors * extents <= _RAY_TOLERANCE * margins * slopes)
     return z * proved[part_of_row] if proved.any() else None
 
@@ -65,7 +65,7 @@ def improving_ray(program: Program, direction: Array) -> Array | None:
     (part_of, _, parts), units = check.at.parts, check.sizes.units
     costs = cone.sign * cone.objective
     steepest = group_maxima(part_of, np.abs(costs) * units, parts)
-    descents = -np.bincount(part_of, costs * ray, parts) / np.where(steepest > 0, steepest, np.inf)
+    descents = -group_sums(part_of, costs * ray, parts) / np.where(steepest > 0, steepest, np.inf)
     lengths = group_maxima(part_of, np.abs(ray) / units, parts)
     errors = group_maxima(part_of, check.sizes.distances(check.violations) / units, parts)
     proved = (descents > _LEAST_DESCENT * lengths) & (

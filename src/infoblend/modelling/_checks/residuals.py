@@ -11,12 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
-from infoblend._common.arrays import Array, group_maxima, group_quartiles, largest
+from infoblend._common.arrays import Array, group_maxima, group_quartiles, group_sums, largest
 from infoblend.modelling._checks.linearisation import LAST_DIGIT, Linearisation
 from infoblend.modelling._checks.sizes import LocalSizes
 from infoblend.modelling._program.cones import triangle, unpack, violations
 from infoblend.modelling._program.program import Program, objective_at
 from infoblend.modelling._program.solution import Residuals
+from infoblend.modelling._reductions.epigraphs import on_epigraphs
 
 # In feasibility no move counts for more than this many of the user's units. Beside a bound at 0, a
 # variable near 10⁹ may only seem to have room.
@@ -60,7 +61,7 @@ class PointCheck:
                 moves[entries.row] * moves[entries.col]
             )
             scales[number] = min(whole, max(self.sizes.widths[number], _FLATTEST * whole))
-        rounding = LAST_DIGIT * np.bincount(at.cone_of, at.terms, at.cone_count)
+        rounding = LAST_DIGIT * group_sums(at.cone_of, at.terms, at.cone_count)
         errors = (self.violations - rounding).clip(0) / (scales + _TINY)
         for rows in program.cones.semidefinite_rows():
             if self.violations[cone := at.cone_of[rows.start]]:
@@ -74,6 +75,14 @@ class PointCheck:
         within a short step then costs only what that step gains, as in Wolfe's dual.
         """
         primal, stated = largest(self.infeasibilities), largest(self.violations)
+        if (whole := self.at.program.integers) is not None:
+            # A small fraction times a large coefficient can be all that makes a row hold.
+            program, x = self.at.program, self.at.x
+            nearest = np.where(whole, np.round(x), x)
+            fraction = largest((np.abs(x - nearest) - LAST_DIGIT * np.abs(x)).clip(0))
+            rounded = PointCheck(program, on_epigraphs(program, nearest)) if fraction else self
+            primal = max(primal, fraction, largest(rounded.infeasibilities))
+            stated = max(stated, fraction, largest(rounded.violations))
         if dual is None:
             return Residuals(primal, math.inf, math.inf, stated)
         at, (part_of, part_of_cone, count) = self.at, self.at.parts
@@ -90,12 +99,12 @@ class PointCheck:
         missed = np.abs(residual) + at.priced(outside)[1]
 
         # Complementary slackness. The equalities' errors may cancel, but no other's may.
-        products = np.bincount(at.cone_of, z * at.values, at.cone_count)
-        gaps = np.bincount(part_of_cone, np.abs(products) * ~at.is_equality, count)
-        gaps += np.abs(np.bincount(part_of_cone, products * at.is_equality, count))
-        gaps += np.abs(np.bincount(part_of, residual * self._extents, count))
-        gaps += np.bincount(part_of, gains, count)
-        rounding = LAST_DIGIT * np.bincount(part_of_cone[at.cone_of], np.abs(z) * at.terms, count)
+        products = group_sums(at.cone_of, z * at.values, at.cone_count)
+        gaps = group_sums(part_of_cone, np.abs(products) * ~at.is_equality, count)
+        gaps += np.abs(group_sums(part_of_cone, products * at.is_equality, count))
+        gaps += np.abs(group_sums(part_of, residual * self._extents, count))
+        gaps += group_sums(part_of, gains, count)
+        rounding = LAST_DIGIT * group_sums(part_of_cone[at.cone_of], np.abs(z) * at.terms, count)
         scales = self.objective_scales
         return Residuals(
             primal,
@@ -135,7 +144,7 @@ class PointCheck:
         """For each part, what its variables add to the objective within their reach. A modest cost
         for each is added, in case that is nothing. A penalty that is never paid does not count."""
         part_of, _, count = self.at.parts
-        paid = np.bincount(part_of, np.abs(self.at.gradient * self._extents), count)
+        paid = group_sums(part_of, np.abs(self.at.gradient * self._extents), count)
         modest, number = self._modest(self._costs * self.sizes.moves)
         return np.asarray(
             np.minimum(paid, abs(self.objective)) + np.minimum(number * modest, _MOST_MODEST)

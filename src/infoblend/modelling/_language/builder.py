@@ -55,21 +55,35 @@ class Builder:
         self._quadratic: list[tuple[Quadratic, bool, str]] = []
 
     def variable(
-        self, *shape: int | tuple[int, ...], limit: ArrayLike = math.inf, name: str = ""
+        self,
+        *shape: int | tuple[int, ...],
+        limit: ArrayLike = math.inf,
+        name: str = "",
+        integer: bool = False,
+        binary: bool = False,
     ) -> Affine:
-        """A free scalar, vector or matrix.
+        """A scalar, vector or matrix of variables.
 
         Args:
             *shape: Nothing for a scalar.
             limit: A known bound on the entries' magnitude. It is not imposed: it is what lets an
                 inexact dual point prove a bound.
             name: What the program calls it.
+            integer: Each entry must be a whole number.
+            binary: Each entry must be 0 or 1.
 
         Returns:
             The variable.
         """
+        for field, flag in ("integer", integer), ("binary", binary):
+            if not isinstance(flag, bool | np.bool_):
+                raise wrong_kind(field, "True or False", flag, "Declare each kind on its own.")
         sides = _sides(shape[0] if len(shape) == 1 and isinstance(shape[0], tuple) else shape)
-        return self._entries(_limits(limit, sides).ravel(), name, "free", sides).reshape(sides)
+        kind: PartKind = "integer" if integer or binary else "free"
+        entries = self._entries(_limits(limit, sides).ravel(), name, kind, sides).reshape(sides)
+        if binary:
+            self.require(entries >= 0, entries <= 1, name="binary")
+        return entries
 
     def symmetric(self, order: int, *, limit: ArrayLike = math.inf, name: str = "") -> Affine:
         """A symmetric matrix, with one variable for each entry of a triangle.
@@ -145,6 +159,8 @@ class Builder:
             A program with the variables and constraints so far.
         """
         return self._optimising(objective, 1.0)
+
+    maximize, minimize = maximise, minimise
 
     def _optimising(self, objective: Any, sign: float) -> Program:
         """Minimise sign·objective. Each part that is not affine goes into an epigraph."""
@@ -240,6 +256,8 @@ class Builder:
             tuple(rows.shape[1] for rows in parts["second_order"] for _ in range(rows.shape[0])),
             tuple(math.isqrt(2 * rows.size) for rows in parts["semidefinite"]),
         )
+        parts_are_whole = [part.kind == "integer" for part in self._variables]
+        integers = np.repeat(parts_are_whole, [part.size for part in self._variables]).astype(bool)
         return Program(
             objective=_dense(objective, self._width),
             matrix=matrix,
@@ -254,6 +272,7 @@ class Builder:
             traces=tuple(one[0].trace for one in self._conic["semidefinite"]),
             variables=tuple(part for part in self._variables if part.size),
             constraints=self._constraints(),
+            integers=integers if integers.any() else None,
         )
 
 

@@ -10,7 +10,14 @@ from infoblend._common.arrays import Array, largest
 from infoblend.modelling._program.cones import unpack
 
 PartKind: TypeAlias = Literal[
-    "free", "symmetric", "zero", "nonnegative", "second_order", "semidefinite", "quadratic"
+    "free",
+    "integer",
+    "symmetric",
+    "zero",
+    "nonnegative",
+    "second_order",
+    "semidefinite",
+    "quadratic",
 ]
 UNNAMED = "unnamed"
 OBJECTIVE = "objective"  # the variables and constraints that stand for a nonlinear objective
@@ -23,7 +30,8 @@ class Part:
 
     Attributes:
         name: As given to the builder. In a relaxation the outcome follows, as `wedge[t=+0.76]`.
-        kind: `free` or `symmetric` for a variable, and for a constraint its cone or `quadratic`.
+        kind: `free`, `integer` or `symmetric` for a variable, and for a constraint its cone or
+            `quadratic`.
         shape: Of the expression. Second-order cones are its rows.
         start: Its first column, or its first row and first entry of a dual point.
         size: How many columns or rows it has.

@@ -16,6 +16,7 @@ from infoblend.modelling._program.parts import Activity, Part, activities
 from infoblend.modelling._program.quadratics import QuadraticConstraint
 
 Kind: TypeAlias = Literal["lp", "socp", "sdp", "qcqp"]
+Feature: TypeAlias = Literal["quadratic_objective", "integers", "dependent_rows", "unscaled"]
 KINDS: tuple[Kind, ...] = ("lp", "socp", "sdp", "qcqp")
 
 
@@ -42,6 +43,9 @@ class Program:
         scales: How large each variable is expected to be. Without it, that is guessed.
         variables: Names for its columns, if a builder made it.
         constraints: Names for its rows, likewise.
+        integers: Whether each variable must be a whole number, or None if none must.
+        curvature: A symmetric P that adds ½xᵀPx to the objective. Only a backend that takes a
+            `quadratic_objective` ever sees one; the builder states it as one of the quadratics.
 
     Examples:
         >>> from infoblend.modelling import Builder
@@ -66,6 +70,8 @@ class Program:
     scales: Array | None = None
     variables: tuple[Part, ...] = ()
     constraints: tuple[Part, ...] = ()
+    integers: Array | None = None
+    curvature: Sparse | None = None
 
     @property
     def size(self) -> int:
@@ -91,7 +97,10 @@ class Program:
         largest = ""
         if blocks:
             largest = f", {counted(len(blocks), 'semidefinite block')} up to order {max(blocks)}"
-        return f"<{self.kind}: {self.size:,} variables, {self.cones.rows:,} rows{largest}>"
+        whole = "" if self.integers is None else f" ({self.integers.sum():,} whole)"
+        curved = "" if self.curvature is None else ", quadratic objective"
+        sizes = f"{self.size:,} variables{whole}, {self.cones.rows:,} rows"
+        return f"<{self.kind}: {sizes}{largest}{curved}>"
 
 
 def objective_at(program: Program, x: Array) -> float:
@@ -149,7 +158,7 @@ def split_bounds(program: Program) -> tuple[Array, Array, Array]:
 
 
 def finite_program(program: Program) -> Program:
-    """Turn each "… + ∞ ≥ 0" into an empty row, and refuse any other number that is not finite."""
+    """Turn each "… + ∞ ≥ 0" into an empty row, drop stored zeros, and refuse what is not finite."""
     cones, matrix = program.cones, program.matrix
     if matrix.shape != (cones.rows, program.size) or len(program.constant) != cones.rows:
         raise InputError(f"the program's matrix must be {cones.rows}×{program.size}.")
@@ -158,9 +167,19 @@ def finite_program(program: Program) -> Program:
             f"start must have an entry for each of the {program.size} variables, not the shape "
             f"{np.shape(program.start)}."
         )
+    if program.curvature is not None:
+        raise InputError("curvature is only for backends. Give the builder a quadratic objective.")
+    if program.integers is not None:
+        marks = np.asarray(program.integers)
+        if marks.shape != (program.size,) or marks.dtype != bool:
+            raise InputError(
+                f"integers must be True or False for each of {program.size} variables."
+            )
+        if marks is not program.integers or not marks.any():
+            program = replace(program, integers=marks if marks.any() else None)
     vacuous = program.constant == np.inf
     vacuous[: cones.zero] = vacuous[cones.linear :] = False
-    if vacuous.any():
+    if vacuous.any() or not matrix.data.all():
         matrix = sparse.csr_array(sparse.diags_array(np.where(vacuous, 0.0, 1.0)) @ matrix)
         matrix.eliminate_zeros()
         matrix.sort_indices()

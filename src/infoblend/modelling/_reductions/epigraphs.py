@@ -22,6 +22,8 @@ def epigraphs(program: Program) -> dict[int, int]:
     for one in program.quadratics:
         uses[np.flatnonzero(one.linear)] += 1
         uses[one.matrix.row] += 2
+    if program.integers is not None:
+        uses[program.integers] += 2
     found = {}
     for number, one in enumerate(program.quadratics):
         pushed = np.flatnonzero((uses == 1) & (program.sign * program.objective * one.linear > 0))

@@ -1,30 +1,54 @@
 """The chain of reductions from a stated program to the one that a backend takes."""
 
+from collections.abc import Collection
+
 import numpy as np
 
-from infoblend.modelling._program.program import Program
+from infoblend.modelling._program.program import Feature, Program
 from infoblend.modelling._reductions.balancing import balancing_factors
 from infoblend.modelling._reductions.conic_form import QuadraticsAsCones
+from infoblend.modelling._reductions.epigraphs import epigraphs
 from infoblend.modelling._reductions.minimisation import Minimisation
-from infoblend.modelling._reductions.pruning import Pruning
+from infoblend.modelling._reductions.pruning import LARGEST_DENSE, Pruning
 from infoblend.modelling._reductions.quadratic_form import ConesAsQuadratics
+from infoblend.modelling._reductions.quadratic_objective import QuadraticObjective
 from infoblend.modelling._reductions.reduction import Chain
 from infoblend.modelling._reductions.scaling import Scaling, equilibrate
 from infoblend.modelling._reductions.standardising import Substitution, standardising
 
+# A solver that copes with dependent rows may still do better without, where finding them is cheap.
+_CHEAP_DENSE = 100_000
 
-def presolve(program: Program, *, conic: bool = True, around: Substitution | None = None) -> Chain:
-    """For a `conic` backend, or one that takes quadratics. `around` centres it on an answer."""
-    chain = Chain(program)
-    if around is not None or program.quadratics:
+
+def presolve(
+    program: Program,
+    features: Collection[Feature] = (),
+    *,
+    conic: bool = True,
+    around: Substitution | None = None,
+) -> Chain:
+    """For a backend with these features, which is `conic` or takes quadratic constraints.
+
+    It gets the form nearest to the stated one. `around` first centres that on an answer.
+    """
+    chain, folded = Chain(program), 0
+    if conic and "quadratic_objective" in features:
+        folded = len(epigraphs(program))
+    is_unscaled = "unscaled" in features and around is None and program.scales is None
+    is_unscaled &= folded == len(program.quadratics)
+    if around is not None or (program.quadratics and not is_unscaled):
         chain.append(around or standardising(program))
-    if program.quadratics and conic:
+    if folded:
+        chain.append(QuadraticObjective())
+    if conic and chain.reduced.quadratics:
         chain.append(QuadraticsAsCones(centred=around is not None))
     elif program.cones.second_order and not conic:
         chain.append(ConesAsQuadratics())
-    chain.append(_balanced(chain.reduced, equilibrate(chain.reduced)))
-    chain.append(Minimisation(by_part=around is not None))
-    chain.append(Pruning(chain.reduced))
+    if not is_unscaled:
+        chain.append(_balanced(chain.reduced, equilibrate(chain.reduced)))
+    chain.append(Minimisation(scaled=not is_unscaled, by_part=around is not None))
+    most_dense = _CHEAP_DENSE if "dependent_rows" in features else LARGEST_DENSE
+    chain.append(Pruning(chain.reduced, 0 if is_unscaled else most_dense))
     return chain
 
 
@@ -42,6 +66,8 @@ def has_structure_of(program: Program, other: Program) -> bool:
     """Whether two conic programs differ only in their numbers."""
     new, old = program.matrix, other.matrix
     if program.quadratics or other.quadratics or program.scales is not other.scales:
+        return False
+    if program.integers is not other.integers:
         return False
     if program.cones != other.cones or new.shape != old.shape:
         return False

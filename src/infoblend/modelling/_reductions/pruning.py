@@ -13,21 +13,26 @@ from infoblend.modelling._reductions.reduction import Reduction
 _RANK_TOLERANCE = 1e-11  # of the longest row
 _LEAST_PIVOT = 1e-8  # a smaller entry does not show that its scaled row is independent
 _SINGLETON_PASSES = 8
-_LARGEST_DENSE = 30_000_000  # entries of a matrix that pivoted QR is given
+LARGEST_DENSE = 30_000_000  # entries of a matrix that pivoted QR is given
 
 
 class Pruning(Reduction):
-    """Leaving out a row that contradicts the others is safe, as the check still sees it."""
+    """Leaving out a row that contradicts the others is safe, as the check still sees it.
 
-    summary = "without empty rows, unused variables and dependent equalities"
+    Dependent rows stay if finding them would take a dense matrix of over `most_dense` entries.
+    """
 
-    def __init__(self, program: Program) -> None:
+    summary = "without what is redundant"
+
+    def __init__(self, program: Program, most_dense: int) -> None:
         matrix, cones = program.matrix, program.cones
         keep = np.ones(cones.rows + len(program.quadratics), bool)
         keep[: cones.linear] = np.diff(matrix.indptr)[: cones.linear] > 0
-        if keep[: cones.zero].sum() > 1:
-            keep[: cones.zero] = independent_rows(matrix[: cones.zero])
+        if most_dense and keep[: cones.zero].sum() > 1:
+            keep[: cones.zero] = independent_rows(matrix[: cones.zero], most_dense)
         used = np.bincount(matrix.indices, minlength=program.size) > 0
+        if program.curvature is not None:
+            used[program.curvature.indices] = True
         self._rows, self._columns = keep, used | bool(program.quadratics)
         zero = int(keep[: cones.zero].sum())
         self._cones = replace(cones, zero=zero, nonnegative=int(keep[: cones.linear].sum()) - zero)
@@ -39,12 +44,15 @@ class Pruning(Reduction):
             return program
         if program.matrix is not self._matrices[0]:
             self._matrices = program.matrix, program.matrix[rows][:, columns]
+        curvature = program.curvature
         return replace(
             program,
             objective=program.objective[columns],
             matrix=self._matrices[1],
             constant=program.constant[rows],
             cones=self._cones,
+            integers=None if program.integers is None else program.integers[columns],
+            curvature=None if curvature is None else curvature[columns][:, columns],
             limits=None if program.limits is None else program.limits[columns],
             start=None if program.start is None else program.start[columns],
             dual_start=None if program.dual_start is None else program.dual_start[self._rows],
@@ -64,7 +72,7 @@ def _spread(values: Array | None, kept: Array) -> Array | None:
     return full
 
 
-def independent_rows(matrix: Sparse) -> Array:
+def independent_rows(matrix: Sparse, most_dense: int = LARGEST_DENSE) -> Array:
     """A mask of rows that are independent and span the rest."""
     counts = np.diff(matrix.indptr)
     owner = np.repeat(np.arange(len(counts)), counts)
@@ -80,7 +88,7 @@ def independent_rows(matrix: Sparse) -> Array:
         undecided[settled] = False
     rows = np.flatnonzero(undecided)
     columns = np.unique(matrix.indices[undecided[owner]])
-    if len(rows) > 1 and len(rows) * len(columns) <= _LARGEST_DENSE:
+    if len(rows) > 1 and len(rows) * len(columns) <= most_dense:
         dense = np.zeros((len(columns), len(rows)))
         live = undecided[owner]
         places = np.searchsorted(columns, matrix.indices[live]), np.searchsorted(rows, owner[live])

@@ -39,8 +39,12 @@ class Scaling(Reduction):
             self._matrices = matrix, scaled
         quadratics = [_scaled_quadratic(one) for one in program.quadratics]
         self._factors = np.append(rows, [factor for _, factor in quadratics])
+        curvature = program.curvature
+        if curvature is not None:
+            curvature = sparse.csr_array(curvature * columns * columns[:, None])
         return replace(
             program,
+            curvature=curvature,
             objective=program.objective * columns,
             matrix=self._matrices[1],
             constant=rows * program.constant,
@@ -76,7 +80,11 @@ def equilibrate(program: Program) -> Scaling:
         return _or_one(spread_over_rows(cones, cone_maxima(cones, peaks)))
 
     columns = np.ones(program.size) if program.scales is None else program.scales.copy()
-    guess = program.scales is None and not program.quadratics
+    # Variables in quadratics were scaled before, and a whole number cannot be.
+    is_linear = not program.quadratics and program.curvature is None
+    guess = program.scales is None and is_linear and program.integers is None
+    if program.integers is not None:
+        columns[program.integers] = 1.0
     mixed = largest(magnitudes) > _WIDE * magnitudes[magnitudes > 0].min(initial=np.inf)
     if guess and mixed and program.kind != "sdp":
         # Ruiz's method has many fixed points, and from mixed units it can stop at a poor one.

@@ -24,7 +24,7 @@ _REWEIGHTINGS = 4
 _BOUND_WEIGHT = 1e-2  # a bound may be idle, so it counts only where nothing else does
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Substitution(Reduction):
     """x = centre + scales·v. Each constraint keeps its value, and so its multiplier."""
 
@@ -35,6 +35,9 @@ class Substitution(Reduction):
     settled: bool = False  # whether later scaling must leave these sizes as they are
 
     def apply(self, program: Program) -> Program:
+        if program.integers is not None:  # a whole number stays one
+            self.centre = np.where(program.integers, np.round(self.centre), self.centre)
+            self.scales = np.where(program.integers, 1.0, self.scales)
         centre, stretch = self.centre, sparse.diags_array(self.scales)
         quadratics = []
         for one in program.quadratics:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from infoblend._common.errors import InputError, unknown
-from infoblend.modelling._program.program import Kind, Program
+from infoblend.modelling._program.program import Feature, Kind, Program
 from infoblend.modelling._program.solution import Claim
 
 
@@ -37,7 +37,8 @@ class Options:
 class Backend(ABC):
     """An adapter to a solver, registered under the entry-point group `infoblend.backends`.
 
-    Programs arrive as scaled minimisations with no offset, empty rows or dependent equalities.
+    Programs arrive as scaled minimisations with no offset, empty rows or dependent equalities,
+    unless its `features` ask for them nearer to how they were stated.
     Import the solver inside the methods, so that listing backends loads no native code. An
     exception becomes the status `failed`, except `InputError`, which is for a bad option.
 
@@ -60,6 +61,9 @@ class Backend(ABC):
 
     kinds: ClassVar[tuple[Kind, ...]]
     """The classes of program that it solves."""
+    features: ClassVar[tuple[Feature, ...]] = ()
+    """What else it takes: a convex `quadratic_objective` as `Program.curvature`, `integers`,
+    `dependent_rows`, or a program that is `unscaled` because the solver does that itself."""
     requires: ClassVar[tuple[str, ...]] = ()
     """The modules that it needs."""
     install: ClassVar[str] = ""
@@ -111,6 +115,15 @@ class Backend(ABC):
             kind: The class of program.
         """
         return kind in self.kinds
+
+    def takes(self, feature: Feature, program: Program) -> bool:
+        """Whether the chosen solver has a feature. A front end's answer depends on its solver.
+
+        Args:
+            feature: One of those that `features` describes.
+            program: As it was stated, for a solver that cannot combine all its features.
+        """
+        return feature in self.features
 
     def require_solver(
         self, installed: Iterable[str], cures: Mapping[str, str] | None = None

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from infoblend._common.accurate import image
-from infoblend._common.arrays import Array, power_of_two
+from infoblend._common.arrays import Array, largest, power_of_two
 from infoblend._common.clock import Clock
 from infoblend._common.linear_algebra import geometric_scales
 from infoblend.modelling._checks.rays import infeasibility_program, unboundedness_program
@@ -24,6 +24,7 @@ from infoblend.modelling._solving.verdict import judge_point, judge_ray, with_du
 _CHEAP_TO_DIAGNOSE = 20_000  # entries in the matrix
 _RAY_SEARCH_TOLERANCE = 1e-7
 _HEAVY = 100  # times the objective's scale
+_NEAR = 1e6  # constants below this leave a solver's absolute tolerances their meaning
 _ZOOM = 1e4  # the most by which the expected moves are shorter than ordinary ones
 
 
@@ -38,7 +39,9 @@ class CheckedSolve(Refinement[Solution]):
 
     def restart(self, backend: str) -> None:
         self._session = self._sessions[backend]
-        self._convex = not takes_quadratics(self._session.named.open(), self._program)
+        program = self._program
+        as_qcqp = takes_quadratics(self._session.named.open(), program)
+        self._convex = program.integers is None and not as_qcqp
         self._around: Substitution | None = None
         self._judged: list[Solution] = []
 
@@ -50,7 +53,12 @@ class CheckedSolve(Refinement[Solution]):
 
     def recentre(self, solution: Solution) -> Iterator[Solution]:
         program, tolerance, check = self._program, self._options.tolerance, None
-        if solution.x is None or solution.objective is None:
+        if solution.claimed == Status.INFEASIBLE and self._is_believed():
+            note = (
+                f"That it is infeasible is {solution.backend}'s own claim, which we cannot check."
+            )
+            solution = replace(solution, notes=(*solution.notes, note))
+        elif solution.x is None or solution.objective is None:
             solution = judge_ray(solution, program, self._centre, convex=self._convex)
         else:
             check = PointCheck(program, solution.x)
@@ -69,6 +77,12 @@ class CheckedSolve(Refinement[Solution]):
         at_limit = self._judged[-1].claimed in (*STOPPED, Status.INACCURATE)
         is_flat = len(errors) > 2 and not 2 * min(errors[-2:]) < min(errors[:-2])
         return self._clock.expired or (at_limit and bool(self._session.named.options)) or is_flat
+
+    def _is_believed(self) -> bool:
+        """No ray shows that there are no whole numbers. Far from the origin, the solver must say so
+        again once the program is centred."""
+        is_near = self._around is not None or largest(self._program.constant) < _NEAR
+        return self._program.integers is not None and is_near
 
     @property
     def _centre(self) -> Array:
@@ -110,7 +124,9 @@ class CheckedSolve(Refinement[Solution]):
             suspected = solution.claimed == status or (
                 may_guess and error > self._options.tolerance
             )
-            if not suspected or not self._convex or self._clock.expired:
+            # A solver for whole numbers can look for the ray of a linear relaxation.
+            is_linear = self._program.integers is not None and self._program.kind == "lp"
+            if not suspected or not (self._convex or is_linear) or self._clock.expired:
                 continue
             if status == Status.INFEASIBLE:
                 found = self._searched(infeasibility_program(chain.reduced))

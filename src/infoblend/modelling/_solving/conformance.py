@@ -14,6 +14,7 @@ from infoblend.modelling._language.functions import dot, norm, psd, sum_squares
 from infoblend.modelling._program.cones import pack
 from infoblend.modelling._program.program import Program
 from infoblend.modelling._program.solution import SOLVED, Solution, Status
+from infoblend.modelling._solving.choice import class_of, refusal
 from infoblend.modelling._solving.settings import Settings, named_solver, resolve
 from infoblend.modelling._solving.solver import Solver, summary
 
@@ -181,6 +182,25 @@ def local_optimum_is_not_called_global() -> Iterator[Expected]:
     yield Expected(program, 4, local_optimum=1)
 
 
+def quadratic_objective() -> Iterator[Expected]:
+    model = Builder()
+    x = model.variable(2)
+    model.require(x.sum() == 1, x >= 0)
+    bowl = x @ np.array([[2, 1], [1, 3]]) @ x
+    yield Expected(model.minimise(bowl), 5 / 3)
+    yield Expected(model.maximise(9 * x[1] - bowl + 1), 7)
+
+
+def whole_numbers() -> Iterator[Expected]:
+    model = Builder()
+    counts, rest = model.variable(2, integer=True), model.variable()
+    model.require(counts >= 0, rest >= 0, 6 * counts[0] + 4 * counts[1] + 8 * rest <= 25)
+    model.require(counts[0] + 2 * counts[1] <= 6)
+    yield Expected(model.maximise(5 * counts[0] + 4 * counts[1] + rest), 20.125, [4, 0, 0.125])
+    model.require(2 * counts.sum() == 3)
+    yield Expected(model.maximise(rest), Status.INFEASIBLE)
+
+
 CASES: tuple[Case, ...] = (
     linear_duals,
     equality_duals,
@@ -195,6 +215,8 @@ CASES: tuple[Case, ...] = (
     triangle_order,
     blocks_of_order_one,
     all_cones_together,
+    quadratic_objective,
+    whole_numbers,
     quadratic_equality,
     bilinear_with_a_large_budget,
     local_optimum_is_not_called_global,
@@ -234,11 +256,11 @@ def run_cases(
     checks = []
     for case in cases:
         name, steps = case.__name__.replace("_", " "), list(case())
-        kind = steps[0].program.kind
-        if not adapter.supports(kind):
+        kind = class_of(steps[0].program)
+        if refusal(backend, adapter, steps[0].program, kind) is not None:
             checks.append(Check(name, "skipped", f"it does not solve {kind}"))
             continue
-        solver = Solver(settings)
+        solver = Solver(settings, backend=backend)
         faults = [_fault(step, solver.solve(step.program)) for step in steps]
         checks.append(Check(name, "failed" if any(faults) else "passed", " ".join(faults).strip()))
     return checks

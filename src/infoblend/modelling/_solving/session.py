@@ -2,8 +2,9 @@
 
 import time
 from dataclasses import replace
+from typing import get_args
 
-from infoblend.modelling._program.program import Program, objective_at
+from infoblend.modelling._program.program import Feature, Program, objective_at
 from infoblend.modelling._program.solution import CONCLUSIVE, UNCHECKED, Claim, Solution, Status
 from infoblend.modelling._reductions.epigraphs import on_epigraphs
 from infoblend.modelling._reductions.presolve import has_structure_of, presolve
@@ -21,8 +22,8 @@ _MARGIN = 10
 class Session:
     """A program with the last one's structure keeps its reductions, and is only updated."""
 
-    def __init__(self, named: NamedSolver) -> None:
-        self.named = named
+    def __init__(self, named: NamedSolver, *, may_retry: bool = False) -> None:
+        self.named, self._may_retry = named, may_retry
         self.chain: Chain | None = None  # of the last run
         self._loaded: Backend | None = None
 
@@ -38,7 +39,7 @@ class Session:
         else:
             adapter, loaded = named.open(), False
             start = time.perf_counter()
-            self.chain = chain = reductions_for(adapter, program, around)
+            self.chain = chain = reductions_for(adapter, program, around, may_retry=self._may_retry)
         reducing = time.perf_counter() - start
         asked = replace(options, tolerance=options.tolerance / _MARGIN, native=named.options)
         claim, building, solving = run_backend(adapter, chain.reduced, asked, loaded=loaded)
@@ -80,12 +81,26 @@ class Session:
 
 
 def takes_quadratics(adapter: Backend, program: Program) -> bool:
-    """Whether the backend gets this program with its quadratics as they are."""
-    return bool(program.quadratics) and adapter.supports("qcqp") and not program.cones.semidefinite
+    """Whether the backend gets this program as a QCQP, with any quadratics as they are."""
+    if program.cones.semidefinite or not adapter.supports("qcqp"):
+        return False
+    return bool(program.quadratics) or (
+        program.integers is not None and not adapter.supports(program.kind)
+    )
 
 
-def reductions_for(adapter: Backend, program: Program, around: Substitution | None = None) -> Chain:
-    return presolve(program, conic=not takes_quadratics(adapter, program), around=around)
+def reductions_for(
+    adapter: Backend,
+    program: Program,
+    around: Substitution | None = None,
+    *,
+    may_retry: bool = True,
+) -> Chain:
+    """A solver gets an unscaled program only if a scaled one can follow, should that fail."""
+    features = {feature for feature in get_args(Feature) if adapter.takes(feature, program)}
+    if not may_retry:
+        features.discard("unscaled")
+    return presolve(program, features, conic=not takes_quadratics(adapter, program), around=around)
 
 
 def charged_with(solution: Solution, other: Solution, purpose: str) -> Solution:

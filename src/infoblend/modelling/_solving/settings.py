@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from infoblend._common.checks import real
 from infoblend._common.errors import InputError, listing, unknown, wrong_kind
@@ -12,12 +12,19 @@ from infoblend.modelling._solving.registry import open_backend
 from infoblend.modelling._solving.running import refuse_bad_options
 
 TIGHTEST, LOOSEST = 1e-14, 0.1
-_TOLERANCES: dict[Kind, float] = {"lp": 1e-7, "socp": 1e-7, "sdp": 1e-6, "qcqp": 1e-6}
-DEFAULTS: dict[Kind, tuple[str, ...]] = {
+# A convex program with a quadratic objective and linear rows is a qp. Whole numbers make a mip.
+Class: TypeAlias = Kind | Literal["qp", "mip"]
+_TOLERANCES: dict[Class, float] = {
+    **dict.fromkeys(("lp", "qp", "socp"), 1e-7),
+    **dict.fromkeys(("sdp", "qcqp", "mip"), 1e-6),
+}
+DEFAULTS: dict[Class, tuple[str, ...]] = {
     "lp": ("highs", "clarabel"),
+    "qp": ("clarabel", "highs", "scs"),
     "socp": ("clarabel", "scs", "picos:cvxopt"),
     "sdp": ("clarabel", "scs", "picos:cvxopt"),
     "qcqp": ("pyomo:ipopt",),
+    "mip": ("highs", "scip"),
 }
 
 
@@ -26,9 +33,10 @@ class Settings:
     """The choice of backends, as in a config file.
 
     Args:
-        backends: For `lp`, `socp`, `sdp` or `qcqp`, a backend's name, or names to try in order.
+        backends: For `lp`, `qp`, `socp`, `sdp`, `qcqp` or `mip`, a backend's name, or names to try
+            in order.
         tolerance: The largest relative residual that counts as solved. By default it is 1e-7 for
-            an LP or SOCP, and 1e-6 otherwise.
+            an LP, QP or SOCP, and 1e-6 otherwise.
         time_limit: In seconds.
         memory_limit: A program that is expected to need more GiB than this is refused.
         options: For a backend's name, its solver's own options, passed through as they are.
@@ -60,8 +68,8 @@ class Settings:
         object.__setattr__(self, "variants", checked_variants(self.variants))
         chains = {}
         for kind, given in self.backends.items():
-            if kind not in KINDS:
-                raise unknown("class of program", kind, KINDS)
+            if kind not in DEFAULTS:
+                raise unknown("class of program", kind, DEFAULTS)
             several = isinstance(given, Iterable) and not isinstance(given, str)
             names: Iterable[Any] = given if several else [given]
             chains[kind] = tuple(label_of(name, self.variants) for name in names)
@@ -82,7 +90,7 @@ class Settings:
 def resolve(
     settings: Settings | None,
     backend: str | None = None,
-    needed: Sequence[Kind] = (),
+    needed: Sequence[Class] = (),
     **overrides: float | None,
 ) -> Settings:
     """Apply a call's arguments. A named backend must be of use for a `needed` class of program."""
@@ -96,9 +104,10 @@ def resolve(
         return settings
     adapter = named_solver(settings, backend).open()
     kinds = [kind for kind in KINDS if adapter.supports(kind)]
-    if needed and not set(needed) & set(kinds):
+    if needed and not {*needed} & {*kinds, "mip"}:
         raise unable(backend, needed[0], kinds)
-    return replace(settings, backends={**settings.backends, **dict.fromkeys(kinds, backend)})
+    chosen = dict.fromkeys([*kinds, "mip"], backend)  # one that takes no whole numbers refuses them
+    return replace(settings, backends={**settings.backends, **chosen})
 
 
 def preferring(settings: Settings, *, first_order: bool) -> Settings:
@@ -107,7 +116,7 @@ def preferring(settings: Settings, *, first_order: bool) -> Settings:
     return replace(settings, backends={"sdp": name, **settings.backends})
 
 
-def tolerance_for(settings: Settings, kind: Kind) -> float:
+def tolerance_for(settings: Settings, kind: Class) -> float:
     return settings.tolerance or _TOLERANCES[kind]
 
 
@@ -133,7 +142,7 @@ def check_default_options(settings: Settings) -> None:
             refuse_bad_options(named_solver(settings, name))
 
 
-def unable(name: str, kind: Kind, kinds: Sequence[Kind]) -> InputError:
+def unable(name: str, kind: Class, kinds: Sequence[Kind]) -> InputError:
     return InputError(
         f"backend {name!r} solves {listing(kinds) or 'nothing'}, but this needs {kind}. "
         f"Use {' or '.join(DEFAULTS[kind])}."

@@ -10,8 +10,9 @@ import numpy as np
 from infoblend._common.clock import Clock
 from infoblend._common.errors import SolverError, wrong_kind
 from infoblend.modelling._program.program import Program, activities_at, finite_program
-from infoblend.modelling._program.solution import CONCLUSIVE, STOPPED, Solution, Status
+from infoblend.modelling._program.solution import CONCLUSIVE, STOPPED, Claim, Solution, Status
 from infoblend.modelling._reductions.epigraphs import with_whole_start
+from infoblend.modelling._reductions.quadratic_objective import QuadraticObjective
 from infoblend.modelling._solving.backend import Options
 from infoblend.modelling._solving.checked_solve import CheckedSolve
 from infoblend.modelling._solving.choice import able_backends
@@ -51,7 +52,8 @@ class Solver:
         clock, program = Clock(self.settings.time_limit), finite_program(with_whole_start(program))
         names, kind, notes = able_backends(self.settings, program, self._backend)
         for name in names:
-            self._sessions.setdefault(name, Session(named_solver(self.settings, name)))
+            named = named_solver(self.settings, name)
+            self._sessions.setdefault(name, Session(named, may_retry=self._persistent))
         tolerance = tolerance_for(self.settings, kind)
         options = Options(tolerance, iterations=self._iterations)
         checked, tried = CheckedSolve(program, self._sessions, options, clock), []
@@ -68,15 +70,17 @@ class Solver:
 
     def _with_point_sought(self, unbounded: Solution, program: Program, clock: Clock) -> Solution:
         """An improving ray proves a program unbounded only if the program has a point at all."""
-        anywhere = replace(program, objective=np.zeros(program.size), dual_start=None)
+        folding = QuadraticObjective()
+        anywhere = replace(folding.apply(program), objective=np.zeros(program.size), curvature=None)
         settings = replace(self.settings, time_limit=clock.limit())
         found = Solver(settings, backend=unbounded.backend).solve(anywhere)
         solution = charged_with(unbounded, found, "seeking a feasible point")
         if found.residuals.primal <= tolerance_for(settings, program.kind):
             return solution
         if found.status == Status.INFEASIBLE:
+            ray = folding.invert(Claim(found.status, found.message, dual=found.dual))
             note = "It has an improving ray, but a second solve proved that no point is feasible."
-            solution = replace(solution, status=found.status, x=None, dual=found.dual)
+            solution = replace(solution, status=found.status, x=None, dual=ray.dual)
         else:
             note = "It is unbounded or infeasible: it has an improving ray, but no point was found."
             solution = replace(solution, status=Status.FAILED)
@@ -135,7 +139,12 @@ def cure_for(solution: Solution, needed: float | None = None) -> str:
 
 
 def solve(
-    program: Program, *, backend: str | None = None, settings: Settings | None = None
+    program: Program,
+    *,
+    backend: str | None = None,
+    settings: Settings | None = None,
+    tolerance: float | None = None,
+    time_limit: float | None = None,
 ) -> Solution:
     """Solve a program and check the answer. A solver's failure is a status, not an exception.
 
@@ -143,6 +152,8 @@ def solve(
         program: From a `Builder`, `infoblend.formulate` or `read_program`.
         backend: The backend to use, as `name` or `name:solver`. By default one that suits.
         settings: The choice of backends, the tolerance and the limits.
+        tolerance: The largest relative residual that counts as solved, in place of the settings'.
+        time_limit: In seconds, likewise.
 
     Returns:
         The point, the duals, our own residuals, and our verdict beside the solver's.
@@ -163,7 +174,8 @@ def solve(
     if not isinstance(program, Program):
         cure = "Make one with Builder, read_program(path) or infoblend.formulate(problem, name)."
         raise wrong_kind("program", "a Program", program, cure)
-    solution = Solver(resolve(settings), backend=backend).solve(program)
+    settings = resolve(settings, tolerance=tolerance, time_limit=time_limit)
+    solution = Solver(settings, backend=backend).solve(program)
     if solution.objective is None or solution.x is None or solution.dual is None:
         return solution
     return replace(solution, constraints=activities_at(program, solution.x, solution.dual))

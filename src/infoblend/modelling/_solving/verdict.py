@@ -18,12 +18,20 @@ def judge_point(
     """The solution with our residuals and our status. Unless it was solved as a `convex` program,
     the KKT conditions show only a local optimum, and a global one rests on the solver's bound."""
     claimed, bound, dual = solution.claimed, solution.claimed_bound, solution.dual
+    is_whole = check.at.program.integers is not None
     if bound is not None and not convex:
         errors = check.residuals_beside(bound)
         if errors.worst <= tolerance and claimed == Status.OPTIMAL:
-            return replace(solution, status=Status.OPTIMAL, residuals=errors)
-        if dual is None:
+            note = f"We checked the point. The bound on the optimum is {solution.backend}'s own."
+            return replace(
+                solution, status=Status.OPTIMAL, residuals=errors, notes=(*solution.notes, note)
+            )
+        if dual is None or is_whole:
             return replace(solution, status=unconfirmed(claimed), residuals=errors)
+    if is_whole:  # multipliers would be those of a relaxation, or of fixed whole numbers
+        return replace(
+            solution, status=unconfirmed(claimed), dual=None, residuals=check.residuals()
+        )
     if dual is None and claimed in SOLVED and not convex:
         dual = estimated_multipliers(check.at, check.sizes.moves)
     errors = check.residuals(dual)
