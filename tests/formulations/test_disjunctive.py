@@ -99,7 +99,7 @@ def test_its_solution_is_read_in_the_problems_own_variables():
     reading = ib.read_relaxation(MDP, "disjunctive", points=3)
     best = ib.suggest(MDP, points=3).improvement
     assert reading.improvement == pytest.approx(best, rel=0.01)
-    assert best <= reading.bound + 1e-8 < 1.05 * best
+    assert best <= reading.estimate == pytest.approx(reading.bound, rel=1e-4)
 
 
 def test_a_program_that_is_too_large_is_refused_with_the_cure():

@@ -31,7 +31,7 @@ _EDGE = 1.4  # times the expected deviation
 _LOWEST_EDGE, _HIGHEST_EDGE = 0.01, 0.98  # of the largest deviation
 _FIXED_SHARE = 0.5  # of the ellipsoid, for (1, e), whose length is known exactly
 _ONE_SCALE, _BALL_SCALE = 2.0, 1.5
-_STEEPEST = 2.0  # g is scaled as if it were within this factor of s
+_STEEPNESS, _STEEPEST = 1.3, 2.0  # of g over s, for scaling: times removable_ratio, and at most
 _RADIUS_ROUNDS, _RADIUS_GAP, _LEAST_RADIUS = 3, 0.05, 1e-6
 
 
@@ -73,6 +73,9 @@ class BandedForms:
 
         # An outcome is worth weight·level + slope·rate, which are quadratics of the variables.
         self.level, self.rate = np.outer(one, whitened.mean @ y), e.T @ whitened.gain @ y
+        # How much of the risk a measurement can remove, over what it cannot.
+        floor = max(float(np.linalg.norm(whitened.floor)), _LEAST_RADIUS)
+        self.removable_ratio = float(np.linalg.norm(whitened.removable)) / floor
         vectors, self.g, self.s = [self.ball], 0 * one, 0 * one
         if self.risky:
             self.g, self.s, w = identity[k + r], identity[k + r + 1], identity[k + r + 2 :]
@@ -80,8 +83,6 @@ class BandedForms:
             vectors += [np.vstack([self.s, whitened.floor @ y, w]), self.seen]
             self.level -= whitened.alpha * np.outer(one, self.s)
             self.rate = np.outer(one, self.g + (whitened.gain - whitened.removable)[:, 0] @ e)
-            ratio = np.linalg.norm(whitened.removable) / (np.linalg.norm(whitened.floor) or 1e-300)
-            self._steepness = float(np.clip(1.3 * ratio, 1 / _STEEPEST, _STEEPEST))
         self.vectors = Vectors(len(one), vectors, len(vectors), _identities(vectors), shared=True)
 
     @property
@@ -146,11 +147,12 @@ class BandedForms:
             times_g = slice(count - len(own) + 1, count, 2)
             factors[:, 1], factors[:, 2] = self.s - lows * self.one, highs * self.one - self.s
             factors[:, times_g] *= sides[:, :, None]
+            steepness = np.clip(_STEEPNESS * self.removable_ratio, 1 / _STEEPEST, _STEEPEST)
             typical = np.where(lows > 0, np.minimum(highs, 2 * lows), highs)
             scales[:, [1, count + 1]] /= typical
             scales[:, [2]] /= highs
-            scales[:, times_g] /= typical * self._steepness
-            scales[:, [count + 2]] /= sides * typical * self._steepness
+            scales[:, times_g] /= typical * steepness
+            scales[:, [count + 2]] /= sides * typical * steepness
             squares[:, 3], squares[:, 4:] = self.radii.g**2, highs**2
         shares = np.full(len(self.sizes), (1 - _FIXED_SHARE) / (len(self.sizes) - 2) / MARGIN)
         shares[[0, 2]] = _FIXED_SHARE / 2

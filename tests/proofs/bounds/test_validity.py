@@ -93,7 +93,7 @@ def test_a_cell_is_bounded_above_every_blend_in_it(problem, seed):
     )
     region = within(whitened, np.column_stack([0.02 - normals @ e, normals]), axes)
     relaxation = moment_relaxation(whitened, lower_rule(3), region, FAMILIES)
-    bound = certified_bound(relaxation.program, solve(relaxation.program).dual)
+    bound = certified_bound(relaxation.program, solve(relaxation.program, backend="clarabel").dual)
     assert referee_of(problem).improvement(u, 3) <= bound + 1e-8
 
 

@@ -310,7 +310,7 @@ def test_no_false_bound_comes_of_a_sign_flipped_in_the_bands(
     problem = three_shares(measurements="sphere")
     monkeypatch.setattr(BandedForms, "program", flipped(BandedForms.program, part, row))
     monkeypatch.setattr("infoblend._proofs.bounds.solver._SMALL_ORDER", 0)
-    monkeypatch.setattr("infoblend._proofs.bounds.band_cells._MOST_ROUNDS_ALONE", 1)
+    monkeypatch.setattr("infoblend._proofs.bounds.band_cells._MOST_ROUNDS", 0)
     if guarded:
         with pytest.raises(ib.SolverError, match="misses its band"):
             ib.bound(problem, relaxation="disjunctive", points=2)

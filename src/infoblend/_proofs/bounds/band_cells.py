@@ -10,22 +10,22 @@ from infoblend._common.clock import Clock
 from infoblend._formulations.bands import BandedForms, Bands
 from infoblend._formulations.evidence import BandEvidence
 from infoblend._problem.quantizer import QuadratureRule
-from infoblend._proofs.bounds.cells import Aim, Cell, Solved
+from infoblend._proofs.bounds.cells import Aim, Cell, Solved, notes_of
 from infoblend._proofs.bounds.knots import TunedRule, revised
 from infoblend.modelling._global.products import Multipliers, ProductProgram, SafeBound
 from infoblend.modelling._global.splitting import Iterate, rounds
 from infoblend.modelling._global.stating import solve_on_backend
 from infoblend.modelling._program.cones import packed_size
 from infoblend.modelling._program.parts import FamilyUse
-from infoblend.modelling._program.solution import Status
+from infoblend.modelling._program.solution import Solution, Status
 from infoblend.modelling._solving.settings import Settings
 
 SPLITTING = "splitting"
-# A solve ends once its doubt is this share of its excess over the best blend, or after so many
-# rounds. It goes further if the cell is not to be split.
-_SETTLED, _MOST_ROUNDS = 0.25, 1
-_SETTLED_ALONE, _MOST_ROUNDS_ALONE = 0.002, 20
-_EDGES_BELOW = 0.1
+# A cell gets one round, as more cells gain more than more rounds, unless that leaves its bound no
+# lower. One that is not to be split goes on until its bound moves by this share of its excess.
+_MORE_TRIES, _SETTLED, _MOST_ROUNDS, _MOST_KNOTS = 2, 0.002, 10, 9
+# An edge in s pays only below some gap, which is less where a measurement removes most of the risk.
+_EDGE_GAP, _EDGE_GAPS = 0.5, (0.01, 0.1)
 _FINEST = 1e-4  # of the unit; an excess below this is too fine for single precision
 _TOLERANCE_SHARE, _TOLERANCES = 1e-3, (1e-8, 2e-5)  # a backend's: of the excess, and its range
 _QUICK_WORK = 1e8  # for an interior-point solver, as the sum of the packed blocks' cubes
@@ -63,35 +63,27 @@ class BandCells:
 
     def solve(self, cell: Cell, aim: Aim) -> tuple[list[Cell], Solved]:
         """The cell with its new bound, or its two halves."""
-        forms, hint, rule, clock = self.forms, cell.hint, self.rule, Clock(aim.seconds)
-        if isinstance(rule, TunedRule):
-            rule = rule.at(hint.profile, aim.knots_excess, int(_MOST_NUMBERS / forms.entries))
-        expected = (
-            np.interp(_places(rule), _places(hint.rule), one)
-            for one in (hint.deviations, hint.gains)
-        )
-        bands = forms.bands(
-            *expected, edged=not self.splits or cell.bound - aim.value < _EDGES_BELOW * aim.value
-        )
+        forms, hint, clock = self.forms, cell.hint, Clock(aim.seconds)
+        rule, bands = self._rule_and_bands(cell, aim)
         program, charge = forms.program(rule, cell.cuts, bands), forms.charge(rule)
-        value, enough = (one / forms.unit - charge for one in (aim.value, aim.enough))
-
+        excess, solution = (cell.bound - aim.value) / forms.unit, None
         is_quick = len(program.factors) * packed_size(len(forms.one)) ** 3 <= _QUICK_WORK
-        excess = (cell.bound - aim.value) / forms.unit
-        notes: tuple[str, ...] = ()
         if "sdp" in self.settings.backends or (is_quick and excess < _FINEST):
             tolerance = float(np.clip(_TOLERANCE_SHARE * excess, *_TOLERANCES))
             settings = replace(self.settings, tolerance=self.settings.tolerance or tolerance)
             found, iterate, solution = solve_on_backend(program, settings, clock)
-            backend, status = solution.backend, solution.status
-            notes = () if status == Status.INFEASIBLE else solution.notes  # the cell is empty
         else:
             start = None if hint.iterate is None else _carried(hint, rule, bands, program)
-            found, iterate = self._by_splitting(program, start, value, enough, clock)
-            backend, status = SPLITTING, Status.ITERATION_LIMIT
+            value = aim.value / forms.unit - charge
+            found, iterate = self._by_splitting(program, start, value, value + excess, clock)
 
-        own = bound = forms.unit * (found.value + charge)
-        evidence = None
+        moments = iterate.moments.reshape(program.groups, -1, *iterate.moments.shape[1:])
+        moments = moments.sum(axis=1, dtype=float)
+        moments /= np.maximum(moments[:, :1, :1], 0.1)  # a rough solution's mass is not quite 1
+        mean = np.tensordot(rule.weights, moments, 1)
+        solved = self._summary(rule, program, found, mean, solution)
+
+        bound, evidence = solved.bound, None
         if aim.certificate and bound < cell.bound:
             room = aim.enough - bound if bound < aim.enough else math.inf
             loss = min(_ROUNDING_SHARE * abs(bound - aim.value), room / 4)
@@ -99,55 +91,64 @@ class BandCells:
             bound = evidence.bound
         if bound < cell.bound:
             cell = replace(cell, bound=bound, evidence=evidence)
+        if cell.bound <= aim.enough or not self.splits:
+            return [cell.closed()], solved
+        v, hint = forms.removable @ forms.y, self._hint(hint.profile, rule, moments, bands, iterate)
+        return cell.halves(forms.ball @ mean @ forms.ball.T, v @ mean @ v.T, hint), solved
 
-        moments = iterate.moments.reshape(program.groups, -1, *iterate.moments.shape[1:])
-        moments = moments.sum(axis=1, dtype=float)
-        moments /= np.maximum(moments[:, :1, :1], 0.1)  # a rough solution's mass is not quite 1
-        mean = np.tensordot(rule.weights, moments, 1)
-        shared, (pieces, factors, partners) = (
-            forms.ball @ mean @ forms.ball.T,
-            found.multipliers.products.shape,
-        )
-        solved = Solved(
-            backend,
-            str(status),
-            own,
+    def _rule_and_bands(self, cell: Cell, aim: Aim) -> tuple[QuadratureRule, Bands]:
+        forms, hint, rule = self.forms, cell.hint, self.rule
+        if isinstance(rule, TunedRule):
+            most = int(_MOST_NUMBERS / forms.entries) if self.splits else _MOST_KNOTS
+            rule = rule.at(hint.profile, aim.knots_excess, most)
+        new, old = _places(rule), _places(hint.rule)
+        expected = (np.interp(new, old, one) for one in (hint.deviations, hint.gains))
+        gap = np.clip(_EDGE_GAP / (forms.removable_ratio**2 or 1.0), *_EDGE_GAPS)
+        is_narrow = cell.bound - aim.value < gap * aim.value
+        return rule, forms.bands(*expected, edged=is_narrow or not self.splits)
+
+    def _summary(
+        self,
+        rule: QuadratureRule,
+        program: ProductProgram,
+        found: SafeBound,
+        moments: Array,
+        solution: Solution | None,
+    ) -> Solved:
+        forms, charge = self.forms, self.forms.charge(rule)
+        (pieces, factors, partners), d = found.multipliers.products.shape, forms.to_blend @ forms.e
+        return Solved(
+            SPLITTING if solution is None else solution.backend,
+            str(Status.ITERATION_LIMIT if solution is None else solution.status),
+            forms.unit * (found.value + charge),
             forms.unit * (found.estimate + charge),
             len(rule.knots),
             pieces * packed_size(len(forms.one)),
             pieces * (factors * partners - packed_size(factors) + len(forms.vectors.equalities)),
             _uses(program, found.multipliers),
-            forms.to_blend @ shared[1:, 1:] @ forms.to_blend.T,
-            notes,
+            d @ moments @ d.T,
+            () if solution is None else notes_of(solution),
         )
-        if cell.bound <= aim.enough or not self.splits:
-            return [cell.closed()], solved
-        v = forms.removable @ forms.y
-        hint = self._hint(hint.profile, rule, moments, bands, iterate)
-        return cell.halves(shared, v @ mean @ v.T, hint), solved
 
     def _by_splitting(
         self,
         program: ProductProgram,
         start: Iterate | None,
         value: float,
-        enough: float,
+        inherited: float,
         clock: Clock,
     ) -> tuple[SafeBound, Iterate]:
-        """The lowest bound, once more rounds would gain less than splitting the cell."""
-        share, most = (
-            (_SETTLED, _MOST_ROUNDS) if self.splits else (_SETTLED_ALONE, _MOST_ROUNDS_ALONE)
-        )
-        best = None
-        for count, (found, iterate) in enumerate(rounds(program, start, clock), 1):
-            gained = 0.0 if best is None else best[0].value - found.value
-            if best is None or gained > 0:
-                best = found, iterate
-            doubt = max(2 * (best[0].value - found.estimate), gained)
-            is_settled = doubt < share * (best[0].value - value) and (self.splits or count > 1)
-            if best[0].value <= enough or is_settled or count == most:
+        """The round with the lowest bound."""
+        each = rounds(program, start, clock)
+        best = next(each)
+        for _ in range(_MORE_TRIES if self.splits else _MOST_ROUNDS):
+            if (self.splits and best[0].value < inherited) or (step := next(each, None)) is None:
                 break
-        assert best is not None
+            found, iterate = step
+            doubt = max(abs(best[0].value - found.value), 2 * (found.value - found.estimate))
+            best = min(best, (found, iterate), key=lambda one: one[0].value)
+            if doubt < _SETTLED * (best[0].value - value) or best[0].value < value * (1 + _FINEST):
+                break
         return best
 
     def _hint(

@@ -28,9 +28,11 @@ from infoblend.modelling._global.tree import Tree, branch_and_bound
 _HEAVY = 12  # dimensions; from here on a cell takes longer than a worker's start-up
 # Knots cost about 1/N² of gap and N of time. They may cost a share of a cell's excess over the best
 # blend, counted up to a share of that blend's value; and always a share of the gap asked for.
-_KNOTS_SHARE, _WIDEST_GAP, _SHARE_OF_AIM = 0.1, 0.3, 0.5
+_KNOTS_SHARE, _WIDEST_GAP, _SHARE_OF_AIM = 0.1, 0.3, 0.3
+_NEARLY_CLOSED = 1.5  # times that gap; there the knots may be all that keeps a cell open
 _GUIDING_POINTS = 21  # at which the best blend says what to expect, if the knots are tuned
 _MARGIN = 0.9  # of the time left, so that a cell comes back in time
+_DEEPEST = 150  # cuts; a cell that is still open by then is at the limit of accuracy
 _MOST_HINT_BYTES, _STOCKTAKING = 1 << 30, 16
 
 
@@ -93,11 +95,12 @@ class Branching:
         return self._incumbent.enough
 
     def task(self, cell: Cell, seconds: float) -> Callable[[], tuple[list[Cell], Solved]] | None:
-        if self._is_full or cell.hint is None:
+        if self._is_full or cell.hint is None or len(cell.cuts) > _DEEPEST:
             return None
         incumbent, value = self._incumbent, self._incumbent.value
-        excess = _KNOTS_SHARE * min(cell.bound - value, _WIDEST_GAP * value)
-        excess = max(excess, _SHARE_OF_AIM * (self.enough - value))
+        excess = _KNOTS_SHARE * min(cell.bound - value, _WIDEST_GAP * value) * self._splits
+        if cell.bound - value > _NEARLY_CLOSED * (self.enough - value):
+            excess = max(excess, _SHARE_OF_AIM * (self.enough - value))
         aim = Aim(value, self.enough, excess, _MARGIN * seconds, incumbent.keeps_evidence)
         return partial(self._cells.solve, cell, aim)
 

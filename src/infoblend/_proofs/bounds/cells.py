@@ -8,6 +8,7 @@ import numpy as np
 from infoblend._common.arrays import Array
 from infoblend._formulations.evidence import Evidence
 from infoblend.modelling._program.parts import FamilyUse
+from infoblend.modelling._program.solution import Solution, Status
 
 _FLATTEST = 1e-6  # of the largest weight of a direction
 
@@ -66,4 +67,9 @@ class Solved:
     rows: int
     families: dict[str, FamilyUse]
     dd: Array | None  # E[ddᵀ]
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...]
+
+
+def notes_of(solution: Solution) -> tuple[str, ...]:
+    """Its notes, unless the cell is empty, which is no news of the user's problem."""
+    return () if solution.status == Status.INFEASIBLE else solution.notes

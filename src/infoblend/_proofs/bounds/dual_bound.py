@@ -12,7 +12,7 @@ from infoblend._common.clock import Clock
 from infoblend._common.errors import SolverError
 from infoblend._formulations.relaxations.witnesses import Witnesses, allowance
 from infoblend._formulations.sdp import Relaxation
-from infoblend._proofs.bounds.cells import Solved
+from infoblend._proofs.bounds.cells import Solved, notes_of
 from infoblend.modelling._checks.safe_bound import certified_bound
 from infoblend.modelling._global.stating import RAY_LENGTHS
 from infoblend.modelling._program.parts import family_uses
@@ -78,8 +78,7 @@ class DualBound:
             program.cones.rows,
             uses,
             dd,
-            # An empty cell is no news of the user's problem.
-            () if solution.status == Status.INFEASIBLE else solution.notes,
+            notes_of(solution),
         )
 
 

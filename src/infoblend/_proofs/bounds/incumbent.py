@@ -20,6 +20,9 @@ from infoblend.modelling._global.tree import Tree
 _TRIAL_STEPS = 4
 _DRAWS = 4
 _ZERO = 1e-6  # of the whitened unit; a relative gap cannot close on an improvement of zero
+# Once the bound is within this factor, blends are compared at so many points, to come nearer the
+# best on the true criterion.
+_NARROW, _FINE_POINTS = 1.01, 101
 _NEWSWORTHY = 0.02  # the history gets an entry each time the excess falls by this share
 
 
@@ -40,7 +43,7 @@ class Incumbent:
         """`start` is the result of a search, if one has been made."""
         self._criterion, self._rng, self.points = criterion, rng, options.scoring_points
         self._true, self._resolution = options.true, 0.0
-        self._gap = options.gap if options.is_anytime else 0.0
+        self._gap = options.gap
         self.keeps_evidence = options.certificate is not None
         self.bound = math.inf
         self.programs = self.knots = 0
@@ -99,6 +102,10 @@ class Incumbent:
 
     def learn_from(self, solved: Solved) -> None:
         criterion, spectrum = self._criterion, spectrum_of(solved.dd)
+        if self._true and self.points < _FINE_POINTS and self.bound < _NARROW * self.value:
+            self.points = _FINE_POINTS
+            peak = climb(criterion, criterion.score(self.blend[None], self.points))
+            self._adopt(peak.blends[0], float(peak.improvements[0]))
         if spectrum is not None and solved.bound > self.value and not criterion.clock.expired:
             self.offer(rounded_blends(criterion, spectrum, self._rng, _DRAWS))
 
@@ -112,4 +119,6 @@ class Incumbent:
 
     def _adopt(self, blend: Array, score: float) -> None:
         value = true_lower_bound(self._criterion, blend, score) if self._true else score
+        if self.history and value < self.value:  # at other points, a worse blend can score higher
+            blend, value = self.blend, self.value
         self._best = blend, score, value  # in one step, as Ctrl-C can come at any moment

@@ -87,6 +87,7 @@ class BoundSolver:
             )
         formulator = Formulator(criterion, exact=options.certificate is not None)
         first, banded = None, self._has_banded_cells(formulator)
+        # Whether one program for every direction comes first.
         if begins := not banded or (options.is_anytime and _order(formulator) <= _SMALL_ORDER):
             formulator.refuse_if_too_dense(self._first_spec, self._usual_rule, options.lemma8_cuts)
             first = None if options.rule is None else self._first_program(formulator, options.rule)
@@ -199,9 +200,7 @@ class BoundSolver:
         relaxation = self._first_program(formulator, rule.at(profile, excess, most, symmetric=True))
         first = self._solve_first(formulator, relaxation, incumbent)
         x, tight = first.solution.x, _NEARLY_TIGHT * incumbent.value
-        worthwhile = (
-            1 + options.gap
-        ) * incumbent.value < first.bound < tight and not self._criterion.clock.expired
+        worthwhile = incumbent.enough < first.bound < tight and not self._criterion.clock.expired
         if x is None or not worthwhile:
             return first
         profile = revised(profile, relaxation.rule.knots, *relaxation.outcomes.at(x).T)

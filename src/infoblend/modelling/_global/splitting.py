@@ -73,16 +73,23 @@ def rounds(
     for stages in itertools.chain(lengths, itertools.repeat(lengths[-1])):
         emphasis = _FIRST_EMPHASIS
         while stages:
-            splitting = _Splitting(program, start, emphasis)
-            for step in range(_STEPS):
-                splitting.step(rotate=step % 2 == 1)
-            start, done = splitting.iterate(), done + 1
+            start, done = _stage(program, start, emphasis), done + 1
             affordable = max(clock.remaining, 0.0) * done / spent.elapsed
             stages = int(min(stages - 1, affordable))
             emphasis *= (_LAST_EMPHASIS / emphasis) ** ((1 / max(stages, 1)) ** _LINGERING)
         yield safe_bound(program, start.multipliers), start
         if affordable < 2:
             return
+
+
+@np.errstate(all="ignore")
+def _stage(program: ProductProgram, start: Iterate, emphasis: float) -> Iterate:
+    """A few steps with fixed scales. If they overflow, the method begins again."""
+    splitting = _Splitting(program, start, emphasis)
+    for step in range(_STEPS):
+        splitting.step(rotate=step % 2 == 1)
+    found = splitting.iterate()
+    return found if np.isfinite(found.scales).all() else Iterate.cold(program)
 
 
 class _Splitting:
