@@ -110,6 +110,7 @@ def export(
         program = infoblend.formulate(
             infoblend.load(file), formulation, points=points, families=_switches(add, drop)
         )
+        _refuse_to_replace_input(Path(file), out)
         write_program(program, out)
     data = {
         "path": str(out),
@@ -195,6 +196,16 @@ def families(
     output.show(table, {"checks": plain(checks)}, as_json=as_json)
     if any(one.outcome == "failed" for one in checks):
         raise Exit(3)
+
+
+def _refuse_to_replace_input(file: Path, out: Path) -> None:
+    """The problem's own file, or one that it names for its constraints."""
+    if file.is_file() and out.is_file():
+        is_named = (
+            file.suffix.lower() in (".toml", ".json") and out.name.encode() in file.read_bytes()
+        )
+        if is_named or out.samefile(file):
+            raise InputError(f"{out} is part of the input, and would be lost. Name another file.")
 
 
 def _switches(add: list[str] | None, drop: list[str] | None) -> dict[str, bool]:

@@ -96,7 +96,7 @@ def test_an_export_reads_back_with_the_same_optimum(tmp_path, formulation, suffi
         ("a.cbf", CBF.replace("3 1\nQR", "3000000000 1\nQR"), "size of VAR"),
         ("a.cbf", CBF.replace("PSDVAR\n1\n2", "PSDVAR\n1\n90000"), "the limit is"),
         ("a.cbf", CBF.replace("QR", "EXP"), "'EXP' is not supported"),
-        ("a.cbf", CBF + "INT\n1\n0\n", "integer variables"),
+        ("a.cbf", CBF + "INT\n1\n99\n", "an index"),
         ("a.txt", CBF, "must end in"),
     ],
 )

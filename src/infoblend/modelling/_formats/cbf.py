@@ -1,11 +1,11 @@
-"""The Conic Benchmark Format, for continuous linear, second-order and semidefinite programs."""
+"""The Conic Benchmark Format, for linear, second-order and semidefinite programs."""
 
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from infoblend.modelling._formats.tokens import MOST_ROWS, Tokens, affine_rows
+from infoblend.modelling._formats.tokens import MOST_ROWS, Tokens, affine_rows, with_integers
 from infoblend.modelling._language.builder import Builder
 from infoblend.modelling._language.expressions import Affine, concatenate
 from infoblend.modelling._language.functions import norm, psd
@@ -36,6 +36,7 @@ class _Reader:
         self.orders: dict[str, list[int]] = {"PSDVAR": [], "PSDCON": []}
         self.entries: list[tuple[int, int, float]] = []
         self.maximise: bool | None = None
+        self.integers: list[int] = []
 
     def read(self) -> Program:
         tokens, seen = self.tokens, set[str]()
@@ -73,7 +74,8 @@ class _Reader:
         elif keyword in _COORDINATES:
             self._coordinates(*_COORDINATES[keyword])
         elif keyword == "INT":
-            tokens.fail("integer variables are not supported")
+            last = self._scalars("VAR") - 1
+            self.integers = [tokens.integer("an index", 0, last) for _ in range(self._count())]
         else:
             tokens.fail(f"the section {keyword[:40]!r} is not supported")
 
@@ -102,6 +104,7 @@ class _Reader:
             low, high = sorted((index(order), index(order)))
             return packed_size(high) + low, low == high
 
+        seen = set()
         for _ in range(self._count()):
             row = 0
             if owner == "row":
@@ -115,6 +118,9 @@ class _Reader:
                 column, factor = matrices[matrix] + offset, 1.0 if diagonal else 2.0
             if owner == "block":
                 row = blocks[block] + place(self.orders["PSDCON"][block])[0]
+            if (row, column) in seen:
+                self.tokens.fail("this entry, or its transpose, was given before. Keep one")
+            seen.add((row, column))
             self.entries.append((row, column, factor * self.tokens.real()))
 
     def _program(self) -> Program:
@@ -127,7 +133,8 @@ class _Reader:
                 start += size
             for order, first in zip(self.orders[f"PSD{keyword}"], starts, strict=False):
                 model.require(psd(vector[first + packed_position(*np.indices((order, order)))]))
-        return model.maximise(rows[0]) if self.maximise else model.minimise(rows[0])
+        program = model.maximise(rows[0]) if self.maximise else model.minimise(rows[0])
+        return with_integers(program, self.integers)
 
 
 def _require(model: Builder, cone: str, part: Affine) -> None:
@@ -165,6 +172,7 @@ def format_cbf(program: Program) -> str:
     ]
     count = sum(size for _, size in scalar_cones)
     add("VAR", [("F", program.size)], f"{program.size} ")
+    add("INT", [] if program.integers is None else np.argwhere(program.integers))
     add("PSDCON", [(order,) for order in cones.semidefinite])
     add("CON", [cone for cone in scalar_cones if cone[1]], f"{count} ")
     add("OBJACOORD", [(j, program.objective[j]) for j in np.flatnonzero(program.objective)])

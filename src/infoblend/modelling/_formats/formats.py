@@ -21,7 +21,9 @@ def is_program_file(path: Path) -> bool:
 
 def _is_cbf(path: Path) -> bool:
     if not is_program_file(path):
-        raise InputError("the name must end in .cbf, .lp, .mps or, for SDPA, .dat-s or .sdpa.")
+        raise InputError(
+            "the name must end in .cbf, .lp, .mps, .qps or, for SDPA, .dat-s or .sdpa."
+        )
     return suffix_of(path) == ".cbf"
 
 
@@ -30,13 +32,13 @@ def read_program(path: str | os.PathLike[str]) -> Program:
 
     Args:
         path: A CBF (`.cbf`), SDPA sparse (`.dat-s`, `.sdpa`), MPS or LP file, gzipped or not.
-            The last two may have quadratic terms.
+            The last two may have quadratic terms, and any may have whole-number variables.
 
     Returns:
         The program, ready for `solve`.
 
     Raises:
-        InputError: If the file is damaged, or has integer variables or other cones than ours.
+        InputError: If the file is damaged, or has other cones than ours.
 
     Examples:
         >>> from pathlib import Path
@@ -75,7 +77,7 @@ def write_program(program: Program, path: str | os.PathLike[str]) -> None:
     with naming(file := file_path(path)):
         if suffix_of(file) == ".lp":
             formatted = format_lp
-        elif suffix_of(file) == ".mps":
+        elif suffix_of(file) in SUFFIXES:
             raise InputError("MPS is read but not written. End the name in .lp.")
         elif program.quadratics:
             raise InputError("SDPA and CBF hold conic programs only. End the name in .lp.")

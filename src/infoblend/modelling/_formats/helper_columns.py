@@ -25,7 +25,7 @@ def without_helper_columns(model: LinearModel) -> LinearModel:
         if name in _CONSTANTS and (value := _fixed_value(name, column, holders[name])) is not None:
             least = most = value
             offset += column.cost * value
-        elif _is_slack(name, column, holders[name]):
+        elif not column.integer and _is_slack(name, column, holders[name]):
             least, most = column.lower, column.upper
         else:
             continue

@@ -22,6 +22,7 @@ class Column:
     cost: float = 0.0
     lower: float = 0.0
     upper: float = math.inf
+    integer: bool = False
 
 
 @dataclass
@@ -75,6 +76,8 @@ def as_arrays(model: LinearModel) -> LinearProgram:
     if multiplied := model.names_in_products():
         cure = "Remove them, or take the file as it stands with: infoblend solve"
         raise unsupported("quadratic terms", multiplied, cure)
+    if whole := [name for name, column in model.columns.items() if column.integer]:
+        raise integers_error(whole)
     check_numbers(model)
     _check_limits(model)
     rows, matrix = model.rows, row_matrix(model)

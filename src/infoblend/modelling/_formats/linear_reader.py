@@ -9,13 +9,13 @@ from infoblend.modelling._formats.linear_model import LinearModel, LinearProgram
 from infoblend.modelling._formats.lp import parse_lp
 from infoblend.modelling._formats.mps import parse_mps
 
-SUFFIXES = (".mps", ".lp")
+SUFFIXES = (".mps", ".qps", ".lp")
 
 
 def read_model(path: Path) -> LinearModel:
     if suffix_of(path) not in SUFFIXES:
-        raise InputError("the name must end in .mps or .lp, with or without .gz.")
-    return (parse_mps if suffix_of(path) == ".mps" else parse_lp)(read_text(path))
+        raise InputError("the name must end in .mps, .qps or .lp, with or without .gz.")
+    return (parse_lp if suffix_of(path) == ".lp" else parse_mps)(read_text(path))
 
 
 def read_linear_program(path: Path, *, as_written: bool = False) -> LinearProgram:

@@ -11,7 +11,6 @@ from infoblend.modelling._formats.linear_model import (
     LinearModel,
     Product,
     Row,
-    integers_error,
     stray_bound_error,
     unsupported,
 )
@@ -24,7 +23,7 @@ _TOKEN = re.compile(
     | (?P<name>[^\s:\[\]<>=+*^,.;/-](?:[^\s:\[\]<>=+*^-]|{_INDEX})*)
     | (?P<sign>[+-])
     | (?P<relation>[<>]=?|=[<>=]?)
-    | (?P<open>\[) | (?P<close>\](?:\s*/\s*2(?![0-9.]))?)
+    | (?P<open>\[) | (?P<close>\]) | (?P<over>/)
     | (?P<squared>\^\s*2(?![0-9.])) | (?P<times>\*)
     | (?P<other>\S)""",
     re.VERBOSE,
@@ -32,8 +31,8 @@ _TOKEN = re.compile(
 _HEADING = re.compile(
     r"""\s*(?: (?P<max>max(?:imi[sz]e|imum)?) | (?P<min>min(?:imi[sz]e|imum)?)
     | (?P<rows>subject\s+to|such\s+that|s\.?t\.?|lazy\s+constraints) | (?P<bounds>bounds?)
-    | (?P<refused>sos|general\s+constraints|user\s+cuts|pwlobj)
-    | (?P<integers>gen(?:erals?)?|integers?|bin(?:ary|aries)?|semi(?:s|-continuous)?) | (?P<end>end)
+    | (?P<refused>sos|general\s+constraints|user\s+cuts|pwlobj|semi(?:s|-continuous)?)
+    | (?P<integers>gen(?:erals?)?|integers?) | (?P<binaries>bin(?:ary|aries)?) | (?P<end>end)
     )(?=[\s:]|$)""",
     re.VERBOSE | re.IGNORECASE,
 )
@@ -45,7 +44,14 @@ _PULP_HEADER = re.compile(r"\\\* .* \*\\\r?\n(Minimize|Maximize)\s")
 _GLUED = re.compile(rf"(?<!\S)(?>{NUMBER})[^\s:<>=+-][^\s:]*(?!\S)")
 _GLPK_CONSTANT = re.compile(rf"^\\\* constant term = ([+-]?{NUMBER}) \*\\", re.MULTILINE)
 # These list a variable that nothing uses among the bounds alone. By hand, that is a slip.
-_MACHINE_WRITTEN = re.compile(r"^\\ ?(File written by HiGHS|Problem name:|LP format)", re.MULTILINE)
+_MACHINE_WRITTEN = re.compile(
+    r"^\\ ?(File written by HiGHS|Problem name:|LP format|SCIP STATISTICS)", re.MULTILINE
+)
+
+_UNHALVED = (
+    "The objective's [ … ] has no / 2, and was read as it stands. Readers disagree: CPLEX halves "
+    "it anyway. To be safe, double its terms and write [ … ] / 2."
+)
 
 
 class _Token(NamedTuple):
@@ -56,6 +62,7 @@ class _Token(NamedTuple):
 
 def parse_lp(text: str) -> LinearModel:
     model = LinearModel(offset=sum(map(float, _GLPK_CONSTANT.findall(text)), 0.0))
+    declares, binaries = bool(_MACHINE_WRITTEN.search(text[:200])), []
     for section, heading, tokens in _sections(text):
         reader = _Reader(tokens, model)
         if section in ("max", "min"):
@@ -66,12 +73,14 @@ def parse_lp(text: str) -> LinearModel:
                 reader.row()
         elif section == "bounds":
             while not reader.done:
-                reader.bound(declares=bool(_MACHINE_WRITTEN.search(text[:200])))
+                reader.bound(declares=declares)
+        elif section in ("integers", "binaries"):
+            whole = reader.whole_numbers(declares=declares)
+            binaries += whole if section == "binaries" else []
         elif tokens:
-            names = [token.text for token in tokens]
-            if section == "integers":
-                raise integers_error(names)
             raise InputError(f"the section {heading} is not supported. Remove it.")
+    for column in binaries:
+        column.lower, column.upper = max(column.lower, 0.0), min(column.upper, 1.0)
     if doubtful := [name for name in model.columns if _ARITHMETIC.search(name)]:
         model.notes.append(f"These were read as names, not as arithmetic: {listing(doubtful)}.")
     if _PULP_HEADER.match(text) and (glued := _GLUED.findall(_COMMENT.sub("", text))):
@@ -174,6 +183,16 @@ class _Reader:
             self._next += 1
             column.lower, column.upper = -math.inf, math.inf
 
+    def whole_numbers(self, *, declares: bool) -> list[Column]:
+        columns = []
+        while not self.done:
+            name = self._need("name", "a variable")
+            if name not in self._model.columns and not declares:
+                raise InputError(f"{name!r} is whole but appears nowhere else. Check its spelling.")
+            columns.append(self._model.columns.setdefault(name, Column()))
+            columns[-1].integer = True
+        return columns
+
     def _second_relation(self, first: str) -> str:
         """Two limits must point one way, or one would replace the other."""
         ways = {relation.strip("=") for relation in (first, self._peek().text)}
@@ -194,7 +213,7 @@ class _Reader:
                 break
             sign = self._sign()
             if self._take("open"):
-                products += self._bracket(sign)
+                products += self._bracket(sign, in_objective=products is self._model.products)
                 continue
             number = self._take("number")
             value = sign * float(number or 1)
@@ -211,10 +230,10 @@ class _Reader:
                 self._fail("a number or a variable")
         return terms, constant
 
-    def _bracket(self, sign: float) -> list[Product]:
+    def _bracket(self, sign: float, *, in_objective: bool) -> list[Product]:
         """The rest of `[ 2 x ^ 2 - x * y ]`, or in an objective of `[ … ] / 2`."""
         found = []
-        while not (closing := self._take("close")):
+        while not self._take("close"):
             weight = sign * self._sign() * float(self._take("number") or 1)
             first = second = self._need("name", "a variable or ]")
             if not self._take("squared"):
@@ -225,7 +244,13 @@ class _Reader:
             found.append((first, second, weight))
             if self._peek().kind not in ("sign", "close"):
                 self._fail("+, − or ]")
-        divisor = 2 if "/" in closing else 1
+        divisor = 2 if self._take("over") else 1
+        if divisor == 2:
+            if self._peek().kind != "number" or float(self._peek().text) != 2:
+                self._fail("2, the only divisor of [ … ]")
+            self._next += 1
+        elif in_objective and _UNHALVED not in self._model.notes:
+            self._model.notes.append(_UNHALVED)
         return [(first, second, weight / divisor) for first, second, weight in found]
 
     def _sign(self) -> float:

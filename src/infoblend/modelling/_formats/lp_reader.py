@@ -11,6 +11,7 @@ from infoblend._common.errors import RepairWarning
 from infoblend.modelling._formats.helper_columns import without_helper_columns
 from infoblend.modelling._formats.linear_model import Product, check_numbers, limits_of, row_matrix
 from infoblend.modelling._formats.linear_reader import read_model
+from infoblend.modelling._formats.tokens import with_integers
 from infoblend.modelling._language.builder import Builder
 from infoblend.modelling._language.expressions import Affine, Quadratic
 from infoblend.modelling._language.functions import dot
@@ -50,7 +51,8 @@ def read_lp_or_mps(path: Path) -> Program:
     objective: Affine | Quadratic = np.array([one.cost for one in columns]) @ x + stated.offset
     if stated.products:
         objective = quadratic(stated.products) + objective
-    return model.maximise(objective) if stated.sense == "max" else model.minimise(objective)
+    program = model.maximise(objective) if stated.sense == "max" else model.minimise(objective)
+    return with_integers(program, [j for j, column in enumerate(columns) if column.integer])
 
 
 def _require_between(model: Builder, rows: Affine, lower: Array, upper: Array, name: str) -> None:

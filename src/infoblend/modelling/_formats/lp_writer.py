@@ -41,6 +41,8 @@ def format_lp(program: Program) -> str:
     lines += ["Bounds", *(f" {low:+} <= x{j} <= {high:+}" for j, (low, high) in enumerate(bounds))]
     if program.offset:
         lines.append(" Constant = 1")
+    if program.integers is not None:
+        lines += ["General", _wrapped(*(f"x{j}" for j in program.integers.nonzero()[0]))]
     return "\n".join([*lines, "End", ""])
 
 

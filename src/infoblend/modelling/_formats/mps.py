@@ -2,15 +2,15 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Callable
 
-from infoblend._common.errors import InputError, unknown
+from infoblend._common.errors import InputError, listing, unknown
 from infoblend.modelling._formats.linear_model import (
     NUMBER,
     Column,
     LinearModel,
     Row,
-    integers_error,
     stray_bound_error,
     unsupported,
 )
@@ -28,6 +28,7 @@ _QUADRATIC = {
     "QMATRIX": (0.5, 0.5),
     "QCMATRIX": (1.0, 1.0),
 }
+_BOUNDS = ("UP", "LO", "FX", "FR", "MI", "PL", "BV", "LI", "UI")
 _UNSUPPORTED = {
     "CSECTION": "cones",
     "SOS": "special ordered sets",
@@ -89,9 +90,9 @@ class _Reader:
         self._bounds: dict[tuple[str, str], float] = {}
         self._name_above = ""
         self._in_integers = False
-        self._integers: list[str] = []
         self._products = self._model.products  # those that the present section adds to
         self._triangle: dict[str, float] = {}
+        self._whole_matrices: list[dict[tuple[str, str], float]] = []
 
     def read(self, text: str, split: Callable[[str], list[str]]) -> None:
         starred_names = text.startswith("*SENSE:")  # PuLP allows them, and indents no comment
@@ -116,8 +117,17 @@ class _Reader:
 
     def finished(self, text: str) -> LinearModel:
         model = self._model
-        if self._integers:
-            raise integers_error(self._integers)
+        self._check_symmetry()
+        bounded = {name for _, name in self._bounds}
+        if bare := [
+            name for name, one in model.columns.items() if one.integer and name not in bounded
+        ]:
+            for name in bare:
+                model.columns[name].upper = 1.0
+            model.notes.append(
+                "Whole-number columns with no bounds were read as 0 or 1, as HiGHS and SCIP read "
+                f"them. Others take any from 0 up: {listing(bare)}."
+            )
         for name, column in model.columns.items():
             if column.upper < 0 and name not in self._lower_stated:
                 raise InputError(
@@ -183,9 +193,7 @@ class _Reader:
                     raise unsupported("special ordered sets and other markers", [marker])
                 self._in_integers = kind == "INTORG"
             case "COLUMNS", [name, *pairs] if len(pairs) in (2, 4):
-                self._model.columns.setdefault(name, Column())
-                if self._in_integers:
-                    self._integers.append(name)
+                self._model.columns.setdefault(name, Column()).integer |= self._in_integers
                 for row, value in self._pairs(pairs):
                     if value and row.terms.get(name):  # SCIP repeats zeros in quadratic rows
                         raise _repeated(f"{name!r} in the row {row.name!r}")
@@ -205,6 +213,7 @@ class _Reader:
 
     def _start_products(self, row: str) -> None:
         self._products, self._triangle = self._model.products, {}
+        self._whole_matrices.append(defaultdict(float))
         if row or self._section == "QCMATRIX":
             self._products = self._row(row).products
 
@@ -215,8 +224,20 @@ class _Reader:
         if on_diagonal != off_diagonal:
             pair = " × ".join(map(repr, sorted((first, second))))
             _set_once(self._triangle, pair, value, f"{self._section} lists one triangle, so {pair}")
+        else:
+            self._whole_matrices[-1][first, second] += value
         weight = on_diagonal if first == second else off_diagonal
         self._products.append((first, second, weight * value))
+
+    def _check_symmetry(self) -> None:
+        for entries in self._whole_matrices:
+            for (first, second), value in entries.items():
+                if not math.isclose(value, mirror := entries.get((second, first), 0.0)):
+                    raise InputError(
+                        f"QMATRIX and QCMATRIX list all of a symmetric matrix, but {first!r} × "
+                        f"{second!r} is {value:g} one way and {mirror:g} the other. List both "
+                        "triangles, or for one triangle of an objective use QUADOBJ."
+                    )
 
     def _pairs(self, words: list[str]) -> list[tuple[Row, float]]:
         return [(self._row(words[i]), _number(words[i + 1])) for i in range(0, len(words), 2)]
@@ -237,7 +258,7 @@ class _Reader:
         columns = self._model.columns
         # The set's name may be missing, and a kind that needs no value may still have one.
         unnamed = len(words) == 2 and words[0] in columns and words[1] not in columns
-        valued = kind in ("UP", "LO", "FX") or len(words) == 3 or unnamed
+        valued = kind in ("UP", "LO", "FX", "UI", "LI") or len(words) == 3 or unnamed
         if valued and len(words) == 1:
             raise InputError(f"the bound on {words[0]!r} has no value.")
         value = _number(words.pop()) if valued else math.nan
@@ -245,10 +266,14 @@ class _Reader:
             raise stray_bound_error(name)
         if not self._in_first_set(words[0] if words[1:] else ""):
             return
-        if kind in ("BV", "LI", "UI", "SC", "SI"):
-            self._integers.append(name)
-        elif kind not in ("UP", "LO", "FX", "FR", "MI", "PL"):
-            raise unknown("kind of bound", kind, ["UP", "LO", "FX", "FR", "MI", "PL"])
+        if kind in ("SC", "SI"):
+            raise unsupported("semi-continuous variables", [name])
+        if kind not in _BOUNDS:
+            raise unknown("kind of bound", kind, _BOUNDS)
+        columns[name].integer |= kind in ("BV", "LI", "UI")
+        if kind == "BV":
+            columns[name].lower, columns[name].upper = 0.0, 1.0
+        kind = {"LI": "LO", "UI": "UP"}.get(kind, kind)
         if self._bounds.setdefault((kind, name), value) != value and valued:
             self._model.notes.append(f"{name!r} has several {kind} bounds. The last was read.")
         if kind in ("LO", "FX", "FR", "MI"):

@@ -2,6 +2,7 @@
 
 The format has no equalities, second-order cones, sense or offset. We write an equality as two
 opposite inequalities and a cone as an arrow matrix, and keep the sense and offset in a comment.
+Whole-number variables are listed in comments after `*INTEGER`, as SCIP-SDP reads them.
 """
 
 import re
@@ -11,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from infoblend._common.arrays import Array
-from infoblend.modelling._formats.tokens import MOST_ROWS, Tokens, affine_rows
+from infoblend._common.errors import InputError
+from infoblend.modelling._formats.tokens import MOST_ROWS, Tokens, affine_rows, with_integers
 from infoblend.modelling._language.builder import Builder
 from infoblend.modelling._language.expressions import Affine, vanishing
 from infoblend.modelling._language.functions import psd
@@ -20,15 +22,14 @@ from infoblend.modelling._program.program import Program
 
 _HEADER = re.compile(r"\* infoblend: objective = (-?[\d.e+-]+) ([+-]) the minimum")
 
+_COMMENT = re.compile(r'["*].*')
+_EXTENSION = re.compile(r"\s*\*(INTEGER|RANK1)\*?\s*", re.IGNORECASE)
+
 
 def parse_sdpa(text: str) -> Program:
     separators = str.maketrans(",(){}=", "      ")
     lines = enumerate(text.split("\n"), start=1)
-    tokens = Tokens(
-        (n, line.translate(separators))
-        for n, line in lines
-        if not line.lstrip().startswith(('"', "*"))
-    )
+    tokens = Tokens((n, _COMMENT.sub("", line).translate(separators)) for n, line in lines)
     variables = tokens.integer(
         "the number of variables", 1, min(MOST_ROWS, max(tokens.remaining, 1))
     )
@@ -60,7 +61,7 @@ def parse_sdpa(text: str) -> Program:
             model.require(psd(rows[start + packed_position(*np.indices((order, order)))]))
         else:
             _require_linear(model, rows[start:end])
-    program = model.minimise(cost @ x)
+    program = with_integers(model.minimise(cost @ x), _integers(text, variables))
     if header := _HEADER.match(text):
         offset = Tokens([(1, header[1])]).real()
         return replace(
@@ -70,6 +71,22 @@ def parse_sdpa(text: str) -> Program:
             maximise=header[2] == "-",
         )
     return program
+
+
+def _integers(text: str, variables: int) -> list[int]:
+    """The columns after `*INTEGER`. These sections look like comments, but change the program."""
+    listed, is_inside = [], False
+    for number, line in enumerate(text.split("\n"), start=1):
+        if heading := _EXTENSION.fullmatch(line):
+            if heading[1].upper() == "RANK1":
+                raise InputError(f"line {number}: blocks of rank 1 are not supported.")
+            is_inside = True
+        elif is_inside and re.match(r"\s*\*\s*[-+]?[0-9]", line):
+            listed.append((number, line.replace("*", " ")))
+    tokens = Tokens(listed)
+    return [
+        tokens.integer("a variable's number", 1, variables) - 1 for _ in range(tokens.remaining)
+    ]
 
 
 def _require_linear(model: Builder, rows: Affine) -> None:
@@ -142,4 +159,6 @@ def format_sdpa(program: Program) -> str:
             for matrix, i, j, value in zip(entries.col, row[at], column[at], values, strict=True)
             if value
         )
+    if program.integers is not None:
+        lines += ["*INTEGER", *(f"*{j + 1}" for j in np.flatnonzero(program.integers))]
     return "\n".join(lines) + "\n"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import sparse
 from infoblend._common.arrays import Array
 from infoblend._common.errors import InputError
 from infoblend.modelling._language.expressions import Affine
+from infoblend.modelling._program.program import Program
 
 MOST_ROWS = 3_000_000  # and variables
 _LARGEST = 1e150  # its square is still finite
@@ -68,3 +70,10 @@ def affine_rows(entries: list[tuple[int, int, float]], rows: int, variables: int
     matrix = sparse.csr_array((value[linear], (row[linear], column[linear])), (rows, variables))
     matrix.eliminate_zeros()
     return Affine(matrix, np.bincount(row[~linear], value[~linear], rows).astype(float))
+
+
+def with_integers(program: Program, columns: list[int]) -> Program:
+    """The program in which these columns must be whole numbers."""
+    return (
+        replace(program, integers=np.isin(np.arange(program.size), columns)) if columns else program
+    )

@@ -37,6 +37,8 @@ def program_fingerprint(program: Program) -> str:
     arrays = [program.objective, program.constant, rows.data, rows.indices, rows.indptr]
     for one in program.quadratics:
         arrays += [one.matrix.data, *one.matrix.coords, one.linear, [one.constant, one.equality]]
+    if program.integers is not None:
+        arrays.append(program.integers)
     shape = repr((program.cones, program.offset, program.maximise)).encode()
     return digest(shape + np.concatenate(arrays, dtype=float).tobytes())
 
