@@ -7,6 +7,7 @@ It knows nothing of beliefs or blends. Follow a program through its folders in t
     _solving      `solve`, which chooses a `Backend`, runs it and gives the verdict
     _reductions   the changes that a program goes through on its way to a backend
     _checks       residuals, rays and safe bounds, from a program's data alone
+    _exact        a program in rational numbers, and its certificates
     _hierarchy    `relax`, the moment relaxations of a nonconvex program
     _global       a splitting solver, and branch and bound
     _formats      LP, MPS, CBF and SDPA files
@@ -21,8 +22,8 @@ if TYPE_CHECKING:
     from infoblend.modelling._checks.safe_bound import certified_bound as certified_bound
     from infoblend.modelling._formats.formats import read_program as read_program
     from infoblend.modelling._formats.formats import write_program as write_program
+    from infoblend.modelling._hierarchy.reading import MomentSolution as MomentSolution
     from infoblend.modelling._hierarchy.relaxation import MomentRelaxation as MomentRelaxation
-    from infoblend.modelling._hierarchy.relaxation import MomentSolution as MomentSolution
     from infoblend.modelling._hierarchy.relaxation import relax as relax
     from infoblend.modelling._language.builder import Builder as Builder
     from infoblend.modelling._language.expressions import Affine as Affine

@@ -29,7 +29,7 @@ from infoblend._search.improvement.ascent import climb, search
 from infoblend._search.improvement.bracket import true_lower_bound
 from infoblend._search.improvement.criterion import Criterion
 from infoblend.modelling._checks.safe_bound import certified_bound
-from infoblend.modelling._hierarchy.relaxation import point_of
+from infoblend.modelling._hierarchy.reading import point_of
 from infoblend.modelling._program.solution import Solution, Status
 from infoblend.modelling._solving.settings import Settings, resolve
 from infoblend.modelling._solving.solver import solve, summary

@@ -24,6 +24,7 @@ from infoblend.modelling._reductions.epigraphs import on_epigraphs
 _LONGEST_MOVE = 1e3
 _MOST_MODEST = 1.0  # likewise, the most that a zero objective is judged against, in its own units
 _BEYOND = 10
+_LEAST_UNIT = 0.01  # of a modest cost
 _FLATTEST = 1e-4  # the share of its terms that a quadratic is allowed where its slope vanishes
 _NO_COST = 1e-15  # beside the largest
 _TINY = float(np.finfo(float).tiny)
@@ -179,6 +180,12 @@ class PointCheck:
         scales = np.minimum(scales, group_maxima(part_of, costs, count)[part_of])
         rounding = LAST_DIGIT * (terms + self.sizes.curvatures * np.abs(self.at.x))
         return largest((missed - rounding).clip(0) * units / np.where(scales > 0, scales, np.inf))
+
+
+def gap_unit(program: Program, x: Array) -> float:
+    """What a gap at this point is a share of: the objective, unless that is about zero."""
+    check = PointCheck(program, x)
+    return max(abs(check.objective), _LEAST_UNIT * check.objective_scale(whole=True))
 
 
 def _indefiniteness(values: Array, scales: Array, terms: Array) -> float:

@@ -1,1 +1,1 @@
-"""The moment relaxations of any quadratic program: Shor's, and the next order up."""
+"""The moment relaxations of any polynomial program, at any order."""

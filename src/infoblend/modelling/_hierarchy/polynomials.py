@@ -11,7 +11,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import sparse
 
-from infoblend._common.arrays import Array, Sparse, largest
+from infoblend._common.arrays import Array, Sparse
+from infoblend.modelling._exact.terms import Terms, degree
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,16 +23,12 @@ class Polynomial:
     weights: Array
 
     @classmethod
-    def linear(cls, row: Sparse) -> "Polynomial":
-        """row·[1, v]."""
-        return cls(row.indices[:, None], row.data)
-
-    @classmethod
-    def quadratic(cls, matrix: Sparse) -> "Polynomial":
-        """[1, v]ᵀ·matrix·[1, v]."""
-        entries = sparse.coo_array(sparse.triu(matrix) + sparse.tril(matrix, -1).T)
-        entries.eliminate_zeros()
-        return cls(np.column_stack([entries.row, entries.col]), entries.data)
+    def of(cls, terms: Terms) -> "Polynomial":
+        """Each coefficient is rounded, and column j gets the number j + 1."""
+        width = max(degree(terms), 1)
+        numbers = [(-1,) * (width - len(monomial)) + monomial for monomial in terms]
+        weights = np.array([float(weight) for weight in terms.values()])
+        return cls(np.array(numbers, int).reshape(-1, width) + 1, weights)
 
     @property
     def degree(self) -> int:
@@ -41,19 +38,8 @@ class Polynomial:
     def variables(self) -> frozenset[int]:
         return frozenset(self.monomials.ravel().tolist()) - {0}
 
-    def normalised(self) -> "Polynomial":
-        return self.times(1 / (largest(self.weights) or 1.0))
-
-    def at(self, points: Array) -> Array:
-        """The value at each row [1, v]."""
-        return np.asarray(points[..., self.monomials].prod(axis=-1) @ self.weights)
-
     def times(self, factor: float) -> "Polynomial":
         return Polynomial(self.monomials, factor * self.weights)
-
-    def __add__(self, other: "Polynomial") -> "Polynomial":
-        monomials = np.vstack([self.monomials, other.monomials])
-        return Polynomial(monomials, np.append(self.weights, other.weights))
 
     def __mul__(self, other: "Polynomial") -> "Polynomial":
         weights = np.outer(self.weights, other.weights).ravel()
@@ -77,18 +63,24 @@ class MomentIndex:
     """A numbering of the monomials that have a moment. The constant is number 0."""
 
     def __init__(self, monomials: Array) -> None:
-        self._base = int(monomials.max(initial=0)) + 1
+        self._base, self._width = int(monomials.max(initial=0)) + 1, monomials.shape[1]
         self._keys, first = np.unique(self._key(monomials), return_index=True)
         self.monomials = monomials[first]
 
     def holds(self, polynomial: Polynomial) -> bool:
+        if polynomial.degree > self._width or polynomial.monomials.max(initial=0) >= self._base:
+            return False
         return bool(np.isin(self._key(polynomial.monomials), self._keys).all())
+
+    def places(self, monomials: Array) -> Array:
+        keys = self._key(monomials)
+        places = np.searchsorted(self._keys, keys)
+        assert np.array_equal(self._keys[places], keys), "a monomial lies in no clique"
+        return places
 
     def expectations(self, polynomial: Polynomial, monomials: Array) -> Sparse:
         """A row for each monomial: the mean of it times the polynomial, over all the moments."""
-        keys = self._key(products(monomials, polynomial.monomials))
-        columns = np.searchsorted(self._keys, keys)
-        assert np.array_equal(self._keys[columns], keys), "a monomial lies in no clique"
+        columns = self.places(products(monomials, polynomial.monomials))
         rows = np.repeat(np.arange(len(monomials)), len(polynomial.weights))
         weights = np.tile(polynomial.weights, len(monomials))
         matrix = sparse.csr_array((weights, (rows, columns)), (len(monomials), len(self._keys)))
@@ -97,5 +89,7 @@ class MomentIndex:
 
     def _key(self, monomials: Array) -> Array:
         """The sorted numbers as the digits of one, so that leading zeros change nothing."""
-        places = self._base ** np.arange(monomials.shape[1], dtype=np.int64)[::-1]
-        return np.asarray(np.sort(monomials, axis=1) @ places)
+        digits = np.sort(monomials, axis=1)[:, -self._width :]
+        kind = np.int64 if self._base**self._width < 2**63 else object
+        places = np.array([self._base**k for k in reversed(range(digits.shape[1]))], kind)
+        return np.asarray(digits.astype(kind) @ places)

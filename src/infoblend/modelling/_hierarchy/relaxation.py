@@ -3,25 +3,37 @@
 import copy
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from infoblend._common.accurate import CHAIN_ROUNDING
 from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import real, whole
-from infoblend._common.errors import InputError, SolverError, listing, wrong_kind
-from infoblend.modelling._checks.residuals import PointCheck
-from infoblend.modelling._checks.safe_bound import certified_bound
+from infoblend._common.errors import InputError, listing, wrong_kind
+from infoblend.modelling._checks.residuals import gap_unit
+from infoblend.modelling._exact.box import enclosing_box
+from infoblend.modelling._exact.statement import quadratic_terms, statement_of
+from infoblend.modelling._exact.terms import degree
 from infoblend.modelling._hierarchy.assembly import Assembly, expected_bytes
-from infoblend.modelling._hierarchy.cliques import cliques
-from infoblend.modelling._hierarchy.rounding import rank, rounded
+from infoblend.modelling._hierarchy.cliques import cliques as chordal_cliques
+from infoblend.modelling._hierarchy.local_search import LocalSearch
+from infoblend.modelling._hierarchy.minimisers import atoms
+from infoblend.modelling._hierarchy.reading import (
+    MomentSolution,
+    best_point,
+    charged_bound,
+    moment_limits,
+    optimal_points,
+    point_of,
+    refuse_false_limit,
+)
+from infoblend.modelling._hierarchy.rounding import draws, rank
 from infoblend.modelling._hierarchy.standard_form import (
     Condition,
     StandardForm,
-    in_v,
+    implied_conditions,
     standard_form,
 )
 from infoblend.modelling._language.builder import Builder, expanded
@@ -30,52 +42,19 @@ from infoblend.modelling._language.expressions import (
     Constraint,
     Quadratic,
     affine,
+    columns_of,
     concatenate,
     substituted,
 )
 from infoblend.modelling._program.program import Program, finite_program
 from infoblend.modelling._program.solution import Solution, Status
-from infoblend.modelling._reductions.epigraphs import on_epigraphs
-
-_FEASIBLE, _WELL_BEYOND = 1e-6, 1.001
 
 Moments = TypeVar("Moments", Array, Affine)
 
 _ALL_PAIRS = 40  # with this few variables, order 1 can afford the product of every pair
-_MOST_VARIABLES = 50_000  # the fourth power of this still fits the integer that names a monomial
-
-
-@dataclass(frozen=True, eq=False)
-class MomentSolution:
-    """A solved moment relaxation, in the variables of the program that was relaxed.
-
-    Attributes:
-        bound: On that program's optimum, certified from the dual point. It is infinite unless
-            every variable is limited, by the constraints or by its `limit`.
-        estimate: The relaxation's own objective, which is no proof.
-        mean: E[x].
-        moments: For each clique, E[[1, x][1, x]ᵀ] over its variables.
-        ranks: Of each of those. If all are 1, the moments are those of `point`.
-        point: The best of the mean and some draws with these moments. It need not be feasible:
-            start a local search from it.
-
-    Examples:
-        >>> from infoblend.modelling import Builder, relax, solve
-        >>> model = Builder()
-        >>> x = model.variable()
-        >>> model.require(x >= -1, x <= 2)
-        >>> relaxed = relax(model.maximise(x * x))
-        >>> found = relaxed.read(solve(relaxed.program))
-        >>> round(found.bound, 4), found.ranks, x.at(found.point).round(4).item()
-        (4.0, (1,), 2.0)
-    """
-
-    bound: float
-    estimate: float
-    mean: Array
-    moments: tuple[Array, ...]
-    ranks: tuple[int, ...]
-    point: Array
+_MOST_VARIABLES, _HIGHEST_ORDER = 50_000, 50
+_ROOM = 0.01  # of the objective, by which a level set reaches beyond the estimate
+_ADVICE = "Put them in one of relax's cliques=."
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +86,11 @@ class MomentRelaxation:
         largest = max(map(len, self.cliques), default=0)
         return f"<{len(self.cliques):,} cliques of up to {largest:,} variables: {self.program}>"
 
+    @property
+    def order(self) -> int:
+        """Half the highest degree of a moment."""
+        return self._assembly.order
+
     def lift(self, x: Array) -> Array:
         """The moments of one point.
 
@@ -129,9 +113,9 @@ class MomentRelaxation:
         if not isinstance(expression, Quadratic):
             return substituted(affine(expression), self._means)
         form = self._form
-        polynomial = in_v(expanded(expression, len(form.centre)), form.centre, form.radius)
+        polynomial = form.in_v(quadratic_terms(expanded(expression, len(form.centre))))
         if not self._assembly.index.holds(polynomial):
-            raise InputError("this multiplies two variables that share no clique.")
+            raise InputError(f"this multiplies variables that share no clique. {_ADVICE}")
         return self._assembly.mean(polynomial)
 
     def moments(self, columns: Sequence[int]) -> Affine:
@@ -147,7 +131,7 @@ class MomentRelaxation:
             if set(columns) <= set(clique):
                 places = np.append(0, 1 + np.searchsorted(clique, columns))
                 return _unscaled(self._form, columns, matrix[np.ix_(places, places)])
-        raise InputError(f"no clique holds all of the columns {listing(columns)}.")
+        raise InputError(f"no clique holds all of the columns {listing(columns)}. {_ADVICE}")
 
     def requiring(self, *constraints: Constraint, name: str = "") -> "MomentRelaxation":
         """This relaxation with more constraints. Its bound holds only if they are true.
@@ -162,7 +146,7 @@ class MomentRelaxation:
         return replace(self, program=program, _model=model)
 
     def read(self, solution: Solution) -> MomentSolution:
-        """The bound, the moments and a point.
+        """The bound, the moments, a point, and the minimisers if the ranks are flat.
 
         Args:
             solution: From `solve(relaxed.program)`.
@@ -171,34 +155,45 @@ class MomentRelaxation:
             SolverError: If it has no point. An infeasible relaxation proves the original so.
             InputError: If the rounded point is feasible, and so shows that a `limit` is false.
         """
-        x = point_of(solution, self.program)
-        form, matrices = self._form, [matrix.at(x) for matrix in self._matrices]
-        mean, point = (
-            frozen(on_epigraphs(self._original, form.centre + form.radius * v))
-            for v in rounded(form, self._original.sign, self.cliques, matrices)
-        )
-        _refuse_false_limit(self._original, point)
+        x, original, form = point_of(solution, self.program), self._original, self._form
+        estimate, sign = float(self.program.objective @ x + self.program.offset), original.sign
+        matrices, search = [one.at(x) for one in self._matrices], LocalSearch(original, form)
+        drawn, index = draws(form, self.cliques, matrices), self._assembly.index
+        mixed = atoms(index, np.append(1.0, x), self.cliques, self.order, original.size)
+        optimal = optimal_points(search, original, mixed, estimate)
+        point = best_point(search, sign, drawn, optimal)
+        refuse_false_limit(original, point)
+
+        bound, notes = charged_bound(self.program, solution.dual), list(solution.notes)
+        if not form.limited[form.statement.variables].all():
+            # Outside a level set the objective is worse than its cutoff, and inside x is limited.
+            cutoff = -sign * estimate - _ROOM * abs(estimate) - _ROOM**2
+            box = enclosing_box(original, form.statement, cutoff, original.limits)
+            limits = moment_limits(form, index.monomials[1:], box)
+            within = sign * charged_bound(self.program, solution.dual, limits)
+            bound = sign * max(sign * bound, min(within, -cutoff))
+        if solution.status != Status.OPTIMAL:
+            notes.append(f"The solve ended as {solution.status}, so the bound may be loose.")
+        if math.isinf(bound):
+            notes.append("No bound is certified. Require a finite range for every variable.")
+        if not point.feasible:
+            notes.append("The point is not feasible. Try the backend branch-and-bound.")
+        gap = sign * (point.objective - bound) / gap_unit(original, point.x)
         return MomentSolution(
-            certified_bound(self.program, solution.dual),
-            float(self.program.objective @ x + self.program.offset),
-            mean,
+            bound,
+            estimate,
+            frozen(form.statement.completed(form.centre + form.radius * drawn[0])),
             tuple(
                 frozen(_unscaled(form, *pair)) for pair in zip(self.cliques, matrices, strict=True)
             ),
             tuple(map(rank, matrices)),
-            point,
-        )
-
-
-def _refuse_false_limit(program: Program, point: Array) -> None:
-    if program.limits is None or PointCheck(program, point).residuals().primal > _FEASIBLE:
-        return
-    beyond = np.flatnonzero(np.abs(point) > _WELL_BEYOND * program.limits)
-    if len(beyond):
-        size, limit = abs(point[beyond[0]]), program.limits[beyond[0]]
-        raise InputError(
-            f"a variable has limit={limit:g}, but is of size {size:.6g} at a feasible point, so no "
-            "bound is given. A limit must be true: correct it, or require it as a constraint."
+            frozen(point.x),
+            point.feasible,
+            point.objective,
+            gap if point.feasible else math.inf,
+            tuple(one.x for one in optimal),
+            solution.status,
+            tuple(notes),
         )
 
 
@@ -209,37 +204,30 @@ def _unscaled(form: StandardForm, columns: Sequence[int], matrix: Moments) -> Mo
     return cast(Moments, change @ matrix @ change.T)
 
 
-def point_of(solution: Solution, program: Program) -> Array:
-    """The point of a relaxation's solution, or an error that says why there is none."""
-    if not isinstance(solution, Solution):
-        raise wrong_kind("solution", "what solve(relaxed.program) returns", solution)
-    if solution.status == Status.UNBOUNDED:
-        raise SolverError(
-            "the relaxation is unbounded, though the original may not be. Require bounds on the "
-            "variables, as a limit= is not imposed; or use products or a higher order."
-        )
-    x, dual = solution.x, solution.dual
-    if x is None or solution.objective is None:
-        raise SolverError(f"there are no moments to read, as the status is {solution.status}.")
-    if len(x) == program.size and (dual is None or len(dual) == program.cones.rows):
-        terms = np.append(program.objective * x, program.offset)
-        if abs(terms.sum() - solution.objective) <= CHAIN_ROUNDING * np.abs(terms).sum():
-            return x
-    raise InputError("this solution is of another program. Solve the relaxation's own.")
-
-
 def relax(
-    program: Program, order: int = 1, products: bool = False, *, memory_limit: float = 4.0
+    program: Program,
+    order: int | None = None,
+    products: bool = False,
+    *,
+    cliques: Iterable[Sequence[int] | Affine] = (),
+    box_products: bool = True,
+    memory_limit: float = 4.0,
 ) -> MomentRelaxation:
-    """The moment relaxation of a program with quadratics, convex or not.
+    """The moment relaxation of a polynomial program (Lasserre 2001, SIAM J. Optim. 11).
 
-    A variable that the constraints keep in [l, u] also gets (x − l)(u − x) ≥ 0. Cones hold for the
-    means, and a second-order cone's square counts as a quadratic too.
+    Cones hold for the means, and a second-order cone's square counts as a quadratic too. A whole
+    number with a range gets the polynomials that vanish, or are not negative, at its values.
 
     Args:
-        program: From a `Builder` or `infoblend.formulate`.
-        order: 1 for Shor's relaxation, with moments of degree 2; or 2, with those of degree 4.
-        products: Also multiply each pair of linear inequalities in a clique.
+        program: From a `Builder`, `read_program` or `infoblend.formulate`.
+        order: The moments have degrees up to twice this, and 1 gives Shor's relaxation. By default
+            it is the least that the program's degree allows.
+        products: Also multiply each linear inequality by each other one, and by each cone, within
+            a clique.
+        cliques: Groups of variables, or of their columns, that share a moment matrix. They are used
+            as they are if they hold every product that is needed, and are extended otherwise.
+        box_products: A variable that the constraints keep in [l, u] also gets (x − l)(u − x) ≥ 0.
+            Without this and `products`, the hierarchy is the textbook's.
         memory_limit: A relaxation that is expected to need more GiB than this is refused.
 
     Returns:
@@ -259,21 +247,49 @@ def relax(
     """
     if not isinstance(program, Program):
         raise wrong_kind("program", "a Program", program, "Call minimise or maximise first.")
-    if not isinstance(products, bool | np.bool_):
-        raise wrong_kind("products", "True or False", products)
-    order, limit = whole(order, "order", 1, 2), real(memory_limit, "memory_limit", positive=True)
-    return relax_in_groups(finite_program(program), [], order, limit, products=bool(products))
+    for name, flag in ("products", products), ("box_products", box_products):
+        if not isinstance(flag, bool | np.bool_):
+            raise wrong_kind(name, "True or False", flag)
+    if not isinstance(cliques, Iterable) or isinstance(cliques, str | Affine):
+        raise wrong_kind("cliques", "a list of groups of variables", cliques)
+    return relax_in_groups(
+        finite_program(program),
+        [_clique_columns(one, program.size) for one in cliques],
+        None if order is None else whole(order, "order", 1, _HIGHEST_ORDER),
+        real(memory_limit, "memory_limit", positive=True),
+        products=bool(products),
+        box_products=bool(box_products),
+        as_given=True,
+    )
+
+
+def _clique_columns(given: Any, size: int) -> list[int]:
+    if not isinstance(given, Iterable) or isinstance(given, str):
+        raise wrong_kind("each of the cliques", "some variables, or a list of columns", given)
+    parts = [given] if isinstance(given, Affine) else given
+    columns = [j for one in parts for j in (columns_of(one) if isinstance(one, Affine) else [one])]
+    return [whole(j, "each column of the cliques", 0, size - 1) for j in columns]
 
 
 def relax_in_groups(
     program: Program,
     together: Sequence[Sequence[int]],
-    order: int,
+    order: int | None,
     memory_limit: float,
     *,
     products: bool,
+    box_products: bool = True,
+    as_given: bool = False,
 ) -> MomentRelaxation:
     """Each group of columns in `together` shares a clique, even if the program is sparser."""
+    if program.size > _MOST_VARIABLES:
+        raise InputError(f"relax takes up to {_MOST_VARIABLES:,} variables, not {program.size:,}.")
+    lifted = statement_of(program)
+    statement = lifted.unlifted()
+    highest = max(map(degree, [statement.gain, *(one.terms for one in statement.relations)]))
+    least = max((highest + 1) // 2, 1)
+    if (order := order or least) < least:
+        raise InputError(f"this program has degree {highest}, so order must be {least} or more.")
 
     def check(needed: float, size: int) -> None:
         if needed > memory_limit * 2**30:
@@ -284,15 +300,21 @@ def relax_in_groups(
                 "a lower order, no products or a sparser program, or raise memory_limit."
             )
 
-    if program.size > _MOST_VARIABLES:
-        raise InputError(f"relax takes up to {_MOST_VARIABLES:,} variables, not {program.size:,}.")
-    form = standard_form(program)
-    found = cliques(
-        form.variables,
-        [*_groups(form, order, products=products), *({j + 1 for j in one} for one in together)],
-        order,
-        lambda size: check(expected_bytes(size, order, [], pairs=False), size),
-    )
+    form = standard_form(program, statement, enclosing_box(program, lifted))
+    implied = implied_conditions(form, order, ranges=box_products)
+    form = replace(form, conditions=[*form.conditions, *implied])
+    groups, kept = set(_groups(form, order, products=products)), frozenset(form.variables)
+    found = [group for one in together if (group := kept & {j + 1 for j in one})]
+    found += [frozenset([j]) for j in kept.difference(*found)] if found and as_given else []
+    if not (found and as_given and all(any(one <= own for own in found) for one in groups)):
+        if order == 1 and products and len(kept) <= _ALL_PAIRS:
+            groups.add(kept)
+        found = chordal_cliques(
+            form.variables,
+            [*groups, *found],
+            order,
+            lambda size: check(expected_bytes(size, order, [], pairs=False), size),
+        )
     members = _members(found, form.conditions)
     each = zip(map(len, found), members, strict=True)
     needed = sum(expected_bytes(size, order, inside, pairs=products) for size, inside in each)
@@ -312,30 +334,30 @@ def relax_in_groups(
 
 
 def _means(form: StandardForm, assembly: Assembly) -> Affine:
-    """E[x]. The variable of an epigraph has the mean of the quadratic that it stands for."""
-    size = len(form.centre)
+    """E[x]. A variable that stands for a polynomial has the mean of that, where it is known."""
+    size, defined = len(form.centre), form.statement.defined
     plain = form.centre + form.radius * assembly.means()[1:]
+    polynomials = {j: form.in_v(terms) for j, terms in defined.items()}
+    known = {j: one for j, one in polynomials.items() if assembly.index.holds(one)}
     places = np.arange(size)
-    places[list(form.epigraphs)] = size + np.arange(len(form.epigraphs))
-    return concatenate([plain, *map(assembly.mean, form.epigraphs.values())])[places]
+    places[list(known)] = size + np.arange(len(known))
+    return concatenate([plain, *map(assembly.mean, known.values())])[places]
 
 
 def _groups(form: StandardForm, order: int, *, products: bool) -> Iterator[frozenset[int]]:
     """The sets of variables that must share a clique.
 
-    A constraint that is multiplied by others needs all its variables in one. Otherwise only the two
+    A constraint that is multiplied by others needs all its variables in one. Otherwise only the
     factors of each of its terms do.
     """
     termwise = [form.objective]
     for one in form.conditions:
-        if order == 2 or (products and one.polynomial.degree == 1):
+        if order > 1 or (products and one.polynomial.degree == 1):
             yield one.polynomial.variables
         elif one.polynomial.degree == 2:
             termwise.append(one.polynomial)
     for polynomial in termwise:
-        yield from (frozenset(pair) - {0} for pair in polynomial.monomials.tolist())
-    if order == 1 and products and len(form.variables) <= _ALL_PAIRS:
-        yield frozenset(form.variables)
+        yield from (frozenset(term) - {0} for term in polynomial.monomials.tolist())
 
 
 def _members(found: list[frozenset[int]], conditions: list[Condition]) -> list[list[Condition]]:

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from infoblend._common.arrays import Array, largest
+from infoblend._common.arrays import Array
 from infoblend.modelling._hierarchy.standard_form import StandardForm
 
 _DRAWS = 200
 _RANK_THRESHOLD = 1e-4  # of the largest eigenvalue, in variables that range over [−1, 1]
-_PENALTY = 10.0  # on a constraint's miss, where it and the objective have weights up to 1
 
 
 def rank(matrix: Array) -> int:
@@ -17,10 +16,8 @@ def rank(matrix: Array) -> int:
     return int((values > _RANK_THRESHOLD * values[-1]).sum())
 
 
-def rounded(
-    form: StandardForm, sign: float, cliques: Sequence[Sequence[int]], matrices: Sequence[Array]
-) -> tuple[Array, Array]:
-    """The mean of v, and the best of it and some normal draws with the same moments."""
+def draws(form: StandardForm, cliques: Sequence[Sequence[int]], matrices: Sequence[Array]) -> Array:
+    """The mean of v, and then some normal draws with the same moments."""
     rng, size = np.random.default_rng(0), len(form.centre)
     mean, moves, drawn = np.zeros(size), np.zeros((_DRAWS, size)), np.zeros(size, bool)
     for clique, matrix in zip(cliques, matrices, strict=True):
@@ -39,10 +36,4 @@ def rounded(
         drawn[columns] = True
     points = np.vstack([mean, mean + moves])
     points[1:, form.limited] = points[1:, form.limited].clip(-1, 1)
-    lifted = np.column_stack([np.ones(len(points)), points])
-    varying = form.objective.weights[form.objective.monomials.any(axis=1)]
-    merits = sign * form.objective.at(lifted) / (largest(varying) or 1.0)
-    for one in form.conditions:
-        values = one.polynomial.at(lifted)
-        merits += _PENALTY * (np.abs(values) if one.equality else np.maximum(-values, 0.0))
-    return mean, points[merits.argmin()]
+    return points

@@ -288,11 +288,11 @@ def expanded(expression: Quadratic, width: int, equality: bool = False) -> Quadr
         float(rest[-1] + left._constant @ right._constant),
         equality,
     )
-    if left._constant.any() or right._constant.any():
-        sides = (
-            sparse.hstack([one._widened(width), one._constant[:, None]]) for one in (left, right)
-        )
-        keep_factors(constraint, Factors(*map(sparse.csr_array, sides), rest))  # type: ignore[call-arg]
+    sides = (
+        sparse.hstack([one._widened(width), sparse.csr_array(one._constant[:, None])], "csr")
+        for one in (left, right)
+    )
+    keep_factors(constraint, Factors(next(sides), next(sides), rest))
     return constraint
 
 

@@ -21,6 +21,7 @@ PartKind: TypeAlias = Literal[
 ]
 UNNAMED = "unnamed"
 OBJECTIVE = "objective"  # the variables and constraints that stand for a nonlinear objective
+LIFTED = "lifted product"  # those that stand for a factor of a polynomial
 _BINDING = 1e-4  # relative to the largest; a smaller multiplier is an interior-point solver's zero
 
 

@@ -64,6 +64,10 @@ def keep_factors(constraint: QuadraticConstraint, factors: Factors) -> None:
     object.__setattr__(constraint, "_factors", factors)
 
 
+def factors_of(constraint: QuadraticConstraint) -> Factors | None:
+    return constraint._factors
+
+
 def expansion_at(constraint: QuadraticConstraint, x: Array) -> tuple[float, Array]:
     """Its value and gradient, without the cancellation that a distant x would cause."""
     point = np.append(x, 1.0)

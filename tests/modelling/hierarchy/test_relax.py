@@ -112,17 +112,22 @@ def test_a_feasible_point_lifts_to_a_feasible_one_of_the_same_value(order):
     assert relaxed.moments([2, 0]).at(lifted) == pytest.approx(np.outer([1, 3, 1], [1, 3, 1]))
 
 
-def test_a_bound_is_only_certified_where_the_variables_are_limited():
-    def bound_with(limit):
+def test_a_bound_needs_limits_or_an_objective_that_grows():
+    def bound_with(limit, objective):
         model = Builder()
-        x = model.variable(limit=limit)
-        model.require(x**2 >= 4)
-        found = read(model.minimise((x - 1) ** 2))
+        x = model.variable(2, limit=limit)
+        model.require(x[0] ** 2 >= 4)
+        found = read(model.minimise(objective(x)))
         assert found.estimate == pytest.approx(1, abs=1e-4)
+        assert np.isinf(found.bound) == any("No bound" in note for note in found.notes)
         return found.bound
 
-    assert bound_with(np.inf) == -np.inf
-    assert 0.999 <= bound_with(10) <= 1
+    def valley(x):
+        return (x[0] - x[1]) ** 2 + 1
+
+    assert bound_with(np.inf, valley) == -np.inf
+    assert 0.999 <= bound_with(10, valley) <= 1
+    assert 0.999 <= bound_with(np.inf, lambda x: (x[0] - 1) ** 2 + (x[0] - x[1]) ** 2) <= 1
 
 
 def test_a_norm_in_the_objective_is_limited_by_its_argument():
@@ -194,7 +199,7 @@ def test_what_cannot_be_done_is_refused():
     with pytest.raises(ib.InputError, match=r"70,058,751 moments, and needs about [\d.e+]+ GiB"):
         relax(model.maximise(x[0]), order=2)
     with pytest.raises(ib.InputError, match="order"):
-        relax(model.maximise(x[0]), order=3)
+        relax(model.maximise(x[0]), order=0)
     with pytest.raises(ib.InputError, match="minimise or maximise"):
         relax(model)
     model.require(x[0] >= 2)
