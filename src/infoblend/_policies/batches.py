@@ -14,12 +14,12 @@ from infoblend._common.results import Result, details_of, lines_of
 from infoblend._policies.suggestion import cost_verdict, in_outcome, run_title
 from infoblend._problem.blends.sets import MeasurementSet, Sphere, item_name
 from infoblend._problem.cautions import telling_sizes
-from infoblend._problem.problem import Problem, belief_of, checked_problem, noise_of
+from infoblend._problem.problem import Problem, belief_of, checked_problem
 from infoblend._problem.weighing import AmountRounder
 from infoblend._search.deciding import search_type
 from infoblend._search.decisions.decision import Decision
 from infoblend._search.decisions.prior import decision_kind
-from infoblend._search.improvement.joint import after_blends
+from infoblend._search.improvement.joint import as_if_measured
 from infoblend._search.stated import checked_members
 from infoblend.modelling._solving.settings import Settings, resolve
 
@@ -77,6 +77,8 @@ class Batch(Result):
                 self.runs[i] if self.runs else None, self.items[i] if self.items else None
             )
             lines += [f"\nBlend {i + 1} of {len(self.blends)}:{title}", self._table(blend)]
+        if not self.samples:  # a first design
+            return lines
         return [
             *lines,
             f"\nJoint improvement{in_outcome(self.decision)}: {self.improvement:.4g} ± "
@@ -155,21 +157,21 @@ def suggest_batch(
     # Fresh outcomes, so that the design's own luck does not flatter it.
     improvement, spread, pairs = search.simulate(blends, (samples + 1) // 2, rng)
     search.note_cautions(blends)
-    left = after_blends(belief_of(problem).covariance, blends, noise_of(problem))[0]
+    left = belief_of(as_if_measured(problem, blends)).covariance
     return Batch(
         variables=problem.variables,
         notes=search.log.notes,
         _sizes=telling_sizes(problem),
         blends=frozen(blends),
         improvement=improvement,
-        standard_error=spread / pairs**0.5,
+        standard_error=spread / max(pairs, 1) ** 0.5,
         samples=2 * pairs,
-        trace=float(left.diagonal().sum()),
+        trace=float(left.diagonal().sum()) if pairs else np.nan,
         design=design,
         seconds=clock.elapsed,
         decision=search.decision(),
         cost=total_cost,
-        worthwhile=None if total_cost is None else improvement > total_cost,
+        worthwhile=None if total_cost is None or not pairs else improvement > total_cost,
         items=_item_names(problem.measurements, exact),
         amounts=amounts,
     )

@@ -17,7 +17,10 @@ _JITTER = 1e-9  # of the largest variance, so that a joint draw has a Cholesky f
 
 def recipe_blend(search: Search, policy: str, request: Request) -> Array:
     """Choose a blend by the named policy. All but `ascent` take the best of a sample."""
-    assert isinstance(search, RecipeSearch)
+    if not isinstance(
+        search, RecipeSearch
+    ):  # no policy has anything to go on before a first design
+        return np.asarray(search.best_batch(1, request.rng, by_trace=False)[0])
     if policy not in RECIPE_POLICIES:
         raise InputError(
             f"the policy {policy} needs a linear response with no categories. Use one of "

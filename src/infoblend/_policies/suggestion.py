@@ -113,8 +113,9 @@ class Suggestion(Result):
             *lines_of(self.decision),
             f"\nMeasure next:{run_title(self.run, self.item)}",
             self._table(self.u if self.amounts is None else self.amounts),
-            f"Expected improvement{in_outcome(self.decision)}: {self.improvement:.6g}",
         ]
+        if not np.isnan(self.improvement):
+            lines.append(f"Expected improvement{in_outcome(self.decision)}: {self.improvement:.6g}")
         if self.certificate is not None:
             same = np.array_equal(self.certificate.u, self.u)
             subject = "this suggestion" if same else "the menu's item before it was rounded"

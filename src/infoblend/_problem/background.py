@@ -13,7 +13,14 @@ from infoblend._common.errors import InputError, unknown, wrong_kind
 from infoblend._problem import inputs
 from infoblend._problem.blends.sets import WEIGHED_TOLERANCE, MeasurementSet
 from infoblend._problem.levels import level_named
-from infoblend._problem.runs import MOST_RUNS, Others, Response, Runs, check_smooth_size
+from infoblend._problem.runs import (
+    FEWEST_RUNS,
+    MOST_RUNS,
+    Others,
+    Response,
+    Runs,
+    check_smooth_size,
+)
 
 _SUM_TOLERANCE = 1e-6  # a total this near to 1 is not worth a note
 
@@ -96,7 +103,7 @@ class Background:
                     "a smooth response needs the runs themselves, up to "
                     f"{MOST_RUNS:,} of them. Give belief.experiments, or use regression_prior."
                 )
-            check_smooth_size(*self.runs.blends.shape)
+            check_smooth_size(self.runs.blends, 0 if self.tried is None else FEWEST_RUNS)
         if response == self.response:
             return self
         return replace(self, response=cast(Response, response), fit_notes=())

@@ -44,7 +44,7 @@ from infoblend._problem.arguments.polytope import (
     stated_limits,
     with_constant,
 )
-from infoblend._problem.background import Background
+from infoblend._problem.background import Background, span
 from infoblend._problem.belief import Belief
 from infoblend._problem.blends.sets import Listed, MeasurementSet
 from infoblend._problem.levels import Levels, check_levels, levels_of
@@ -62,7 +62,8 @@ from infoblend._problem.problem_arguments import (
     merged,
 )
 from infoblend._problem.regression.priors import Prior
-from infoblend._problem.runs import Others, Response
+from infoblend._problem.regression.responses import smooth_fit
+from infoblend._problem.runs import FEWEST_RUNS, Others, Response, Runs
 
 
 class Problem:
@@ -73,6 +74,7 @@ class Problem:
 
     Args:
         mean: The believed coefficients; or a `Prior`, which brings its covariance and noise too.
+            None, with `variables`, starts a smooth response from no runs.
         covariance: Their covariance. Give this, `std` or `relative_std`.
         std: Their standard deviations: one for all, or one each.
         relative_std: Their standard deviations, as a share of each mean's size.
@@ -150,7 +152,7 @@ class Problem:
 
     def __init__(
         self,
-        mean: VectorLike | Prior,
+        mean: VectorLike | Prior | None,
         covariance: Spread | None = None,
         *,
         std: VectorLike | None = None,
@@ -200,13 +202,25 @@ class Problem:
             variables = prior.variables if variables is None else variables
             intercept = intercept or prior.intercept
             categories = categories or prior.categories
+        is_blank = (
+            mean is None and variables is not None and all(v is None for v in spread.values())
+        )
+        if is_blank:
+            spread = {"std": 0.0}
+            measurements = (
+                "feasible"
+                if isinstance(measurements, str) and measurements == "sphere"
+                else measurements
+            )
         names = variable_names(variables, mean, covariance, intercept=bool(intercept))
         chosen = names[:-1] if intercept else names
         if bounds is not None:
             if upper is not None or not (lower is None or (np.isscalar(lower) and lower == 0)):
                 raise InputError("bounds stands in place of lower and upper. Give only one form.")
             rows |= split_bounds(bounds, len(chosen))
-        coefficients = frozen(inputs.vector(mean, names, "mean"))
+        coefficients = frozen(
+            np.zeros(len(names)) if is_blank else inputs.vector(mean, names, "mean")
+        )
         stated = stated_covariance(spread | {"correlation": correlation}, coefficients, names)
         levels = levels_of(categories, chosen)
         polytope = checked_polytope(chosen, with_one_level_each(rows, levels, chosen))
@@ -215,6 +229,9 @@ class Problem:
         whole = integer_places(integers, chosen)
         permitted = listed and permitted_choices(listed, constraints, levels, whole)
         background = Background(outcome) if prior is None else prior._background(names, outcome)
+        if is_blank:
+            runs = Runs.none(len(names), (limit.response for limit in parsed_limits(limits)))
+            background = dataclasses.replace(background, runs=runs).with_response("smooth")
         measured = tuple(background.runs.responses if background.runs else ()) or None
         if noise_variance is not None:
             background = background.with_noise(_noise(noise_variance))
@@ -337,7 +354,7 @@ class Problem:
         """
         if isinstance(u, Real) and not isinstance(value, Real):
             raise InputError("the arguments look swapped. It is Problem.observe(u, value).")
-        noise = noise_of(self) if noise_variance is None else _noise(noise_variance)
+        noise = usual_noise(self) if noise_variance is None else _noise(noise_variance)
         blend, notes = recipe_of(self, u)
         for note in notes:
             warnings.warn(note, RepairWarning, stacklevel=2)
@@ -345,6 +362,8 @@ class Problem:
         check_levels(blend, levels_in(self), self.variables)
         entries = self._background.checked_others(others)
         after = after_runs(self, blend[None], self._belief, [value], [noise], [entries])
+        if lacks_a_trend(self):
+            return after
         if (runs := after._background.runs) and entries.keys() & runs.block_levels.keys():
             blend, value, noise = runs.innovation(len(runs) - 1, noise_of(self))
         return with_belief(after, self._belief.updated(blend, value, noise))
@@ -487,6 +506,21 @@ def noise_of(problem: Problem) -> float:
     return problem.noise_variance
 
 
+def usual_noise(problem: Problem) -> float:
+    """The noise of a measurement, or 0 if it is left for the first runs to show."""
+    return (problem.noise_variance or 0.0) if lacks_a_trend(problem) else noise_of(problem)
+
+
+def lacks_a_trend(problem: Problem) -> bool:
+    """Whether it started from no runs, so that `mean` and `covariance` only hold a place."""
+    return problem.response == "smooth" and not problem.standard_deviations.any()
+
+
+def lacks_runs(problem: Problem) -> bool:
+    """Whether a smooth response has too few runs to be fitted."""
+    return problem.response == "smooth" and len(problem._background.runs or ()) < FEWEST_RUNS
+
+
 def background_of(problem: Problem) -> Background:
     return problem._background
 
@@ -496,6 +530,8 @@ def with_background(problem: Problem, **changes: Any) -> Problem:
 
 
 def with_response(problem: Problem, response: object) -> Problem:
+    if response == "linear" and lacks_a_trend(problem):
+        raise InputError("a response that started from no runs stays smooth, as it has no prior.")
     return problem._with(_background=problem._background.with_response(response))
 
 
@@ -542,7 +578,18 @@ def after_runs(
     background = problem._background.after(
         blends, results, noises, problem.noise_variance or 0.0, others
     )
-    return problem._with(_belief=belief, _background=background, measurements=left)
+    after = problem._with(_belief=belief, _background=background, measurements=left)
+    return _with_first_trend(after) if lacks_a_trend(after) and not lacks_runs(after) else after
+
+
+def _with_first_trend(problem: Problem) -> Problem:
+    """Give a problem that started from no runs what `regression_prior` would give it now."""
+    runs = problem._background.runs
+    assert runs is not None
+    fit = smooth_fit(runs, problem.variables, levels_in(problem))
+    covariance = checked_covariance(fit.root.T @ fit.root, problem.variables, repair=False)
+    fitted = problem._with(_belief=Belief(frozen(fit.mean), covariance), noise_variance=fit.noise)
+    return with_background(fitted, tried=span(runs.blends), results=span(runs.results))
 
 
 def ingredients_of(problem: Problem) -> Names:

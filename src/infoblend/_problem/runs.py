@@ -1,6 +1,6 @@
 """The runs behind a belief."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
@@ -15,19 +15,28 @@ Others: TypeAlias = Mapping[str, float | str]  # a run's entries in columns besi
 MOST_RUNS = 2_000  # of a smooth response, whose work grows with their cube
 FEWEST_RUNS, _MOST_VARIABLES = 3, 60
 OWN_BLOCK = -1  # of a run whose block is not known
+TOO_FEW_RUNS = (
+    f"nothing is known of the outcome until {FEWEST_RUNS} runs have results. Plan a first design "
+    "with suggest --batch, or give a belief."
+)
 
 
-def fits_a_smooth_response(runs: int, variables: int) -> bool:
-    return FEWEST_RUNS <= runs <= MOST_RUNS and variables <= _MOST_VARIABLES
+def fits_a_smooth_response(blends: Array, fewest: int = FEWEST_RUNS) -> bool:
+    return fewest <= len(blends) <= MOST_RUNS and _chosen_count(blends) <= _MOST_VARIABLES
 
 
-def check_smooth_size(runs: int, variables: int) -> None:
-    if not fits_a_smooth_response(runs, variables):
+def check_smooth_size(blends: Array, fewest: int = FEWEST_RUNS) -> None:
+    if not fits_a_smooth_response(blends, fewest):
         raise InputError(
             f"a smooth response takes {FEWEST_RUNS} to {MOST_RUNS:,} runs and at most "
-            f"{_MOST_VARIABLES} variables, not {runs:,} and {variables:,}. Use fewer, or a linear "
-            "response."
+            f"{_MOST_VARIABLES} variables, not {len(blends):,} and {_chosen_count(blends):,}. Use "
+            "fewer, or a linear response."
         )
+
+
+def _chosen_count(blends: Array) -> int:
+    """Count the variables but for an intercept."""
+    return int(blends.shape[1] - (blends[:, -1] == 1).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +59,13 @@ class Runs:
     responses: Mapping[str, Array] = field(default_factory=dict)
     block_levels: Mapping[str, Names] = field(default_factory=dict)
     between: float = 0.0
+
+    @classmethod
+    def none(cls, variables: int, responses: Iterable[str]) -> "Runs":
+        """No runs yet, of a project that will record these other responses."""
+        nothing, recorded = np.zeros(0), dict.fromkeys(responses, np.zeros(0))
+        blends, blocks = np.zeros((0, variables)), np.zeros((0, 0), int)
+        return cls(blends, nothing, nothing, nothing, blocks, responses=recorded)
 
     def __len__(self) -> int:
         return len(self.results)
@@ -81,9 +97,12 @@ class Runs:
     def followed_by(
         self, blends: Array, results: Array, noises: Array, usual: float, others: Sequence[Others]
     ) -> "Runs":
-        """A noise of `usual` over a whole number is that of a mean of so many readings."""
-        counts = np.maximum(np.round(usual / noises), 1)
-        is_usual = np.isclose(counts * noises, usual, atol=0)
+        """A noise of `usual` over a whole number is that of a mean of so many readings.
+
+        A noise of 0 is that of one reading, while it is not known.
+        """
+        counts = np.maximum(np.round(usual / np.where(noises > 0, noises, np.inf)), 1)
+        is_usual = np.isclose(counts * noises, usual, atol=0) | (noises == 0)
         codes, levels = np.full((len(blends), self.blocks.shape[1]), OWN_BLOCK), {}
         for j, (name, labels) in enumerate(self.block_levels.items()):
             known = {label_key(label): label for label in labels}

@@ -10,9 +10,16 @@ from infoblend._common.arrays import Array
 from infoblend._common.errors import InputError
 from infoblend._problem.belief import Belief
 from infoblend._problem.limits import Limit, parsed_limits
-from infoblend._problem.problem import Problem, background_of, belief_of, levels_in, noise_of
+from infoblend._problem.problem import (
+    Problem,
+    background_of,
+    belief_of,
+    lacks_runs,
+    levels_in,
+    noise_of,
+)
 from infoblend._problem.regression.smooth import smooth_response
-from infoblend._problem.runs import FEWEST_RUNS, Runs
+from infoblend._problem.runs import FEWEST_RUNS, TOO_FEW_RUNS, Runs
 
 
 class Surface(Protocol):
@@ -79,6 +86,8 @@ def surface_of(problem: Problem) -> Surface:
     background = background_of(problem)
     if background.response == "linear" or background.runs is None:
         return Plane(belief_of(problem))
+    if lacks_runs(problem):
+        raise InputError(TOO_FEW_RUNS)
     return _smooth_surface(problem, background.runs)
 
 

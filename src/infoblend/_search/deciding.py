@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 from infoblend._common.arrays import Array
+from infoblend._common.errors import InputError
 from infoblend._problem.cautions import cautions
-from infoblend._problem.problem import Problem, checked_problem, needs_recipes
+from infoblend._problem.problem import Problem, checked_problem, lacks_runs, needs_recipes
+from infoblend._problem.runs import TOO_FEW_RUNS
 from infoblend._problem.surfaces import shared_noise
 from infoblend._problem.weighing import AmountRounder
 from infoblend._search.decisions.decision import Decision, decision_at
@@ -18,6 +20,10 @@ _EXTRA_ROOM = (0.1, 0.3, 1.0)  # standard deviations
 
 def search_type(problem: Problem, *, for_a_batch: bool = False) -> type[Search]:
     """Choose the kind of search that suits a problem."""
+    if lacks_runs(problem):
+        from infoblend._search.recipes.first_design import FirstDesign
+
+        return FirstDesign
     # Only the search among recipes knows that a batch shares its block's effect.
     in_a_block = for_a_batch and shared_noise(problem) and problem.measurements.name == "feasible"
     if not (needs_recipes(problem) or in_a_block):
@@ -65,6 +71,8 @@ def decide(
         (array([0., 1.]), 1.0)
     """
     settings = resolve(settings, backend, [decision_kind(checked_problem(problem))])
+    if lacks_runs(problem):
+        raise InputError(TOO_FEW_RUNS)
     decision = search_type(problem).decide(problem, settings, worst_case=worst_case)
     if total is None and increment is None:
         return decision
@@ -76,6 +84,15 @@ def decide(
         if (found := _round_amounts(problem, decision, safer.x, total, increment)).meets_limits:
             return found
     return rounded
+
+
+def decision_so_far(
+    problem: Problem, backend: str | None = None, settings: Settings | None = None
+) -> Decision:
+    """Decide, or give a decision of NaN while a campaign waits for its first results."""
+    if lacks_runs(problem):
+        return search_type(problem).decide(problem, Settings(), worst_case=False)
+    return decide(problem, backend=backend, settings=settings)
 
 
 def _round_amounts(

@@ -19,7 +19,7 @@ from infoblend._lab.campaigns.status import CampaignStatus, status_of
 from infoblend._lab.campaigns.transaction import side_by_side, transaction_on
 from infoblend._problem.problem import Problem, checked_problem
 from infoblend._problem.runs import Others, Response
-from infoblend._search.deciding import decide
+from infoblend._search.deciding import decision_so_far
 from infoblend._search.decisions.decision import Decision
 from infoblend.modelling._solving.settings import Settings
 
@@ -67,7 +67,9 @@ class Campaign:
             The campaign.
         """
         campaign = cls(path)
-        decide(checked_problem(problem))  # a prior with no answer would be sealed into the file
+        decision_so_far(
+            checked_problem(problem)
+        )  # a prior with no answer would be sealed into the file
         create_campaign(campaign.path, problem)
         return campaign
 
@@ -264,7 +266,7 @@ class Campaign:
             document, notes = revision(transaction.problem, source, response)
             transaction.add("revise", problem=document)
             revised = transaction.opened.revised().replay().problem
-            decision = decide(revised)
+            decision = decision_so_far(revised)
         allowed = revised.measurements.contains
         if barred := [
             run for run in transaction.ledger.waiting if not allowed(np.array([run.u]))[0]

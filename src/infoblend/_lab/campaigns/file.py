@@ -18,7 +18,7 @@ from infoblend._lab.campaigns.replay import Replay
 from infoblend._lab.problem_files.reader import problem_from
 from infoblend._lab.problem_files.writer import document_of
 from infoblend._problem.inputs import LARGEST
-from infoblend._problem.problem import Problem, background_of
+from infoblend._problem.problem import Problem, background_of, lacks_a_trend
 from infoblend.modelling._formats.linear_reader import SUFFIXES
 
 _KIND = "infoblend campaign"
@@ -73,6 +73,9 @@ def campaign_from(document: dict[str, Any]) -> Opened:
     except InputError as error:
         raise InputError(f"event {place}: {error}") from error
     size = opened.prior.size
+    for run in opened.ledger.runs if not lacks_a_trend(opened.prior) else ():
+        if run.values and run.noise_variance is None:
+            raise InputError(f"run {run.number}: its result has no noise_variance.")
     for event in file.events:
         _check_numbers(event, size)
         with naming(f"run {event.run}"):

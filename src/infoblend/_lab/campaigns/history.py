@@ -1,13 +1,14 @@
 """The decision after each of a campaign's results."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import overload
 
 from infoblend._common.arrays import Array
 from infoblend._lab.campaigns.replay import Replay
-from infoblend._problem.problem import Problem, belief_of
-from infoblend._search.deciding import decide
+from infoblend._problem.problem import Problem, belief_of, lacks_runs
+from infoblend._search.deciding import decision_so_far
 from infoblend._search.decisions.decision import Decision
 from infoblend.modelling._solving.settings import Settings
 
@@ -43,7 +44,9 @@ class History(Sequence[Stage]):
     def __init__(self, replay: Replay, backend: str | None, settings: Settings | None) -> None:
         self._replay, self._backend, self._settings = replay, backend, settings
         self._stages: dict[int, Stage] = {}
-        self.decision: Decision = decide(replay.problem, backend=backend, settings=settings)
+        self.decision: Decision = decision_so_far(
+            replay.problem, backend=backend, settings=settings
+        )
         self._stages[len(self) - 1] = _stage(self.decision, replay.problem)
 
     def __len__(self) -> int:
@@ -59,13 +62,15 @@ class History(Sequence[Stage]):
         k = range(len(self))[index]
         if k not in self._stages:
             problem = self._replay.stage(k)
-            decision = decide(problem, backend=self._backend, settings=self._settings)
+            decision = decision_so_far(problem, backend=self._backend, settings=self._settings)
             self._stages[k] = _stage(decision, problem)
         return self._stages[k]
 
 
 def _stage(decision: Decision, problem: Problem) -> Stage:
-    trace = float(belief_of(problem).covariance.diagonal().sum())
+    trace = (
+        math.nan if lacks_runs(problem) else float(belief_of(problem).covariance.diagonal().sum())
+    )
     return Stage(
         decision.x, decision.value, decision.expected_value, decision.standard_deviation, trace
     )

@@ -118,7 +118,7 @@ class Ledger:
         run.others = (run.others if event.action == "amend" else {}) | (event.others or {})
         if event.value is not None:
             run.values.append(event.value)
-        if not run.values or run.noise_variance is None:
+        if not run.values:
             raise InputError(f"run {run.number} has no result yet. Give its value.")
         if event.u is not None and event.u != run.u:
             run.u, run.amounts = event.u, event.amounts

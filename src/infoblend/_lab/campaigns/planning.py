@@ -28,8 +28,8 @@ from infoblend._policies.catalogue import OwnPolicy, PolicyName
 from infoblend._policies.suggestion import STEP_IS_NO_INCREMENT, Suggestion, suggest
 from infoblend._problem.blends.sets import TYPED_TOLERANCE, item_name
 from infoblend._problem.cautions import cautions
-from infoblend._problem.problem import ingredients_of
-from infoblend._search.deciding import decide
+from infoblend._problem.problem import ingredients_of, lacks_runs
+from infoblend._search.deciding import decision_so_far
 from infoblend._search.improvement.joint import as_if_measured
 from infoblend.modelling._solving.settings import Settings
 
@@ -116,8 +116,8 @@ class Planning:
         present = self._present
         notes = [*plan.notes, *transaction.notes]
         if self._kept:  # the decision that is shown must not count on results still to come
-            decision = decide(present)
-            assumed = cautions(self._problem, plan.decision.x)
+            decision = decision_so_far(present)
+            assumed = () if lacks_runs(present) else cautions(self._problem, plan.decision.x)
             notes = [*decision.notes, *(note for note in notes if note not in assumed)]
             plan = replace(plan, decision=decision)
             notes.append(

@@ -13,6 +13,7 @@ from infoblend._problem.problem import (
     after_runs,
     background_of,
     belief_of,
+    lacks_a_trend,
     noise_of,
     with_background,
     with_belief,
@@ -35,7 +36,7 @@ class Replay:
         self._measurements, self.noises = self._independent_measurements()
         self._stride = 1 + len(runs) * prior.size**2 // _KEPT_ENTRIES
         self._kept = [belief := belief_of(prior)]
-        self.predicted, self.surprises = np.zeros(len(runs)), np.zeros(len(runs))
+        self.predicted, self.surprises = np.full((2, len(runs)), np.nan)
         with np.errstate(all="ignore"):  # an overflow is refused below
             for k, (blend, value, noise) in enumerate(self._measurements):
                 expected, deviation = belief.predict(blend, noise)
@@ -44,7 +45,7 @@ class Replay:
                 belief = belief.updated(blend, value, noise)
                 if (k + 1) % self._stride == 0:
                     self._kept.append(belief)
-        if not (np.isfinite(belief.mean).all() and np.isfinite(self.surprises).all()):
+        if not np.isfinite([*belief.mean, *self.surprises[: len(self._measurements)]]).all():
             raise InputError("the results are too large to compute with. Use other units.")
         if prior.response == "smooth":
             self._predict_smoothly()
@@ -64,6 +65,7 @@ class Replay:
 
     def belief(self, count: int) -> Belief:
         """The belief after this many results."""
+        count = min(count, len(self._measurements))
         kept, since = divmod(count, self._stride)
         belief = self._kept[kept]
         for k in range(count - since, count):
@@ -71,7 +73,7 @@ class Replay:
         return belief
 
     def warning(self, k: int) -> str:
-        worst = int(np.abs(self.surprises[: k + 1]).argmax())
+        worst = int(np.nanargmax(np.abs(self.surprises[: k + 1])))
         cure = (
             "Check the value, its units and the blend; the run can be amended or dropped."
             if worst == k
@@ -93,7 +95,9 @@ class Replay:
         """Each result from a fit to the runs before it. Many are refitted only as they grow."""
         every = background_of(self._after(len(self.runs), belief_of(self.prior))).runs
         assert every is not None
-        earlier, start = len(every) - len(self.runs), 0
+        earlier = len(every) - len(self.runs)
+        # With no prior, little can be expected before each variable shows a slope and a curve.
+        start = max(2 * self.prior.size + 1 - earlier, 0) if lacks_a_trend(self.prior) else 0
         while start < len(self.runs):
             known = earlier + start
             stop = start + (1 if known < _REFITTED_EACH_TIME else known // 2)
@@ -107,7 +111,9 @@ class Replay:
 
     def _independent_measurements(self) -> tuple[list[tuple[Array, float, float]], list[float]]:
         """Each run's blend, result and noise, freed of its blocks' effects; and its own noise."""
-        noises = [run.noise_variance or 0.0 for run in self.runs]
+        noises = [run.noise_variance or np.nan for run in self.runs]
+        if lacks_a_trend(self.prior):  # there is no linear belief to update
+            return [], noises
         found = list(zip(self.blends, (run.values[-1] for run in self.runs), noises, strict=True))
         every = background_of(self._after(len(found), belief_of(self.prior))).runs
         for k, run in enumerate(self.runs):

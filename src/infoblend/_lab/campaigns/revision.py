@@ -69,7 +69,8 @@ def revision(
     notes = [
         f"The campaign keeps its {key}: {getattr(prior, key)}, not {getattr(source, key)}."
         for key in ("sense", "offset", "noise_variance")
-        if getattr(source, key) not in (None, getattr(prior, key))
+        if getattr(prior, key) is not None
+        and getattr(source, key) not in (None, getattr(prior, key))
     ]
     if response is None and source.response != prior.response:
         notes.append(f"The campaign stays {prior.response}. To change that, add --response.")

@@ -60,7 +60,7 @@ class Observation(Result):
         value: What was measured.
         noise_variance: Of that measurement.
         time: When it was recorded, or last amended.
-        predicted: What the results before it led one to expect.
+        predicted: What the results before it led one to expect; NaN if they were too few.
         surprise: Its distance from that, in standard deviations.
         run: The number of its run.
 
@@ -82,11 +82,11 @@ class Observation(Result):
     run: int
 
     def _body(self) -> list[str]:
-        return [
-            f"Run {self.run}: {self.value:.8g}, where {self.predicted:.6g} was expected "
-            f"({self.surprise:+.1f} standard deviations), for the blend",
-            self._table(self.u),
-        ]
+        said = f"Run {self.run}: {self.value:.8g}"
+        if not np.isnan(self.predicted):
+            said += f", where {self.predicted:.6g} was expected"
+            said += f" ({self.surprise:+.1f} standard deviations)"
+        return [f"{said}, for the blend", self._table(self.u)]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -116,8 +116,8 @@ class Recorded(Result):
             [
                 f"run {seen.run}",
                 f"{seen.value:.8g}",
-                f"expected {seen.predicted:.6g}",
-                f"{seen.surprise:+.1f} standard deviations",
+                "" if np.isnan(seen.predicted) else f"expected {seen.predicted:.6g}",
+                "" if np.isnan(seen.predicted) else f"{seen.surprise:+.1f} standard deviations",
             ]
             for seen in self.observations
         ]

@@ -208,7 +208,7 @@ class CampaignStatus(Result):
                     f"{moved:.3g}",
                 ]
             )
-        return columns(rows, "")
+        return columns([["" if cell.endswith("nan") else cell for cell in row] for row in rows], "")
 
 
 def status_of(opened: Opened, backend: str | None, settings: Settings | None) -> CampaignStatus:

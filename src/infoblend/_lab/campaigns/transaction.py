@@ -24,8 +24,8 @@ from infoblend._problem.problem import (
     background_of,
     blend_of,
     levels_in,
-    noise_of,
     recipe_of,
+    usual_noise,
 )
 
 # Amounts that differ from the plan by more than this share of the largest are not a slip of the
@@ -92,10 +92,9 @@ class Transaction:
                         f"run {number} has replicates, so give no blend. Amend it later."
                     )
                 values = [real(one[0], "value") for one in ((value,), *repeats)]
-                precisions = 1 / np.array(
-                    [self._noise(n) for n in (noise, *(one[2] for one in repeats))]
-                )
-                value, noise = float(np.average(values, weights=precisions)), 1 / precisions.sum()
+                noises = np.array([self._noise(n) for n in (noise, *(one[2] for one in repeats))])
+                value = float(np.average(values, weights=1 / noises if noises.all() else None))
+                noise = 1 / (1 / noises).sum() if noises.all() else None
                 self.notes.append(f"Run {number} has the mean of {len(values)} readings.")
                 entries = (others, *(one[3] for one in repeats))
                 others = pooled_others([self._background.checked_others(one) for one in entries])
@@ -209,7 +208,13 @@ class Transaction:
             amounts = self._amounts.kept(blend, run)
         others = self._background.checked_others(others) or None
         self.add(
-            action, number, u=u, amounts=amounts, value=value, noise_variance=noise, others=others
+            action,
+            number,
+            u=u,
+            amounts=amounts,
+            value=value,
+            noise_variance=noise or None,
+            others=others,
         )
         self._recorded.append(self.ledger.run(number))
 
@@ -286,7 +291,7 @@ class Transaction:
 
     def _noise(self, given: Any) -> float:
         if given is None:
-            return noise_of(self.problem)
+            return usual_noise(self.problem)
         return real(given, "noise_variance", positive=True)
 
 

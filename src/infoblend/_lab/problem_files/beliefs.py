@@ -72,6 +72,7 @@ def read_belief(
         None,
         tuple(section.fit_notes or ()),
     )
+    response = section.response or "linear"
     tried = arrays.read(section.tried, "belief.tried")
     results = span(inputs.numbers(section.results, "belief.results")) if section.results else None
     if given & {"samples", "experiments"}:
@@ -85,9 +86,18 @@ def read_belief(
         fit_notes += prior.notes
         noise, tried, outcome = prior.noise_variance or noise, prior.tried, prior.outcome
         results, categories, runs = prior.results, prior.categories, runs_of(prior)
+    elif names and mean is None and default_mean is None and not spread:
+        runs = replace(
+            Runs.none(len(variable_names(names, None, None, intercept=section.intercept)), limited),
+            noise=noise,
+        )
+        mean, response = np.zeros(runs.blends.shape[1]), section.response or "smooth"
+        if response == "linear":
+            raise InputError('belief.mean is missing. With no runs, the response must be "smooth".')
     elif mean is None and default_mean is None:
         raise InputError(
-            "belief.mean is missing. Give it, or belief.experiments or belief.samples."
+            "belief.mean is missing. Give it, or belief.experiments or belief.samples; or, to "
+            "start from no runs, the variables."
         )
     elif not spread and default_mean is None:
         raise InputError("belief.covariance is missing. Give it, or std, or factors and diagonal.")
@@ -104,7 +114,7 @@ def read_belief(
     if section.runs is not None:
         runs = _stored_runs(section.runs, len(names))
     background = Background(outcome, notes, fractions, tried, results, runs, categories=categories)
-    background = replace(background.with_response(section.response), fit_notes=fit_notes)
+    background = replace(background.with_response(response), fit_notes=fit_notes)
     return StatedBelief(
         names, {"mean": mean, **spread, **flags, "categories": categories}, background
     )
@@ -162,7 +172,7 @@ def _estimated(
         readings=sheet.counts,
         categories=categories,
         blocks=blocks,
-        response=cast(Response, section.response),
+        response=cast(Response, section.response or "linear"),
         others=sheet.others,
     )
 
@@ -186,7 +196,11 @@ def _layout(
 
 def _stored_runs(section: RunsSection, size: int) -> Runs:
     count = len(section.results)
-    blends = inputs.numbers(section.blends, "belief.runs.blends")
+    blends = (
+        inputs.numbers(section.blends, "belief.runs.blends")
+        if section.blends
+        else np.zeros((0, size))
+    )
     results, variances, counts, blocks = (
         inputs.numbers(given, "belief.runs")
         for given in (

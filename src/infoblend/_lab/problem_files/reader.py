@@ -157,9 +157,10 @@ def _recipes(given: Any, field: str, arrays: Arrays, belief: StatedBelief) -> An
 
 
 def _measurements(section: MeasurementSection, arrays: Arrays, belief: StatedBelief) -> Any:
-    name = (section.set or ("sphere" if section.menu is None else "menu")).replace(
-        "non-neg", "nonneg"
+    usual = (
+        "sphere" if belief.background.runs is None or len(belief.background.runs) else "feasible"
     )
+    name = (section.set or (usual if section.menu is None else "menu")).replace("non-neg", "nonneg")
     for key, sets in _SETS_THAT_TAKE.items():
         if getattr(section, key) is not None and name not in sets:
             wanted = " or ".join(f'"{option}"' for option in sets)

@@ -32,7 +32,7 @@ class BeliefSection(Section):
     count: str | None = None
     categories: list[str] | None = None
     blocks: list[str] | None = None
-    response: Word = "linear"
+    response: Word | None = None
     runs: RunsSection | None = None
     where: dict[str, float | str] | None = None
     as_fractions: bool | list[str] = False

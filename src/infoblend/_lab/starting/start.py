@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, cast, get_args
 
+import numpy as np
+
 from infoblend._common.arrays import Array
 from infoblend._common.checks import real
 from infoblend._common.documents import parsed_document
@@ -125,7 +127,7 @@ class _Reader:
         if self._answers.response == "smooth":  # refused before a long sheet is judged
             results = [self._table.cells(j) for j, kind in settled.items() if kind == "outcome"]
             if (runs := sum(map(is_number, results[0]))) > 2 * MOST_RUNS:
-                check_smooth_size(runs, len(self._table.rows[0]) - len(results))
+                check_smooth_size(np.zeros((runs, len(self._table.rows[0]) - len(results))))
         while True:
             draft = self._draft(settled)
             read_sheet(self._table, draft.layout(), strict=True)  # a bad cell comes first

@@ -20,7 +20,7 @@ from infoblend._problem.levels import levels_of, with_levels
 from infoblend._problem.regression.linear import Fit, linear_fit
 from infoblend._problem.regression.responses import smooth_fit
 from infoblend._problem.regression.sample_checks import doubts_about_samples
-from infoblend._problem.runs import FEWEST_RUNS, Response, Runs, fits_a_smooth_response
+from infoblend._problem.runs import Response, Runs, fits_a_smooth_response
 
 Uncertainty: TypeAlias = Literal["spread", "standard-error"]
 
@@ -178,7 +178,7 @@ def regression_prior(
         results=span(runs.results),
         response=response,
         categories=chosen,
-        _runs=runs if fits_a_smooth_response(max(len(runs), FEWEST_RUNS), len(names)) else None,
+        _runs=runs if fits_a_smooth_response(runs.blends, 0) else None,
     )
 
 

@@ -46,7 +46,7 @@ def smooth_fit(runs: Runs, names: Names, levels: Levels) -> Fit:
 
 def chosen_response(runs: Runs | None, levels: Levels) -> tuple[Response, str]:
     """By the Bayes factor, with the reason in words."""
-    if runs is None or not fits_a_smooth_response(*runs.blends.shape):
+    if runs is None or not fits_a_smooth_response(runs.blends):
         return "linear", "The runs or the variables are outside the limits of a smooth one."
     log_odds = smooth_response(runs, levels).log_odds()
     said, is_few = _in_words(log_odds), len(runs) <= _FEW_RUNS
@@ -57,7 +57,7 @@ def chosen_response(runs: Runs | None, levels: Levels) -> tuple[Response, str]:
 
 def evidence_of_a_curve(runs: Runs, levels: Levels) -> str | None:
     """In words, if it is positive in the sense of Kass and Raftery (1995)."""
-    if not fits_a_smooth_response(*runs.blends.shape):
+    if not fits_a_smooth_response(runs.blends):
         return None
     log_odds = smooth_response(runs, levels).log_odds()
     return _in_words(log_odds) if log_odds > np.log(_POSITIVE_ODDS) else None

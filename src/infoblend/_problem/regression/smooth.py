@@ -48,7 +48,7 @@ class SmoothResponse:
     """A fitted response, with moments in the outcome's units and without the noise."""
 
     def __init__(self, runs: Runs, levels: Levels) -> None:
-        check_smooth_size(*runs.blends.shape)
+        check_smooth_size(runs.blends)
         self._coordinates, self._runs = Coordinates.of(runs.blends, levels), runs
         self._offset, self._scale = _standardising(runs)
         self._widened = (_WIDENING * self._scale) ** 2

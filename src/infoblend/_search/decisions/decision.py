@@ -128,6 +128,8 @@ class Decision(Result):
         return f"{self.sense}, alpha {self.alpha:g}, by {self.backend}"
 
     def _body(self) -> list[str]:
+        if np.isnan(self.value):
+            return ["No decision yet: there are too few results."]
         lines = [
             f"Robust decision: {claim_of(self)}",
             f"  expected {self.expected_value:.7g}, standard deviation "

@@ -5,7 +5,7 @@ import numpy as np
 from infoblend._common.arrays import Array
 from infoblend._problem.belief import Belief, measurement_effects
 from infoblend._problem.covariance import Covariance
-from infoblend._problem.problem import Problem, after_runs, belief_of, noise_of
+from infoblend._problem.problem import Problem, after_runs, belief_of, lacks_runs, noise_of
 from infoblend._search.decisions.diagnosis import RayFoundError
 from infoblend._search.improvement.criterion import Criterion, subgradient
 from infoblend._search.improvement.unbounded import unbounded_outcome
@@ -46,5 +46,7 @@ class Joint:
 def as_if_measured(problem: Problem, blends: Array) -> Problem:
     """The problem if each blend gave its predicted result: only the covariance moves."""
     belief = belief_of(problem)
+    if lacks_runs(problem):
+        return after_runs(problem, blends, belief)
     covariance = after_blends(belief.covariance, blends, noise_of(problem))[0]
     return after_runs(problem, blends, Belief(belief.mean, covariance))
