@@ -69,7 +69,7 @@ class Column:
     def levels(self) -> int:
         return len(set(self.filled) if self.is_text else np.unique(self.numbers))
 
-    @property
+    @cached_property
     def is_constant(self) -> bool:
         return bool(len(self.numbers)) and not np.ptp(self.amounts)
 
@@ -138,6 +138,7 @@ class Column:
         codes = np.unique([label_key(cell) for cell in self.cells], return_inverse=True)[1]
         return np.asarray(codes[:, None] == np.arange(codes.max() + 1), float)
 
+    @cached_property
     def gaps(self) -> Array:
         return np.array([lacks_value(cell) for cell in self.cells])
 

@@ -10,7 +10,7 @@ from infoblend._common.units import is_percent, unit_of
 from infoblend._lab.sheets import vocabulary
 from infoblend._lab.sheets.batches import amounts_of, fixed_sum
 from infoblend._lab.sheets.columns import Column
-from infoblend._lab.sheets.roles import Role
+from infoblend._lab.sheets.roles import Content, Role
 
 _NORMAL_95 = 1.959964  # standard errors in half of a 95% interval
 _LEAST_PART = 0.05  # of a fixed total; a smaller column could hide in its rounding
@@ -43,7 +43,7 @@ def companions(
         if named <= own and (named or follows in outcomes or leads):
             ours.append(column)
         elif named:
-            roles[column.place] = Role("response", "its name", what="another column's error")
+            roles[column.place] = Role("response", "its name", content=Content.OTHER_ERROR)
         else:
             roles[column.place] = Role("response", "it does not follow the outcome", ("error",))
     ours.sort(key=lambda column: not column.mentions(vocabulary.STANDARD_ERRORS))
@@ -52,7 +52,7 @@ def companions(
             roles[column.place] = Role("error", "its name")
         else:
             roles[column.place] = Role(
-                "label", "it follows from other columns", what="a calculation"
+                "label", "it follows from other columns", content=Content.CALCULATION
             )
     if ours:  # the outcome's error is found, so no other is in doubt
         roles |= {c.place: Role("response", "its name") for c in errors if roles[c.place].rivals}

@@ -17,7 +17,7 @@ from infoblend._lab.sheets.columns import columns_of, heads_groups
 from infoblend._lab.sheets.companions import squared_errors
 from infoblend._lab.sheets.judging import roles_of
 from infoblend._lab.sheets.other_rows import annotations, refuse_a_second_header
-from infoblend._lab.sheets.roles import LIKE_AN_INPUT, Settled
+from infoblend._lab.sheets.roles import Content, Settled
 from infoblend._lab.sheets.slips import missing_codes, odd_levels, odd_results, odd_settings
 from infoblend._lab.sheets.summary_rows import summary_rows
 from infoblend._lab.sheets.tables import Table, is_missing, is_summary_label, lacks_value
@@ -185,9 +185,12 @@ def _guessed_columns(
     whole = all(is_number(row[j]) for row in table.rows for j in numeric) and not any(
         len(table.rows) > 3 and is_counting(table.cells(j)) for j in numeric
     )
-    kept = [j for j in roles if whole or roles[j].evidence == LIKE_AN_INPUT]
+    acting = [
+        j for j, role in roles.items() if role.kind == "response" and "effect" in role.sources
+    ]
+    kept = list(roles) if whole else acting
     chosen = [j for j in numeric if j in roles and roles[j].is_number_to_choose]
-    calculated = [j for j in numeric if j in roles and roles[j].what == "a calculation"]
+    calculated = [j for j in numeric if j in roles and roles[j].content is Content.CALCULATION]
     kept += [j for j in calculated if results and _supplies_the_constant(table, j, chosen, results)]
     columns = [j for j in roles if j in numeric and (j in kept or roles[j].is_number_to_choose)]
     cure = "List the columns to use under variables, or let infoblend init do it."

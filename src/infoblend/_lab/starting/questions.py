@@ -43,7 +43,7 @@ def doubts(table: Table, roles: dict[int, Role]) -> Iterator[Question]:
     groups: dict[object, list[int]] = {}
     for j, role in roles.items():
         if role.rivals:
-            groups.setdefault(role.evidence if role.together else j, []).append(j)
+            groups.setdefault((role.kind, role.rivals) if role.together else j, []).append(j)
     for places in groups.values():
         role, names = roles[places[0]], [table.heading(j) for j in places]
         subject = "it is" if len(places) == 1 else "they are"

@@ -193,9 +193,7 @@ def _with_fractions(
     if wanted and not group:
         settings = [j for j in free if roles[j].kind == "setting"]
         group = [
-            j
-            for j in settings
-            if "its name" not in roles[j].evidence or is_amount(table.heading(j))
+            j for j in settings if "name" not in roles[j].sources or is_amount(table.heading(j))
         ]
     kind: Kind = "ingredient" if wanted else "setting"
     return roles | {

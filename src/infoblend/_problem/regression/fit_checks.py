@@ -30,7 +30,31 @@ def explained(design: Array, terms: Array, results: Array) -> tuple[float, float
     (before, used), (after, needed) = (
         _squares_and_rank(columns, results) for columns in (design, np.hstack([design, terms]))
     )
-    added, spare = needed - used, len(results) - needed
+    return _f_test(before, after, needed - used, len(results) - needed, results)
+
+
+class GrowingFit:
+    """A least-squares design with a constant, which takes each further term in one pass."""
+
+    def __init__(self, design: Array) -> None:
+        self._basis = np.zeros((len(design), 0))
+        for term in design.T:
+            self.add(term)
+
+    def add(self, term: Array) -> None:
+        fresh = _beyond(self._basis, _beyond(self._basis, term))  # twice, to stay orthogonal
+        if (length := np.linalg.norm(fresh)) > RANK_TOLERANCE * np.linalg.norm(term):
+            self._basis = np.column_stack([self._basis, fresh / length])
+
+    def explained(self, values: Array) -> tuple[float, float]:
+        """As `explained`, for all the terms against the constant alone."""
+        (rows, rank), left = self._basis.shape, _beyond(self._basis, values)
+        return _f_test(rows * values.var(), float(left @ left), rank - 1, rows - rank, values)
+
+
+def _f_test(
+    before: float, after: float, added: int, spare: int, results: Array
+) -> tuple[float, float]:
     if added < 1 or spare < 1 or before <= CHAIN_ROUNDING**2 * (results @ results):
         return 0.0, 1.0
     return 1 - after / before, float(betainc(spare / 2, added / 2, min(after / before, 1.0)))
