@@ -17,7 +17,11 @@ _Measure = Annotated[
 ]
 _Total = Annotated[float | None, Option(help="Give amounts that add up to this.")]
 _Step = Annotated[
-    float | None, Option(help="Round the amounts to multiples of this, within the rules.")
+    list[str] | None,
+    Option(
+        metavar="[NAME=]STEP",
+        help="Round the amounts, or one variable, to multiples of this, within the rules.",
+    ),
 ]
 _Plot = Annotated[
     Path | None,
@@ -52,6 +56,9 @@ def init(
             metavar="NAME=ROLE",
             help="Any role: ingredient, setting, category, block, error, count, response or label.",
         ),
+    ] = None,
+    integer: Annotated[
+        list[str] | None, Option(metavar="NAME", help="This setting must be a whole number.")
     ] = None,
     limit: Annotated[
         list[str] | None,
@@ -91,7 +98,15 @@ def init(
             raise InputError(f"--role must look like NAME=setting, not {text!r}.")
         roles.append((name.strip(), kind.strip().lower()))
     answers = Answers(
-        outcome, sheet, roles, fractions, minimise, noise_variance, response, limit or ()
+        outcome,
+        sheet,
+        roles,
+        fractions,
+        minimise,
+        noise_variance,
+        response,
+        limit or (),
+        integer or (),
     )
     started = write_starting_problem(
         table, out, answers, ask if can_ask() and not as_json else None
@@ -189,7 +204,7 @@ def suggest(
             "seed": seed,
             "cost": cost,
             "total": total,
-            "increment": step,
+            "increment": _steps(step),
             "backend": backend,
             "settings": settings,
             "progress": progress,
@@ -235,7 +250,7 @@ def decide(
             infoblend.load(file),
             worst_case=worst_case,
             total=total,
-            increment=step,
+            increment=_steps(step),
             backend=backend,
             settings=settings,
         )
@@ -297,6 +312,17 @@ def example(
         else files(__package__).joinpath("starter.toml").read_text("utf-8")
     )
     show(text.rstrip("\n"), tomllib.loads(text) if as_json else None, as_json=as_json)
+
+
+def _steps(texts: list[str] | None) -> dict[str, float] | None:
+    steps = {}
+    for text in texts or ():
+        name, _, size = text.rpartition("=")
+        try:
+            steps[name.strip() or "*"] = float(size)
+        except ValueError:
+            raise InputError(f"--step must look like 5 or time=5, not {text!r}.") from None
+    return steps or None
 
 
 COMMANDS = (init, suggest, decide, evaluate, predict, example)

@@ -63,6 +63,9 @@ _KNOWN = [(re.compile(pattern), unit) for unit, pattern in _SPELLINGS.items()]
 _BRACKETS = re.compile(r"(?<=\S)\s*[(\[{（［【]([^()\[\]{}（）［］【】]*)[)\]}）］】]$")
 _SEPARATOR = re.compile(r"[\s_,，/／:.-]+(in[\s_]+)?|(?=[%％°℃])")
 _LEADING_PERCENT = re.compile(r"((?:wt|vol|mol)?\.? ?%)[ _]+(\S.*)", re.IGNORECASE)
+_SETTING = re.compile(
+    r"(?<![a-z])(temp\w*|time|pressure|speed|ph|age|rate)(?![a-z])", re.IGNORECASE
+)
 _LONGEST_UNIT = 16
 
 
@@ -101,6 +104,14 @@ def is_amount(label: str) -> bool:
 def is_percent(label: str) -> bool:
     unit = unit_of(label)
     return unit is not None and unit.quantity == "percent"
+
+
+def names_a_setting(label: str) -> bool:
+    """Whether it is plainly nothing to weigh out: a temperature, say, or a dose in percent."""
+    unit = unit_of(label)
+    if unit is None or unit.quantity == "other":
+        return bool(_SETTING.search(label))
+    return unit.quantity in ("process", "concentration", "percent")
 
 
 def is_known_unit(text: str) -> bool:

@@ -15,7 +15,7 @@ from infoblend._policies.suggestion import cost_verdict, in_outcome, run_title
 from infoblend._problem.blends.sets import MeasurementSet, Sphere, item_name
 from infoblend._problem.cautions import telling_sizes
 from infoblend._problem.problem import Problem, belief_of, checked_problem
-from infoblend._problem.weighing import AmountRounder
+from infoblend._problem.weighing import AmountRounder, Steps
 from infoblend._search.deciding import search_type
 from infoblend._search.decisions.decision import Decision
 from infoblend._search.decisions.prior import decision_kind
@@ -101,7 +101,7 @@ def suggest_batch(
     seed: int = 0,
     cost: float | None = None,
     total: float | None = None,
-    increment: float | None = None,
+    increment: Steps | None = None,
     time_limit: float | None = None,
     backend: str | None = None,
     settings: Settings | None = None,
@@ -119,7 +119,7 @@ def suggest_batch(
         cost: Of one measurement, in the objective's units.
         total: Also give each blend as amounts that add up to this.
         increment: Round the amounts to multiples of this, within the rules. The blends are scored
-            as rounded.
+            as rounded. It may be a dict, as for `decide`.
         time_limit: Seconds, after which the best so far is returned.
         backend: Use it for every program that it can solve.
         settings: The choice of backends, and their options.
@@ -160,7 +160,7 @@ def suggest_batch(
     left = belief_of(as_if_measured(problem, blends)).covariance
     return Batch(
         variables=problem.variables,
-        notes=search.log.notes,
+        notes=(*search.log.notes, *rounder.notes),
         _sizes=telling_sizes(problem),
         blends=frozen(blends),
         improvement=improvement,

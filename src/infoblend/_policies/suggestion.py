@@ -32,7 +32,7 @@ from infoblend._problem.quantizer import (
     MOST_POINTS,
     USUAL_POINTS,
 )
-from infoblend._problem.weighing import AmountRounder
+from infoblend._problem.weighing import AmountRounder, Steps
 from infoblend._proofs.bounds.result import Bound, bound_sentence
 from infoblend._search.deciding import search_type
 from infoblend._search.decisions.decision import Decision, claim_of
@@ -161,7 +161,7 @@ def suggest(
     dask: str | None = None,
     cost: float | None = None,
     total: float | None = None,
-    increment: float | None = None,
+    increment: Steps | None = None,
     time_limit: float | None = None,
     backend: str | None = None,
     settings: Settings | None = None,
@@ -190,7 +190,7 @@ def suggest(
         cost: Of one measurement, in the objective's units, to compare the improvement with.
         total: Also give the blend as amounts that add up to this.
         increment: Round the amounts to multiples of this, within the rules. The blend is scored
-            as rounded.
+            as rounded. It may be a dict, as for `decide`.
         time_limit: Seconds, after which the best so far is returned. 60 by default with `certify`.
         backend: Use it for every program that it can solve.
         settings: The choice of backends, and their options.
@@ -240,7 +240,7 @@ def suggest(
     hints = (STEP_IS_NO_INCREMENT,) if step and total and not increment and not interleave else ()
     suggestion = Suggestion(
         variables=problem.variables,
-        notes=(*search.log.notes, *hints),
+        notes=(*search.log.notes, *rounder.notes, *hints),
         _sizes=telling_sizes(problem),
         u=frozen(blend),
         improvement=improvement,

@@ -1,6 +1,8 @@
 """Blends as amounts that can be weighed out: scaled to a total, and rounded within the rules."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -8,13 +10,14 @@ from scipy import sparse
 from infoblend._common.accurate import CHAIN_ROUNDING
 from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import real
-from infoblend._common.errors import InputError
-from infoblend._common.units import unit_of
+from infoblend._common.errors import InputError, listing
+from infoblend._common.units import names_a_setting, unit_of
 from infoblend._problem.arguments.blend_set import polytope_of
 from infoblend._problem.arguments.polytope import checked_polytope, fixed_total, with_constant
 from infoblend._problem.blends.few_parts import FewParts
 from infoblend._problem.blends.polytopes import Polyhedral
 from infoblend._problem.blends.sets import Listed, Mixtures
+from infoblend._problem.inputs import positions
 from infoblend._problem.polytope import Polytope
 from infoblend._problem.problem import (
     Problem,
@@ -24,64 +27,82 @@ from infoblend._problem.problem import (
     levels_in,
 )
 
+Steps: TypeAlias = float | Mapping[str, float]
 _MOST_STEPS = 1e8  # in one amount; a solver could not tell more from a whole number
 _SETTING_COST = 1e4  # of moving a setting, so that it moves only if a rule ties it to the amounts
 _TARGET_DIGITS = 4  # of a step; HiGHS can lose a point that moves by about its own tolerance
 _SECONDS = 20.0
+_ONLY_SETTINGS = "The step rounds amounts, and there are none. Name a setting, as in --step time=5."
 
 
 class AmountRounder:
-    """Weighs the parts of a batch. Other entries, such as a temperature, keep their own units."""
+    """Weighs the parts of a batch. Other entries, such as a temperature, keep their own units.
 
-    def __init__(self, problem: Problem, total: float | None, increment: float | None) -> None:
+    One step is for the parts. Steps by name are for any variable, and `*` stands for the parts.
+    """
+
+    def __init__(self, problem: Problem, total: float | None, increment: Steps | None) -> None:
         self._total = None if total is None else real(total, "total", positive=True)
-        self._step = None if increment is None else real(increment, "the step", positive=True)
-        self._problem = problem
+        named = dict(increment) if isinstance(increment, Mapping) else {"*": increment}
+        step = named.pop("*", None)
+        self._step = None if step is None else real(step, "the step", positive=True)
+        places = positions(tuple(map(str, named)), ingredients_of(problem), "step", complete=False)
+        self._own_steps = np.zeros(problem.size)
+        self._own_steps[places] = [real(one, "the step", positive=True) for one in named.values()]
+        self._problem, self.rounds = problem, bool(self._step or named)
         self._levels = [j for places in levels_in(problem) for j in places]
-        self._levels += np.flatnonzero(integers_in(problem)).tolist()
+        if self._own_steps[self._levels].any():
+            raise InputError("a category's level is 0 or 1, so it takes no step.")
         if self._total and self._step:
             count = self._total / self._step
             if count > _MOST_STEPS * problem.size:
                 raise InputError("the step is too fine for these amounts. Leave it out.")
-            if abs(count - round(count)) > CHAIN_ROUNDING * count:
+            if abs(count - round(count)) > CHAIN_ROUNDING * count and not named:
                 raise InputError(
-                    f"a total of {total:g} is not a whole number of steps of {increment:g}."
+                    f"a total of {total:g} is not a whole number of steps of {self._step:g}."
                 )
-        if (total or increment) and not isinstance(problem.measurements, Listed):
-            self._batch(self._polytope(np.ones(problem.size)))  # to refuse before the search
+        self.notes: tuple[str, ...] = ()
+        if (total or self.rounds) and not isinstance(problem.measurements, Listed):
+            parts = self._batch(self._polytope(np.ones(problem.size)))[0]  # to refuse early
+            self.notes = (_ONLY_SETTINGS,) if self._step and not len(parts) else ()
 
     def weigh(self, blends: Array) -> tuple[Array, Array | None]:
         """The blends as rounded, and their amounts if a total or a step was asked for."""
-        if self._total is None and self._step is None:
+        if self._total is None and not self.rounds:
             return blends, None
         rounded, amounts = zip(*map(self._weigh_one, blends), strict=True)
         return np.array(rounded), frozen(amounts)
 
     def _weigh_one(self, blend: Array) -> tuple[Array, Array]:
-        limits = self._polytope(blend)
+        limits, is_integer = self._polytope(blend), integers_in(self._problem)
         parts, factor = self._batch(limits)
-        factors = np.ones(len(blend))
-        factors[parts] = factor
-        if self._step is None:
+        factors, steps = np.ones(len(blend)), np.zeros(len(blend))
+        factors[parts], steps[parts] = factor, self._step or 0.0
+        steps = np.where(self._own_steps > 0, self._own_steps, steps)
+        if not steps.any():
             return blend, blend * factors
-        units = np.ones(len(blend))
-        units[parts] = self._step / factor
-        if (np.abs(blend[parts]) > _MOST_STEPS * units[parts]).any():
+        steps = np.where(is_integer & (steps == 0), factors, steps)
+        units, stepped = np.where(steps > 0, steps / factors, 1.0), np.flatnonzero(steps)
+        if (np.abs(blend) > _MOST_STEPS * units)[stepped].any():
             raise InputError("the step is too fine for these amounts. Leave it out.")
         held = np.isin(np.arange(len(blend)), self._levels)
         lower, upper = (np.where(held, blend, side) for side in (limits.lower, limits.upper))
-        counts = nearest_whole(replace(limits, lower=lower, upper=upper), blend, units, parts)
+        counts = nearest_whole(replace(limits, lower=lower, upper=upper), blend, units, stepped)
         blends = self._problem.measurements
-        if counts is None or not (
-            isinstance(blends, Listed) or blends.contains(counts[None] * units)[0]
+        if (
+            counts is None
+            or not (isinstance(blends, Listed) or blends.contains(counts[None] * units)[0])
+            or ((counts * units)[is_integer].round(_TARGET_DIGITS) % 1).any()
         ):
+            sizes = listing(f"{step:g}" for step in np.unique(steps[stepped]))
             raise InputError(
-                f"no blend in steps of {self._step:g} was found within the rules. Use a finer "
-                "step, or a larger total."
+                f"no blend in steps of {sizes} was found within the rules. Use a finer step, or a "
+                "larger total."
             )
-        amounts = counts.copy()
-        amounts[parts] = [float(f"{count * self._step:.12g}") for count in counts[parts]]
-        return amounts / factors, amounts
+        amounts = counts * factors
+        amounts[stepped] = [float(f"{amount:.12g}") for amount in (counts * steps)[stepped]]
+        rounded = amounts / factors
+        return np.where(is_integer, rounded.round(), rounded), amounts
 
     def _polytope(self, blend: Array) -> Polytope:
         """What a rounded version of the blend must keep to."""
@@ -128,7 +149,10 @@ class AmountRounder:
         parts = np.setdiff1d(np.arange(len(ingredients_of(self._problem))), self._levels)
         if not len(parts):
             raise InputError("every variable is a category's level, so there is nothing to weigh.")
-        return parts, 1.0
+        is_setting = integers_in(self._problem)
+        if background_of(self._problem).runs is not None:  # a lab's own headings say what they are
+            is_setting |= [names_a_setting(name) for name in self._problem.variables]
+        return parts[~is_setting[parts]], 1.0
 
     def _refuse_amounts_apart(self, parts: Array) -> None:
         for j, name in enumerate(self._problem.variables):

@@ -8,7 +8,7 @@ from infoblend._problem.cautions import cautions
 from infoblend._problem.problem import Problem, checked_problem, lacks_runs, needs_recipes
 from infoblend._problem.runs import TOO_FEW_RUNS
 from infoblend._problem.surfaces import shared_noise
-from infoblend._problem.weighing import AmountRounder
+from infoblend._problem.weighing import AmountRounder, Steps
 from infoblend._search.decisions.decision import Decision, decision_at
 from infoblend._search.decisions.prior import decision_kind
 from infoblend._search.interface import Search
@@ -38,7 +38,7 @@ def decide(
     *,
     worst_case: bool = False,
     total: float | None = None,
-    increment: float | None = None,
+    increment: Steps | None = None,
     backend: str | None = None,
     settings: Settings | None = None,
 ) -> Decision:
@@ -50,7 +50,7 @@ def decide(
             deviations of the mean. The decision is best for those.
         total: Also give the decision as amounts that add up to this.
         increment: Round the amounts to multiples of this, within the rules. The decision is valued
-            as rounded.
+            as rounded. A dict gives variables their own steps, and `*` that of the other amounts.
         backend: A solver to use for every program, such as `"clarabel"`.
         settings: The choice of backends and their options.
 
@@ -96,7 +96,7 @@ def decision_so_far(
 
 
 def _round_amounts(
-    problem: Problem, exact: Decision, near: Array, total: float | None, increment: float | None
+    problem: Problem, exact: Decision, near: Array, total: float | None, increment: Steps | None
 ) -> Decision:
     """Report a recipe `near` the exact decision as amounts."""
     rounder = AmountRounder(
@@ -104,11 +104,16 @@ def _round_amounts(
     )
     (x,), amounts = rounder.weigh(near[None])
     assert amounts is not None
-    if increment is None:
+    if not rounder.rounds:
         return replace(exact, amounts=amounts[0])
     rounded = decision_at(problem, x, exact.backend)
     own = [note for note in exact.notes if note not in cautions(problem, exact.x)]
     note = f"The values are those of the rounded amounts. Before rounding it was {exact.value:.7g}."
     if exact.meets_limits and not rounded.meets_limits:
         own.append("Warning: as rounded, it is not sure enough of the limits. Use a finer step.")
-    return replace(rounded, notes=(*rounded.notes, *own, note), amounts=amounts[0], item=exact.item)
+    return replace(
+        rounded,
+        notes=(*rounded.notes, *own, *(rounder.notes or [note])),
+        amounts=amounts[0],
+        item=exact.item,
+    )

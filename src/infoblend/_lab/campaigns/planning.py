@@ -29,6 +29,7 @@ from infoblend._policies.suggestion import STEP_IS_NO_INCREMENT, Suggestion, sug
 from infoblend._problem.blends.sets import TYPED_TOLERANCE, item_name
 from infoblend._problem.cautions import cautions
 from infoblend._problem.problem import ingredients_of, lacks_runs
+from infoblend._problem.weighing import Steps
 from infoblend._search.deciding import decision_so_far
 from infoblend._search.improvement.joint import as_if_measured
 from infoblend.modelling._solving.settings import Settings
@@ -40,7 +41,7 @@ class _Options(TypedDict, total=False):
     seed: int
     cost: float | None
     total: float | None
-    increment: float | None
+    increment: Steps | None
     time_limit: float | None
     backend: str | None
     settings: Settings | None

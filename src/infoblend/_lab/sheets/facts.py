@@ -71,6 +71,16 @@ def is_numbered(column: Column, things: frozenset[str]) -> bool:
     return bool(is_named and in_a_row)
 
 
+def is_a_count(column: Column) -> bool:
+    """Whether a setting must be whole: it is named as a count, or runs 1, 2, 3 with no unit."""
+    if column.unit or not column.is_whole or column.numbers.min() < 0:
+        return False
+    if column.mentions(vocabulary.COUNTED):
+        return True
+    in_a_row = np.ptp(column.numbers) + 1 == column.levels and column.numbers.min() <= 1
+    return bool(in_a_row and column.has_few_levels and not hint_of_name(column))
+
+
 def could_be_weighed(column: Column, batch: list[Column]) -> bool:
     """An ingredient whose heading has lost the unit that the others have."""
     if column.unit or hint_of_name(column) or column.numbers.min(initial=0) < 0:

@@ -31,6 +31,7 @@ LIKELY_SETTINGS = _set(
     "time zeit duration days hours minutes ph humidity rate ratio thickness size level cycles "
     "coats passes angle feed"
 )
+COUNTED = _set("coats passes layers cycles plies dips washes stages folds n no number count #")
 RESPONSES = _set(
     "viscosity strength hardness density yield modulus elongation slump gloss porosity shrinkage "
     "conductivity purity cost price score result response tg spread flow taste rating liking "

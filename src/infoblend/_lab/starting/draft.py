@@ -35,6 +35,7 @@ class Draft:
     minimise: bool
     noise_variance: float | None
     limits: tuple[Limit, ...] = ()
+    integers: tuple[int, ...] = ()  # the places of the settings that are whole numbers
     response: Response = "linear"
     why: str = ""
 
@@ -46,11 +47,12 @@ class Draft:
 
     def role_rows(self) -> list[list[str]]:
         """Each column's heading, its role in words, and the evidence."""
-        limited = {self.table.column(one.response): f"kept to {one}" for one in self.limits}
+        special = {self.table.column(one.response): f"kept to {one}" for one in self.limits}
+        special |= dict.fromkeys(self.integers, "a setting, in whole numbers")
         return [
             [
                 self.table.heading(j) or f"column {j + 1}",
-                limited.get(j) or _described(role),
+                special.get(j) or _described(role),
                 role.evidence,
             ]
             for j, role in self.roles.items()
@@ -98,7 +100,7 @@ class Draft:
             "blocks": layout.blocks,
         }
         fractions = bool(parts) if len(parts) in (0, len(names)) else parts
-        limits = list(map(str, self.limits))
+        limits, integers = list(map(str, self.limits)), list(map(self.table.heading, self.integers))
         ends = [written(name) for name in (parts or names)]
         lines = [
             "# Written by infoblend init. Check it, above all the limits. The columns are:",
@@ -120,6 +122,7 @@ class Draft:
             "",
             "[constraints]  # on the final recipe. These limits are those of the runs so far",
             *([f"lower = {toml_value(lower)}", f"upper = {toml_value(upper)}"] if names else []),
+            *([f"integers = {toml_value(integers)}  # whole numbers only"] if integers else []),
             "rules = [",
             *(f"  {toml_value(rule)}," for rule in totals),
             *([f"  # {printable(toml_value(f'{ends[-1]} <= 0.5 {ends[0]}'))},"] if ends else []),

@@ -18,7 +18,9 @@ from infoblend._common.text import columns, printable
 from infoblend._common.units import is_amount
 from infoblend._lab.problem_files.reader import problem_from
 from infoblend._lab.sheets.cells import has_heading, is_number
+from infoblend._lab.sheets.columns import columns_of
 from infoblend._lab.sheets.companions import replicates_of
+from infoblend._lab.sheets.facts import is_a_count
 from infoblend._lab.sheets.judging import roles_of
 from infoblend._lab.sheets.roles import AS_ASKED, Kind, Role, Settled
 from infoblend._lab.sheets.runs import read_sheet
@@ -69,6 +71,7 @@ class Answers:
     noise_variance: float | None = None
     response: str | None = None
     limits: Sequence[str] = ()
+    integers: Sequence[str] = ()
 
 
 def write_starting_problem(
@@ -118,6 +121,7 @@ class _Reader:
     def __init__(self, source: Path, folder: Path, answers: Answers) -> None:
         self._answers, self._folder = answers, folder
         self._table = read_table(source, answers.sheet, answers.outcomes[0]).with_units()
+        self._columns = columns_of(self._table)
         self._limits = parsed_limits(answers.limits, self._table.header or ())
         place = os.path.relpath(source.resolve(), folder)
         self._place = place if answers.sheet is None else {"file": place, "sheet": answers.sheet}
@@ -160,7 +164,15 @@ class _Reader:
         if answers.fractions is not None:
             roles = _with_fractions(self._table, roles, settled, answers.fractions)
         noise = None if noise is None else real(noise, "noise_variance", positive=True)
-        return Draft(self._table, roles, self._place, answers.minimise, noise, self._limits)
+        named = set(map(self._table.column, answers.integers))
+        integers = tuple(
+            j
+            for j, role in roles.items()
+            if role.kind == "setting" and (j in named or is_a_count(self._columns[j]))
+        )
+        return Draft(
+            self._table, roles, self._place, answers.minimise, noise, self._limits, integers
+        )
 
 
 def _stated(table: Table, answers: Answers) -> dict[int, Kind | Literal["variable"]]:
@@ -170,10 +182,12 @@ def _stated(table: Table, answers: Answers) -> dict[int, Kind | Literal["variabl
         replicates = [] if has_heading(header, name) else replicates_of(name, header)
         settled |= dict.fromkeys(replicates or [table.column(name)], "outcome")
     limited = [(limit.response, "response") for limit in parsed_limits(answers.limits)]
-    for name, kind in (*answers.roles, *limited):
+    whole = [(name, "setting") for name in answers.integers]
+    for name, kind in (*whole, *answers.roles, *limited):
         if kind not in (*get_args(Kind), "variable"):
             raise unknown("role", kind, get_args(Kind))
-        if settled.setdefault(table.column(name), cast(Kind, kind)) != kind:
+        earlier = settled.setdefault(table.column(name), cast(Kind, kind))
+        if earlier != kind and (earlier, kind) != ("setting", "variable"):
             raise InputError(
                 f"{name!r} is given two roles, {settled[table.column(name)]} and {kind}. Keep one."
             )
