@@ -12,7 +12,7 @@ from infoblend._common.accurate import SOLVER_ERROR
 from infoblend._common.arrays import Array, largest
 from infoblend._common.errors import InputError, unknown
 from infoblend._common.text import columns, printable
-from infoblend._common.units import is_amount, is_percent
+from infoblend._common.units import is_amount, is_percent, without_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,8 +98,15 @@ class Result:
         """How the answer was computed, which prints last."""
         return ""
 
-    def _table(self, vector: Array, most: int = _WHOLE_BLEND) -> str:
-        """Every entry in order; or, of more than `most`, the largest that are not zero."""
+    def _table(
+        self, vector: Array, most: int = _WHOLE_BLEND, *, amounts: Array | None = None
+    ) -> str:
+        """Every entry in order; or, of more than `most`, the largest that are not zero.
+
+        Any `amounts` that the vector was weighed out as are shown in its place.
+        """
+        names = self.variables if amounts is None else amount_names(self.variables, vector, amounts)
+        vector = vector if amounts is None else amounts
         if self.variables[-1] == INTERCEPT and vector[-1] == 1:
             vector = vector[:-1]
         # Below this an entry is a solver's rounding error, on the vector's scale and on any other.
@@ -113,9 +120,7 @@ class Result:
             rest = f"  ({'the rest are' if len(shown) else 'all are'} {size})"
             if len(ranked) > most:
                 rest = f"  … and {len(ranked) - most:,} smaller entries (--json lists all)"
-        entries = _entries(
-            [self.variables[j] for j in shown], np.where(negligible, 0, vector)[shown]
-        )
+        entries = _entries([names[j] for j in shown], np.where(negligible, 0, vector)[shown])
         return "\n".join(filter(None, [columns(entries), rest]))
 
     def __repr__(self) -> str:
@@ -126,6 +131,14 @@ class Result:
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def amount_names(names: Sequence[str], blend: Array, amounts: Array) -> tuple[str, ...]:
+    """Drop the % from the names of shares that were scaled to a total."""
+    in_percent = np.array([is_percent(name) for name in names])
+    is_scaled = in_percent & (amounts != blend)
+    is_scaled |= in_percent & (blend == 0) & is_scaled.any()
+    return tuple(without_unit(n) if drop else n for n, drop in zip(names, is_scaled, strict=True))
 
 
 def with_levels_named(names: Sequence[str], values: Array) -> list[tuple[str, float | str]]:

@@ -72,11 +72,12 @@ class Batch(Result):
 
     def _body(self) -> list[str]:
         lines = lines_of(self.decision)
-        for i, blend in enumerate(self.blends if self.amounts is None else self.amounts):
+        for i, blend in enumerate(self.blends):
+            table = self._table(blend, amounts=None if self.amounts is None else self.amounts[i])
             title = run_title(
                 self.runs[i] if self.runs else None, self.items[i] if self.items else None
             )
-            lines += [f"\nBlend {i + 1} of {len(self.blends)}:{title}", self._table(blend)]
+            lines += [f"\nBlend {i + 1} of {len(self.blends)}:{title}", table]
         if not self.samples:  # a first design
             return lines
         return [

@@ -112,7 +112,7 @@ class Suggestion(Result):
         lines = [
             *lines_of(self.decision),
             f"\nMeasure next:{run_title(self.run, self.item)}",
-            self._table(self.u if self.amounts is None else self.amounts),
+            self._table(self.u, amounts=self.amounts),
         ]
         if not np.isnan(self.improvement):
             lines.append(f"Expected improvement{in_outcome(self.decision)}: {self.improvement:.6g}")

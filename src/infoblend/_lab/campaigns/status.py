@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from infoblend._common.arrays import Array, frozen, largest
-from infoblend._common.results import INTERCEPT, Result, details_of, lines_of, with_levels_named
+from infoblend._common.results import (
+    INTERCEPT,
+    Result,
+    amount_names,
+    details_of,
+    lines_of,
+    with_levels_named,
+)
 from infoblend._common.text import columns
 from infoblend._lab.campaigns.file import Opened
 from infoblend._lab.campaigns.history import History, Stage
@@ -145,13 +152,15 @@ class CampaignStatus(Result):
         lines += [self._history_table(), "", *lines_of(self.decision)]
         for run in self.runs if not self._blend_columns() else ():
             if run.state == "waiting":
-                blend = run.u if run.amounts is None else run.amounts
-                lines += [f"Awaiting the result of run {run.run}:", self._table(blend)]
+                lines += [
+                    f"Awaiting the result of run {run.run}:",
+                    self._table(run.u, amounts=run.amounts),
+                ]
         return lines
 
     def _entries(self, run: Run) -> list[tuple[str, float | str]]:
-        blend = run.u if run.amounts is None else run.amounts
-        return with_levels_named(self._ingredients, blend[: len(self._ingredients)])
+        blend, count = run.u if run.amounts is None else run.amounts, len(self._ingredients)
+        return with_levels_named(amount_names(self.variables, run.u, blend)[:count], blend[:count])
 
     def _blend_columns(self) -> tuple[str, ...]:
         """The headings that every run shares, if they fit in the table of runs."""

@@ -14,7 +14,7 @@ from infoblend._common.arrays import Array
 from infoblend._common.errors import InputError, listing, unknown
 from infoblend._common.files import read_bytes, suffix_of, write_atomically
 from infoblend._common.labels import Names, label_key
-from infoblend._common.results import with_levels_named
+from infoblend._common.results import amount_names, with_levels_named
 from infoblend._common.text import printable
 from infoblend._common.units import without_unit
 from infoblend._lab.campaigns.ledger import Entry
@@ -69,7 +69,9 @@ def check_worksheet_path(path: Path, names: Names) -> None:
 def write_worksheet(
     path: Path, problem: Problem, runs: Sequence[Entry], items: Sequence[str | None]
 ) -> None:
-    names, others = ingredients_of(problem), background_of(problem).other_columns
+    blend, weighed = np.abs([(run.u, run.amounts or run.u) for run in runs]).sum(axis=0)
+    names = amount_names(problem.variables, blend, weighed)[: len(ingredients_of(problem))]
+    others = background_of(problem).other_columns
     rows: list[list[str | float | None]] = []
     for run, item in zip(runs, items, strict=True):
         amounts = np.array([float(f"{amount:.10g}") for amount in run.amounts or run.u])[
@@ -83,6 +85,7 @@ def write_worksheet(
         headings, shown = zip(*pairs, strict=True)
         if not rows:
             rows.append([_RUN, _ITEM, *_headings(headings), _RESULT, *_headings(others)])
+        shown = tuple(printable(cell) if isinstance(cell, str) else cell for cell in shown)
         rows.append([run.number, printable(item or ""), *shown, None, *[None] * len(others)])
     if not any(items):
         rows = [[number, *rest] for number, _, *rest in rows]
@@ -149,12 +152,13 @@ def _with_level_columns(table: Table, names: Names) -> Table:
     """A category's column of text, as a column of 0 and 1 for each of its levels."""
     header, rows = list(table.header or ()), [list(row) for row in table.rows]
     for j, heading in reversed(list(enumerate(header))):
-        levels = [name for name in names if label_key(name).startswith(label_key(f"{heading}="))]
+        start = label_key(f"{heading}=")
+        levels = [name for name in map(printable, names) if label_key(name).startswith(start)]
         if not levels or heading in names:
             continue
         header[j : j + 1] = levels
         for line, row in zip(table.lines, rows, strict=True):
-            stated = label_key(f"{heading}={_unquoted(row[j])}")
+            stated = label_key(printable(f"{heading}={_unquoted(row[j])}"))
             if row[j] and stated not in map(label_key, levels):
                 raise InputError(
                     f"row {line}: {unknown(heading, row[j], (n.partition('=')[2] for n in levels))}"

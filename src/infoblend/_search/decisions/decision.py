@@ -149,9 +149,7 @@ class Decision(Result):
             )
         if self.policy is None:
             lines += [f"Choose {printable(self.item)}:"] if self.item else []
-            lines.append(
-                self._table(self.x if self.amounts is None else self.amounts, _WHOLE_RECIPE)
-            )
+            lines.append(self._table(self.x, _WHOLE_RECIPE, amounts=self.amounts))
         else:
             mixes = [
                 [
