@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,10 @@ from infoblend._problem.inputs import positions
 MOST_CELLS = 30_000_000
 _HEADER_ROWS = 30  # in which a heading is looked for
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3})(\d+):[A-Z]+(\d+)"')
+UNSAVED = "#formula"  # stands for a formula that no spreadsheet program has calculated
+_UNSAVED = re.compile(
+    rb'<c r="([A-Z]{1,3})(\d+)"(?![^>]* t="str")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+)
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'", "∞": "inf"})
 
 
@@ -86,9 +91,24 @@ def read_delimited(path: Path) -> Grid:
         reader = csv.reader(
             io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=delimiter != "\t"
         )
-        return _grid([(reader.line_num, row) for row in reader], delimiter)
+        rows = [(reader.line_num, row) for row in reader]
     except (csv.Error, ValueError, TypeError) as error:
         raise InputError(f"this is not a readable table: {error}.") from error
+    _refuse_open_quotes(rows, delimiter)
+    return _grid(rows, delimiter)
+
+
+def _refuse_open_quotes(rows: list[tuple[int, list[str]]], delimiter: str) -> None:
+    """A cell may run over several lines, but not over lines that look like the other rows."""
+    width = max((len(cells) for _, cells in rows), default=0)
+    for (above, _), (_, cells) in pairwise([(0, []), *rows]):
+        for line in (line for cell in cells if "\n" in cell for line in cell.split("\n")[1:]):
+            pieces = line.split(delimiter)
+            if 2 * len(pieces) > max(width, 2) and any(is_number(p.strip()) for p in pieces):
+                raise InputError(
+                    f"row {above + 1} opens a quote that takes in the rows below it. Close it, or "
+                    "remove it."
+                )
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -150,6 +170,8 @@ def has_heading(cells: list[str], heading: str) -> bool:
 
 
 def _sheet(page: Any, archive: zipfile.ZipFile, outcome: str | None) -> Grid:
+    from openpyxl.utils import column_index_from_string
+
     page.reset_dimensions()  # the declared size can be absurd
     rows, cells = [], 0
     for line, row in enumerate(page.iter_rows(values_only=True), start=1):
@@ -157,8 +179,11 @@ def _sheet(page: Any, archive: zipfile.ZipFile, outcome: str | None) -> Grid:
         if cells > MOST_CELLS or line > 2**20:
             raise InputError(f"the sheet has more than the limit of {MOST_CELLS:,} cells.")
         rows.append((line, ["" if value is None else str(value) for value in row]))
-    # A read-only page does not list its merged cells, so they are read from its own XML.
-    _fill_merged([cells for _, cells in rows], archive.read(page._worksheet_path), outcome)  # noqa: SLF001
+    # A read-only page shows neither merged cells nor formulas, so they are read from its own XML.
+    source = archive.read(page._worksheet_path)  # noqa: SLF001
+    for letters, digits in _UNSAVED.findall(source):
+        rows[int(digits) - 1][1][column_index_from_string(letters.decode()) - 1] = UNSAVED
+    _fill_merged([cells for _, cells in rows], source, outcome)
     return _grid(rows, ",")
 
 

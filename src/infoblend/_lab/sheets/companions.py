@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from infoblend._common.arrays import Array
+from infoblend._common.errors import listing
 from infoblend._common.units import is_percent, unit_of
 from infoblend._lab.sheets import vocabulary
 from infoblend._lab.sheets.batches import amounts_of, fixed_sum
@@ -85,6 +86,22 @@ def replicates_of(name: str, header: Sequence[str]) -> list[int]:
     wanted = vocabulary.words_of(name)
     columns = [Column(j, heading, [], np.zeros(0)) for j, heading in enumerate(header)]
     return [column.place for column in columns if wanted and _stem(column) == wanted]
+
+
+def unlike_outcomes(headings: list[str], readings: Array) -> str | None:
+    """Say why these columns, with a row for each run, cannot be replicates of one outcome."""
+    stems = {tuple(_stem(c) or c.words) for c in (Column(0, h, [], readings) for h in headings)}
+    complete = readings[~np.isnan(readings).any(axis=1)]
+    # Replicates differ by their noise, which is less than what the recipes make them differ by.
+    differ = min(len(complete), len(stems)) > 1 and complete.var(
+        axis=1, ddof=1
+    ).mean() > complete.mean(axis=1).var(ddof=1)
+    if len(set(filter(None, map(unit_of, headings)))) < 2 and not differ:
+        return None
+    return (
+        f"several outcomes are pooled as replicates, but {listing(map(repr, headings))} look like "
+        'different things. Choose one, and give another a limit, as in --limit "haze <= 5".'
+    )
 
 
 def squared_errors(

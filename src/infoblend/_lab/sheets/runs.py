@@ -9,12 +9,12 @@ import numpy as np
 from infoblend._common.arrays import Array
 from infoblend._common.errors import InputError, listing, numbered
 from infoblend._common.labels import Labelled, Names, label_key
-from infoblend._common.units import is_amount, split_unit, unit_of
+from infoblend._common.units import is_amount, split_unit, unit_of, without_unit
 from infoblend._lab.sheets import vocabulary
 from infoblend._lab.sheets.batches import off_total
 from infoblend._lab.sheets.cells import is_number, number
 from infoblend._lab.sheets.columns import columns_of, heads_groups
-from infoblend._lab.sheets.companions import squared_errors
+from infoblend._lab.sheets.companions import squared_errors, unlike_outcomes
 from infoblend._lab.sheets.judging import roles_of
 from infoblend._lab.sheets.other_rows import annotations, refuse_a_second_header
 from infoblend._lab.sheets.roles import Content, Settled
@@ -67,6 +67,13 @@ def read_sheet(table: Table, layout: Layout, *, strict: bool = False) -> Sheet:
     named += tuple(layout.responses)
     if any(unit_of(name) and label_key(name) not in headings for name in named):
         table = table.with_units()
+    numeric = (*(layout.variables or ()), *layout.outcomes, *layout.responses)
+    # Only columns that are named as numbers, since stored files take others for text.
+    stems = {label_key(without_unit(name)) for name in numeric}
+    stems |= {label_key(without_unit(n)) for n in layout.categories if label_key(n) not in headings}
+    table = table.with_cell_units(
+        j for j, name in enumerate(table.header or ()) if label_key(without_unit(name)) in stems
+    )
     results = [table.column(name) for name in layout.outcomes]
     text = [table.column(name) for name in (*layout.categories, *layout.blocks)]
     names, columns, factors = _variables(table, layout, results, text, notes)
@@ -78,6 +85,7 @@ def read_sheet(table: Table, layout: Layout, *, strict: bool = False) -> Sheet:
             f"{table.heading(j)!r} is a variable or the outcome, and a limit is for another "
             "measured column. Bound a variable with lower, upper or rules."
         )
+    table.refuse_unsaved_formulas(columns + text + results + others)
     parts = list(fraction_places(layout.as_fractions, tuple(names or map(str, columns))))
     if results:
         refuse_a_second_header(table, columns + results)
@@ -118,6 +126,10 @@ def read_sheet(table: Table, layout: Layout, *, strict: bool = False) -> Sheet:
     for j, gaps in zip(others, np.isnan(measured).T, strict=True):
         if lacking := list(compress(table.lines, gaps)):
             notes.append(f"{table.heading(j)} has no reading in {numbered('row', lacking)}.")
+    if unlike := unlike_outcomes(list(map(table.heading, results)), values[:, len(columns) :]):
+        if strict:
+            raise InputError(unlike)
+        notes.append(f"Warning: {unlike}")
     rows, replicate = np.nonzero(~np.isnan(values[:, len(columns) :]))
     # Another response was read once, however many replicates the outcome has.
     measured = np.where(np.diff(rows, prepend=-1)[:, None] > 0, measured[rows], np.nan)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
@@ -16,6 +16,7 @@ from infoblend._common.files import suffix_of
 from infoblend._common.labels import Labelled, Names, label_key
 from infoblend._common.units import is_known_unit, unit_of
 from infoblend._lab.sheets.cells import (
+    UNSAVED,
     Grid,
     has_heading,
     is_number,
@@ -47,6 +48,7 @@ _SUMMARIES = {
     "standard deviation",
     "variance",
 }
+_WITH_A_UNIT = re.compile(r"([-+−]?[\d.,]+(?:e[-+]?\d+)?)(\s*)(°?[^\W\d][^\s()]{0,7})")
 # Columns with these headings hold names, even if those are numbers.
 _NAMING = {"name", "id", "sku", "code", "variable", "item", "label", "state", "action"}
 
@@ -117,6 +119,32 @@ class Table:
             for heading, unit in zip(self.header, units, strict=True)
         )
         return replace(self, header=header, rows=self.rows[1:], lines=self.lines[1:])
+
+    def with_cell_units(self, columns: Iterable[int]) -> "Table":
+        """Move to its heading a unit that every cell of one of these columns has, as in 60.5 g."""
+        header, rows = list(self.header or ()), [list(row) for row in self.rows]
+        for j in columns if header else ():
+            filled = [row for row in rows if not lacks_value(row[j])]
+            found = list(filter(None, (_WITH_A_UNIT.fullmatch(row[j]) for row in filled)))
+            if not filled or len(found) < len(filled):
+                continue
+            (unit, *others), stated = {unit_of(f"x ({m[3]})") for m in found}, unit_of(header[j])
+            is_apart = found[0][2] or is_known_unit(found[0][3])  # unlike 1a, or 2nd
+            if (
+                others
+                or stated not in (None, unit)
+                or not (is_apart and all(is_number(m[1]) for m in found))
+            ):
+                continue
+            header[j] += "" if stated else f" ({found[0][3]})"
+            for row, match in zip(filled, found, strict=True):
+                row[j] = match[1]
+        return replace(self, header=self.header and tuple(header), rows=rows)
+
+    def refuse_unsaved_formulas(self, columns: Sequence[int]) -> None:
+        cells = [row[j] for row in self.rows for j in columns]
+        if UNSAVED in cells:
+            self.refuse(cells.index(UNSAVED), columns, "")
 
     def with_zeros(self, columns: Sequence[int]) -> "Table":
         """A blank amount is none. A word such as NA is not: it says that the amount is unknown."""
@@ -220,6 +248,8 @@ class Table:
         name = repr(self.header[column]) if self.header and self.header[column] else column + 1
         cell = self.rows[row][column]
         problem = "the value is missing. Fill it in" if is_missing(cell) else f"{cell!r} {cause}"
+        if cell == UNSAVED:
+            problem = "its formula has no saved value. Open the file in a spreadsheet, and save it"
         raise InputError(f"row {self.lines[row]}, column {name}: {problem}.")
 
 

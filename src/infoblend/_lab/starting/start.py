@@ -121,6 +121,10 @@ class _Reader:
     def __init__(self, source: Path, folder: Path, answers: Answers) -> None:
         self._answers, self._folder = answers, folder
         self._table = read_table(source, answers.sheet, answers.outcomes[0]).with_units()
+        every = range(len(self._table.rows[0]))
+        self._table = self._table.with_cell_units(every)
+        unused = {self._table.column(name) for name, kind in answers.roles if kind == "label"}
+        self._table.refuse_unsaved_formulas([j for j in every if j not in unused])
         self._columns = columns_of(self._table)
         self._limits = parsed_limits(answers.limits, self._table.header or ())
         place = os.path.relpath(source.resolve(), folder)
