@@ -14,6 +14,7 @@ _ADDS_UP = 0.005  # a column this near to the sum of others is their total
 _BEYOND_CHANCE = 0.12
 _STEADY = 0.15  # totals that vary by less than this share look like batches of one size
 _OFFSETTING = 0.6  # as `_BEYOND_CHANCE`, for batches that are only about one size
+_KEPT, _NEARLY = (0.3, 1.2), 0.05  # the share of a batch that is left after a run, and its scatter
 _EVERY_SUBSET = 12  # columns, up to which every subset is tried
 _MOST_ROWS = 200
 _FEWEST_ROWS = 4
@@ -70,6 +71,20 @@ def total_among(columns: Sequence[Column]) -> Column | None:
                 if is_weighed or slips <= _slips_allowed(len(misses)):
                     return candidate
     return None
+
+
+def follows_the_total(column: Column, parts: Sequence[Column]) -> bool:
+    """Whether it is nearly a fixed share of the parts' total, as a weight after the run is."""
+    if len(parts) < 2 or column.has_few_levels or len(column.cells) < _FEWEST_ROWS:
+        return False
+    amounts, is_weighed = amounts_of(parts), ~np.isnan(column.values)
+    totals, weights = amounts.sum(axis=1)[is_weighed], column.amounts[is_weighed]
+    if not totals.all() or not _KEPT[0] < (share := np.median(weights / totals)) < _KEPT[1]:
+        return False
+    miss = np.sqrt(np.mean((weights - share * totals) ** 2))
+    return bool(
+        miss < min(_NEARLY * weights.mean(), _OFFSETTING * amounts.var(axis=0).sum() ** 0.5)
+    )
 
 
 def variation(columns: Sequence[Column]) -> float:

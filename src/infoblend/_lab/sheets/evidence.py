@@ -8,7 +8,7 @@ import numpy as np
 
 from infoblend._common.arrays import Array
 from infoblend._lab.sheets import facts, vocabulary
-from infoblend._lab.sheets.batches import total_among
+from infoblend._lab.sheets.batches import follows_the_total, total_among
 from infoblend._lab.sheets.columns import Column, heads_groups
 from infoblend._lab.sheets.ingredients import shares_of
 from infoblend._lab.sheets.roles import (
@@ -27,6 +27,7 @@ from infoblend._problem.regression.fit_checks import FALSE_ALARMS, GrowingFit, e
 _UNITS = {"process": 2, "concentration": 1}  # a concentration is often measured too
 _DERIVED = 0.999  # a column that the others explain this well was calculated from them
 _MOST_PAIRED = 60  # columns that are searched for copies
+_MOST_WEIGHINGS = 3  # of one batch after its run: wet, dry and fired
 _DESIGNED_LEVELS = 5  # a score on a coarse scale also repeats itself, but has more
 
 
@@ -116,6 +117,15 @@ def of_restated_columns(columns: list[Column]) -> dict[int, list[Sign]]:
         alike = [c for c in alike if c.place not in found]
         if total := total_among(alike) or total_among([c for c in alike if c.unit]):
             found[total.place] = [_label("others", "it is the sum of others", Content.TOTAL)]
+    weighed = [c for c in columns if c.unit and c.unit.is_weighed_out]
+    for column in (c for c in weighed[::-1] if c.place not in found):
+        others = [c for c in weighed if c is not column and c.place not in found]
+        starts = (others[:count] for count in range(len(others), 1, -1)[:_MOST_WEIGHINGS])
+        if any(follows_the_total(column, parts) for parts in starts):
+            found[column.place] = [
+                Sign("response", 1, "others", "it follows the batch's total"),
+                Sign("ingredient", 1, "unit", "it has an ingredient's unit"),
+            ]
     for first, second in combinations(
         [c for c in columns if c.place not in found][:_MOST_PAIRED], 2
     ):
@@ -204,6 +214,8 @@ class Numbers:
             yield Sign("category", weight, "cells", "its whole numbers may be codes")
         elif facts.could_be_weighed(column, self._batch):
             yield Sign("ingredient", weight, "cells", "it has the size of an ingredient")
+        if not self._hints[column] and facts.numbers_plots(column, [*self._peers, *self._batch]):
+            yield Sign("block", weight, "others", "it numbers groups in which another is constant")
 
     def _explained_by_earlier(self, column: Column) -> tuple[float, float]:
         for setting in self._sheet.of_kind("setting"):

@@ -14,6 +14,7 @@ _SAME_RATIO = 0.02
 _MOST_FOR_RATIOS = 20  # ingredients, up to which each pair is tried
 _SAME_COLUMN = 0.5  # of a column's standard deviation: how far a copy, as weighed, may be off
 _MOST_LEVELS = 60
+_FEWEST_PLOTS = 4
 
 
 def hint_of_name(column: Column) -> int:
@@ -69,6 +70,20 @@ def is_numbered(column: Column, things: frozenset[str]) -> bool:
     is_named = bool(column.words) and column.words[-1] in things and not column.unit
     in_a_row = column.is_whole and np.ptp(column.numbers) + 1 == column.levels
     return bool(is_named and in_a_row)
+
+
+def numbers_plots(column: Column, others: list[Column]) -> bool:
+    """Whether it counts 1, 2, 3… over groups of runs, in each of which a setting is held."""
+    if column.unit or not column.is_whole or not can_group(column) or column.levels < _FEWEST_PLOTS:
+        return False
+    groups = column.indicators
+    return np.ptp(column.numbers) + 1 == column.levels and any(
+        1 < other.levels < column.levels
+        and np.allclose(
+            groups @ (other.amounts @ groups / groups.sum(axis=0)), other.amounts, atol=0
+        )
+        for other in others
+    )
 
 
 def is_a_count(column: Column) -> bool:
