@@ -24,6 +24,7 @@ from infoblend._problem.surfaces import limit_surfaces, limits_in, surface_of
 _FAR = 0.5  # beyond the runs' range by this share of its width
 # The variance of a prediction, in units of the noise, is at most 1 at any blend that was run.
 _FAR_LEVERAGE = 4.0
+_OUTSIDE = 1.4  # times the furthest run's distance; a star's corner in two settings is √2 away
 _OTHER_UNITS = 20.0  # a limit this many times the size of every reading may be in other units
 _ISOLATED = 2.0  # times the usual distance between a run and its nearest neighbour
 
@@ -117,6 +118,8 @@ def far_from_runs(problem: Problem, x: Array) -> tuple[str, ...]:
     beyond = beyond or _beyond_results(problem, x)
     if not beyond and _is_isolated(problem, x):
         beyond = ["none was near it"]
+    if not beyond and _is_outside_the_design(problem, x):
+        beyond = ["none was so extreme in all its variables at once"]
     if not beyond:
         return ()
     return (
@@ -140,6 +143,17 @@ def _is_isolated(problem: Problem, x: Array) -> bool:
         squares[:, None] + squares - 2 * points @ points.T + np.diag(np.full(len(points), np.inf))
     )
     return bool(len(points) < 2 or nearest**2 > _ISOLATED**2 * np.median(gaps.min(axis=1)))
+
+
+def _is_outside_the_design(problem: Problem, x: Array) -> bool:
+    """Detect hidden extrapolation: a Mahalanobis distance well beyond that of every run."""
+    if (runs := background_of(problem).runs) is None:
+        return False
+    levels = [j for places in levels_in(problem) for j in places]
+    coordinates = Coordinates.of(runs.blends, ())
+    points = np.delete(coordinates(np.vstack([runs.blends, x])), levels, axis=1)
+    distances = np.linalg.norm(points @ np.linalg.pinv(points[:-1], SOLVER_ERROR), axis=1)
+    return bool(distances[-1] > _OUTSIDE * distances[:-1].max())
 
 
 def _beyond_results(problem: Problem, x: Array) -> list[str]:

@@ -20,7 +20,7 @@ _MOST_VARIABLES = 500  # each step of a search solves a dense least-squares prob
 _IDLE = 1e3
 _FAR, _NO_WIDTH = 30.0, 1e-11  # widths from zero; and of its size, an entry that is fixed
 _STATED_TOLERANCE = 1e-6  # of what a rule's left side can vary by
-_NO_SIZE = 1e-12  # of the widest entry: what propagation leaves of a zero
+_NO_SIZE = 1e-12  # of the terms beside it: what propagation leaves of a zero
 # With this much noise beside a unit covariance, the best blend for a direction is the most nearly
 # parallel one, and of parallel ones the largest.
 SLIGHT_NOISE = 1e-6
@@ -43,7 +43,7 @@ class Polyhedral(MeasurementSet):
         )
         self.lower, self.upper = entry_ranges(polytope, name)
         sizes = np.maximum(np.abs(self.lower), np.abs(self.upper))
-        self.units = np.where(sizes > _NO_SIZE * largest(sizes), sizes, largest(sizes) or 1.0)
+        self.units = _units(polytope, sizes)
         # A row that is slack by far over that box changes nothing, and would only cost digits.
         reaches = np.abs(self._halfspaces[:, :-1]) @ sizes
         self._halfspaces = self._halfspaces[self._halfspaces[:, -1] <= _IDLE * reaches]
@@ -153,3 +153,14 @@ def most_parallel(
     (plus, ahead), (minus, behind) = best(aims), best(-aims)
     found[outside] = np.where((ahead >= behind)[:, None], plus, minus)
     return found
+
+
+def _units(polytope: Polytope, sizes: Array) -> Array:
+    """Each entry's size; or, if the rules hold it at 0, the size that their other terms give it."""
+    rows = np.abs(polytope.equalities.followed_by(polytope.inequalities).matrix.toarray())
+    beside = ((rows @ sizes)[:, None] / np.where(rows > 0, rows, np.inf)).max(axis=0, initial=0.0)
+    stated = np.maximum(np.abs(polytope.lower), np.abs(polytope.upper))
+    has_size = sizes > _NO_SIZE * np.minimum(beside, stated)
+    return np.asarray(
+        np.where(has_size, sizes, np.where(beside > 0, beside, largest(sizes) or 1.0))
+    )
