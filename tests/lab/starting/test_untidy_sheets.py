@@ -203,6 +203,8 @@ def test_a_share_above_100_percent_is_warned_of(init):
 
 def test_a_column_of_amounts_with_their_unit_is_not_dropped(init):
     typed = {i: f"{grams} g" for i, grams in enumerate(GRAMS[:, 0])}
+    assert init(changed("resin (g)", typed))["mean"] == pytest.approx(FIT)
+    typed[4] = "0.03 kg"
     assert "row 2, column 'resin (g)'" in init(changed("resin (g)", typed), code=2)
 
 

@@ -75,7 +75,11 @@ def total_among(columns: Sequence[Column]) -> Column | None:
 
 def follows_the_total(column: Column, parts: Sequence[Column]) -> bool:
     """Whether it is nearly a fixed share of the parts' total, as a weight after the run is."""
-    if len(parts) < 2 or column.has_few_levels or len(column.cells) < _FEWEST_ROWS:
+    if (
+        len(parts) < 2
+        or column.levels < _FEWEST_ROWS
+        or (column.has_few_levels and column.is_round)
+    ):
         return False
     amounts, is_weighed = amounts_of(parts), ~np.isnan(column.values)
     totals, weights = amounts.sum(axis=1)[is_weighed], column.amounts[is_weighed]

@@ -57,6 +57,9 @@ class Context:
     def levels(self) -> list[Array]:
         return [column.indicators for column in self.of_kind("category", "block")]
 
+    def has_plots_in(self, column: Column) -> bool:
+        return facts.marks_whole_plots(column, self.of_kind("ingredient", "setting"))
+
     def design(self, variables: list[Column]) -> Array:
         """A constant, the shares of those that are ingredients, and the rest as they stand."""
         batch = [c for c in self.of_kind("ingredient") if c in variables]
@@ -118,7 +121,7 @@ def of_restated_columns(columns: list[Column]) -> dict[int, list[Sign]]:
         if total := total_among(alike) or total_among([c for c in alike if c.unit]):
             found[total.place] = [_label("others", "it is the sum of others", Content.TOTAL)]
     weighed = [c for c in columns if c.unit and c.unit.is_weighed_out]
-    for column in (c for c in weighed[::-1] if c.place not in found):
+    for column in (c for c in weighed[::-1] if c.place not in found and facts.hint_of_name(c) >= 0):
         others = [c for c in weighed if c is not column and c.place not in found]
         starts = (others[:count] for count in range(len(others), 1, -1)[:_MOST_WEIGHINGS])
         if any(follows_the_total(column, parts) for parts in starts):
@@ -214,7 +217,9 @@ class Numbers:
             yield Sign("category", weight, "cells", "its whole numbers may be codes")
         elif facts.could_be_weighed(column, self._batch):
             yield Sign("ingredient", weight, "cells", "it has the size of an ingredient")
-        if not self._hints[column] and facts.numbers_plots(column, [*self._peers, *self._batch]):
+        if not self._hints[column] and facts.marks_whole_plots(
+            column, [*self._peers, *self._batch]
+        ):
             yield Sign("block", weight, "others", "it numbers groups in which another is constant")
 
     def _explained_by_earlier(self, column: Column) -> tuple[float, float]:
@@ -248,14 +253,15 @@ def of_text(
         if len(column.filled) > 1 and facts.can_group(ticked):
             yield from _effect("category", 1, ticked, numbers, sheet.results)
         return
-    if not facts.is_separable(column, design):
+    is_a_lot = column.mentions(vocabulary.BLOCKS) or column.is_named_only_by(vocabulary.NUMBERING)
+    is_a_lot = is_a_lot and column.words[-1] not in vocabulary.CATEGORIES
+    if not facts.is_separable(column, design) and not (is_a_lot and sheet.has_plots_in(column)):
         design = numbers  # two columns of text may say the same thing
         if not facts.is_separable(column, np.hstack([numbers, *sheet.levels()])):
             yield _label("effect", "the runs cannot show its effect", Content.TEXT)
-    is_a_lot = column.mentions(vocabulary.BLOCKS) or column.is_named_only_by(vocabulary.NUMBERING)
-    if is_a_lot and column.words[-1] not in vocabulary.CATEGORIES:
+    if is_a_lot:
         yield _label("name", "its name, and it shows no effect", Content.TEXT, 1)
-        yield from of_a_block(column, design, sheet.results)
+        yield from of_a_block(column, sheet, design)
         return
     if column.mentions(vocabulary.CATEGORIES):
         yield Sign("category", CONCLUSIVE, "name", f"its name, and {column.levels} levels")
@@ -271,12 +277,12 @@ def _cell_or_above(above: str, cell: str) -> str:
     return cell or above
 
 
-def of_a_block(column: Column, design: Array, results: Array) -> Iterator[Sign]:
-    if facts.is_separable(column, design):
+def of_a_block(column: Column, sheet: Context, design: Array) -> Iterator[Sign]:
+    if facts.is_separable(column, design) or sheet.has_plots_in(column):
         is_named = column.is_named_only_by(frozenset(["block", "blocks", "no", "id"]))
         if is_named and column.mentions(vocabulary.BLOCKS):
             yield Sign("block", CONCLUSIVE, "name", "its name")
-        yield from _effect("block", 2, column, design, results)
+        yield from _effect("block", 2, column, design, sheet.results)
 
 
 def _effect(

@@ -72,18 +72,18 @@ def is_numbered(column: Column, things: frozenset[str]) -> bool:
     return bool(is_named and in_a_row)
 
 
-def numbers_plots(column: Column, others: list[Column]) -> bool:
-    """Whether it counts 1, 2, 3… over groups of runs, in each of which a setting is held."""
-    if column.unit or not column.is_whole or not can_group(column) or column.levels < _FEWEST_PLOTS:
+def marks_whole_plots(column: Column, others: list[Column]) -> bool:
+    """Whether it sorts the runs into groups, within which one setting is held and another not."""
+    is_a_code = column.is_text or (column.is_whole and np.ptp(column.numbers) + 1 == column.levels)
+    if column.unit or not is_a_code or not can_group(column) or column.levels < _FEWEST_PLOTS:
         return False
-    groups = column.indicators
-    return np.ptp(column.numbers) + 1 == column.levels and any(
-        1 < other.levels < column.levels
-        and np.allclose(
-            groups @ (other.amounts @ groups / groups.sum(axis=0)), other.amounts, atol=0
-        )
-        for other in others
-    )
+    groups, varied = column.indicators, [c for c in others if c is not column and c.levels > 1]
+    held = [
+        c
+        for c in varied
+        if np.allclose(groups @ (c.amounts @ groups / groups.sum(axis=0)), c.amounts, atol=0)
+    ]
+    return len(held) < len(varied) and any(c.levels < column.levels for c in held)
 
 
 def is_a_count(column: Column) -> bool:

@@ -88,7 +88,7 @@ def _judge_levels(sheet: Context) -> None:
         role = sheet.roles[column.place]
         if role.content in _GROUPING and facts.can_group(column):
             design = np.hstack([numbers, *sheet.levels()])
-            if block := weigh(evidence.of_a_block(column, design, sheet.results)):
+            if block := weigh(evidence.of_a_block(column, sheet, design)):
                 sheet.roles[column.place] = replace(block, rivals=role.rivals)
 
 
