@@ -66,7 +66,8 @@ def evaluate(
 
     Args:
         problem: What to decide, what is believed, and the noise of a measurement.
-        u: The blend: numbers, numbers by name, or a menu's item. It is not normalised.
+        u: The blend: numbers, numbers by name, or a menu's item. It is not normalised,
+            but that a search among recipes divides amounts by their total, as `predict` does.
         points: How many outcomes stand in for the measurement's result. More come nearer to the
             true expectation, from below.
         width: Also bracket the true expectation to within this much. 0 asks for the narrowest.

@@ -9,7 +9,7 @@ from infoblend._common.errors import InputError
 from infoblend._common.text import counted
 from infoblend._problem.blends.sets import TYPED_TOLERANCE
 from infoblend._problem.cautions import cautions
-from infoblend._problem.problem import Problem, with_belief
+from infoblend._problem.problem import Problem, recipe_of, with_belief
 from infoblend._problem.surfaces import Plane, Surface
 from infoblend._search.decisions.decision import (
     NO_WORST_CASE,
@@ -66,6 +66,12 @@ class LinearSearch(Criterion, Search):
                 f"This blend (length {np.linalg.norm(blend):.6g}, sum {blend.sum():.6g}) is not in "
                 f"the measurement set {self.blends.name}. It was scored as given."
             )
+            shares = blend if (blend < 0).any() else recipe_of(self.problem, blend)[0]
+            if (shares != blend).any():
+                self.log.note(
+                    "observe and predict would divide these amounts by their total. As such "
+                    f"fractions their improvement is {self.improvements(shares[None], points)[0]:.6g}."
+                )
         if width is not None:
             return Score(blend, improvement, *bracket(self, blend, width))
         if not improvement and self.covariance.variance(blend):
