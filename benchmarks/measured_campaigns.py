@@ -130,6 +130,8 @@ def main() -> None:
     records = pd.DataFrame(done).query("seed < @given.seeds")
     summary = records.pivot_table("distance", "method", "table")
     summary["mean"] = summary.mean(axis=1)
+    by_seed = records.pivot_table("distance", "seed", "method")
+    summary["standard error"] = by_seed.sem()
     summary["CPU seconds a step"] = records.groupby("method").seconds.median()
     print(summary.round(3).to_string())
 

@@ -21,6 +21,10 @@ limits = ["haze <= 6"]
 """
 
 
+def gloss_at(heat, time, coats):
+    return 80 - ((heat - 170) / 20) ** 2 - ((time - 22) / 6) ** 2 - 2 * (coats - 3) ** 2
+
+
 def quadratic_terms(points):
     first, second = np.triu_indices(points.shape[1] + 1)
     padded = np.column_stack([points, np.ones(len(points))])
@@ -58,14 +62,13 @@ def test_the_campaign_goes_on_from_its_results(tmp_path):
     blends = np.vstack([campaign.suggest_batch(13).blends, campaign.suggest(add=True).u])
     assert np.linalg.matrix_rank(quadratic_terms(blends / [100, 10, 1])) == 10
     assert set(blends[:, 2]) <= {1, 2, 3, 4}
-    heat, time, coats = blends.T
-    gloss = 80 - ((heat - 170) / 20) ** 2 - ((time - 22) / 6) ** 2 - 2 * (coats - 3) ** 2
-    hazes = [{"haze": haze} for haze in heat / 25]
+    gloss = gloss_at(*blends.T)
+    hazes = [{"haze": haze} for haze in blends[:, 0] / 25]
     assert "nan" not in str(campaign.observe(gloss[0], others=hazes[0])) + str(campaign.status())
     campaign.observe_many(gloss[1:], others=hazes[1:])
     status = campaign.status()
-    assert status.decision.x == pytest.approx([147, 22, 3], rel=0.12)
-    assert status.decision.x[0] <= 150
+    assert 130 < status.decision.x[0] <= 150  # where the haze reaches its limit
+    assert gloss_at(*status.decision.x) > max(status.decision.value, 75)  # of at most 79
     assert status.to_dict()["history"][0]["value"] is None
     assert campaign.suggest().improvement > 0
     with pytest.raises(ib.InputError, match="stays smooth"):

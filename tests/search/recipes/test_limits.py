@@ -70,8 +70,8 @@ def test_the_decision_is_near_the_true_optimum_and_inside(response):
 
 
 def test_both_sides_count_in_the_probability():
-    fit = ib.decide(fired(["59.5 <= gloss <= 60.5"])).limits["gloss"]
-    below, above = norm.cdf([59.5, 60.5], fit["expected_value"], fit["standard_deviation"])
+    fit = ib.decide(fired(["59.2 <= gloss <= 60.8"])).limits["gloss"]
+    below, above = norm.cdf([59.2, 60.8], fit["expected_value"], fit["standard_deviation"])
     assert below > 1e-3
     assert fit["probability"] == pytest.approx(above - below)
     assert above - below >= 0.9

@@ -120,7 +120,8 @@ def test_what_cannot_be_proved_is_refused():
 
 def test_the_runs_choose_the_response():
     assert chosen_response(PRIOR._runs, ())[0] == "smooth"
-    flat = ib.regression_prior(RUNS, RUNS @ [20, 9, 14] + RESULTS - truth(RUNS))
+    many, rng = lattice(6), np.random.default_rng(0)
+    flat = ib.regression_prior(many, many @ [20, 9, 14] + rng.normal(0, 0.3, len(many)))
     assert (chosen_response(flat._runs, ())[0], ib.Problem(flat).response) == ("linear", "linear")
 
 

@@ -24,8 +24,10 @@ _CONSTANT = 4.0
 _JITTER = 1e-8  # keeps the covariance of the runs definite, however little noise they have
 # The normal priors of the parameters, as means and standard deviations. Less noise would end closer
 # in benchmarks/measured_campaigns.py, and break more promises in benchmarks/promises.py.
-_WEIGHT_PRIORS = [(-1.5, 2.0), (-4.5, 2.5), (-1.5, 2.5), (-2.5, 1.5), (-2.0, 2.0)]
-_LENGTH_PRIOR = np.log(0.55), 0.45  # as a share of the range that the runs span
+_WEIGHT_PRIORS = [(-1.5, 2.0), (-3.5, 2.5), (-1.2, 1.75), (-3.5, 2.0), (-2.0, 2.0)]
+# As a share of the range that the runs span. Longer ones take a narrow peak for noise, and so pass
+# over the best run.
+_LENGTH_PRIOR = np.log(0.3), 0.6
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,9 @@ from infoblend._problem.regression.linear import Fit, Undetermined, linear_fit
 from infoblend._problem.regression.smooth import smooth_response
 from infoblend._problem.runs import Response, Runs, fits_a_smooth_response
 
-# A wrong linear fit breaks its promises, while a needless smooth one loses little. So the doubt
-# goes to smooth. But a few runs can show no curve, and then it takes positive evidence.
-_ODDS_FOR_SMOOTH, _POSITIVE_ODDS = 0.6, 3.0
+# A wrong linear fit breaks its promises, while a needless smooth one loses little. So linear
+# takes strong evidence. But a few runs can show no curve, and then it is smooth that does.
+_ODDS_FOR_SMOOTH, _ODDS_WITH_FEW_RUNS, _POSITIVE_ODDS = 0.05, 10.0, 3.0
 _FEW_RUNS = 10
 _VAGUE = 100.0  # times the results' size: the deviation of a term of the trend before the data
 
@@ -50,7 +50,7 @@ def chosen_response(runs: Runs | None, levels: Levels) -> tuple[Response, str]:
         return "linear", "The runs or the variables are outside the limits of a smooth one."
     log_odds = smooth_response(runs, levels).log_odds()
     said, is_few = _in_words(log_odds), len(runs) <= _FEW_RUNS
-    if log_odds > np.log(_POSITIVE_ODDS if is_few else _ODDS_FOR_SMOOTH):
+    if log_odds > np.log(_ODDS_WITH_FEW_RUNS if is_few else _ODDS_FOR_SMOOTH):
         return "smooth", f"{said}." if log_odds > 0 else f"{said}: too little to rule out a curve."
     return "linear", f"{said}: too little, with so few runs." if log_odds > 0 else f"{said}."
 

@@ -30,8 +30,12 @@ _WIDEST = 4.0  # prior deviations that a parameter may move
 _FIT_TOLERANCE = 1e-3  # relative, in the log posterior; the draws differ by far more
 _DRAWS_FOR_EACH = 8
 # No real response is a draw from this process, and the recipe that looks best is the one most
-# likely to be flattered. Without this factor on every deviation, "90% sure" holds 85% of the time.
+# likely to be flattered. So every deviation is widened by this factor.
 _WIDENING = 1.2
+# What the other runs cannot predict of a run may be noise that the fit took for signal. So every
+# recipe shares a further doubt: this many times the variance of the mean of such misses. That
+# lowers the promise without steering the choice away from the best run, as more noise would.
+_SHARED_DOUBT = 4.0
 _ENTRIES = 2_000_000  # of one array of covariances, which bounds the memory
 
 
@@ -61,6 +65,8 @@ class SmoothResponse:
         self._whiteners = np.array([_whitener(k) for k in whole.of_the_runs(self._parameters)])
         self._whitened = self._whiteners @ self._results
         weights = np.exp(self._parameters).mean(axis=0) * self._scale**2
+        misses = (self.left_out()[0] - runs.results) * (runs.known_noise is None)
+        self._doubt = _SHARED_DOUBT * float(np.mean(misses**2)) / len(runs)
         self.between = float(weights[BLOCKS]) if runs.blocks.size else 0.0
         between = self.between * runs.blocks.shape[1]
         self.noise = float(runs.noise or (runs.known_noise or weights[NOISE]) + between)
@@ -76,14 +82,16 @@ class SmoothResponse:
                 axis=1
             )
             means[part], variances[part] = each.mean(axis=0), left.mean(axis=0) + each.var(axis=0)
-        return self._offset + self._scale * means, self._widened * np.maximum(variances, 0.0)
+        return self._offset + self._scale * means, self._widened * np.maximum(
+            variances, 0.0
+        ) + self._doubt
 
     def covariance(self, first: Array, second: Array) -> Array:
         (a, from_a, means_a), (b, from_b, means_b) = map(self._conditioned, (first, second))
         within = self._coordinates.covariances(self._parameters, a, b).sum(axis=0)
         within -= from_a.reshape(-1, len(a)).T @ from_b.reshape(-1, len(b))
         between = (means_a - means_a.mean(axis=0)).T @ (means_b - means_b.mean(axis=0))
-        return np.asarray(self._widened * (within + between) / len(self._parameters))
+        return np.asarray(self._widened * (within + between) / len(self._parameters) + self._doubt)
 
     def left_out(self) -> tuple[Array, Array]:
         """Each result's mean and variance given the other runs, with the parameters as they are."""
