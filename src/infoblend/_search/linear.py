@@ -68,9 +68,10 @@ class LinearSearch(Criterion, Search):
             )
             shares = blend if (blend < 0).any() else recipe_of(self.problem, blend)[0]
             if (shares != blend).any():
+                worth = self.improvements(shares[None], points)[0]
                 self.log.note(
                     "observe and predict would divide these amounts by their total. As such "
-                    f"fractions their improvement is {self.improvements(shares[None], points)[0]:.6g}."
+                    f"fractions their improvement is {worth:.6g}."
                 )
         if width is not None:
             return Score(blend, improvement, *bracket(self, blend, width))

@@ -118,7 +118,7 @@ class Draft:
             f'response = "{self.response}"  # linear or smooth. {self.why}'.rstrip(),
             "",
             "[risk]",
-            f"confidence = {_CONFIDENCE}  # aim for the value that you are this sure to reach",
+            f"confidence = {_CONFIDENCE}  # aim for the mean that you are this sure to reach",
             "",
             "[constraints]  # on the final recipe. These limits are those of the runs so far",
             *([f"lower = {toml_value(lower)}", f"upper = {toml_value(upper)}"] if names else []),
