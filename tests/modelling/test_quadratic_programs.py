@@ -211,3 +211,50 @@ def test_a_config_chooses_the_backend_for_qps():
     for key, name in ("qp", "highs"), ("socp", "scs"):
         solution = solve(program, settings=ib.Settings({key: name}))
         assert (solution.backend, solution.status) == (name, "optimal")
+
+
+@pytest.mark.parametrize("backend", [None, *CONIC])
+@pytest.mark.parametrize(
+    ("state", "optimum"),
+    [
+        (
+            lambda a, b, t, u: (
+                [t >= 0, u >= 0, t + u <= 6, a * a + b * b <= t * u],
+                -5 * a - 12 * b,
+            ),
+            -39,
+        ),
+        (lambda a, b, t, u: ([t >= 0, 5 * a + 12 * b >= 26, a * a + b * b <= t * t], t), 2),
+        (lambda a, b, t, u: ([t <= 0, a >= 3, a * a + 16 <= t * t], -t), 5),
+        (lambda a, b, t, u: ([t >= 0, a * a + b * b <= t * t], t + a / 4), 0),
+        (lambda a, b, t, u: ([t >= 7, a >= 4, (a - 1) ** 2 <= 9 * (t - 7) ** 2], t), 8),
+        (lambda a, b, t, u: ([t >= 0, u >= 0, t * u >= 4], t + 9 * u), 12),
+        (lambda a, b, t, u: ([t >= 0, u >= 0, a >= 3, a * a <= 1e6 * t * u], 1e6 * t + u), 6),
+    ],
+)
+def test_a_cone_written_as_a_quadratic(backend, state, optimum):
+    model = Builder()
+    constraints, cost = state(*model.variable(4))
+    model.require(constraints)
+    solution = solve(model.minimise(cost), backend=backend)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(optimum, abs=1e-5))
+
+
+def test_such_a_quadratic_has_its_own_multiplier_and_needs_its_sign():
+    model = Builder()
+    t, u = model.variable(2)
+    model.require(t * u >= 4, name="product")
+    with pytest.raises(ib.InputError, match="not convex"):
+        solve(model.minimise(t + 9 * u), backend="clarabel")
+    model.require(t >= 0, u >= 0)
+    found = solve(model.minimise(t + 9 * u))  # the optimum is 6√k for a product of k
+    assert found.constraints["product"].duals == pytest.approx([1.5], rel=1e-3)
+
+
+def test_an_objective_that_is_convex_but_for_its_last_digit_has_a_local_optimum():
+    model = Builder()
+    x = model.variable(2)
+    model.require(x >= 1, x <= 2)
+    program = model.minimise(x @ np.array([[1, 1.000001], [1.000001, 1]]) @ x)
+    solution = solve(program, backend="clarabel")
+    assert (solution.status, solution.objective) == ("locally_optimal", pytest.approx(4.000002))

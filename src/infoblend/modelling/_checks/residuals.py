@@ -172,12 +172,16 @@ class PointCheck:
         )
 
     def _dual_error(self, missed: Array, terms: Array) -> float:
-        """Each column against its own terms and a modest cost. Huge multipliers excuse no more than
-        the largest cost does. Where nothing costs anything, zero multipliers would do."""
+        """Each column against its own terms and a modest cost, or by what it could do to the
+        objective over an average move. Huge multipliers excuse no more than the largest cost does.
+        Where nothing costs anything, zero multipliers would do."""
         (part_of, _, count), units = self.at.parts, self.sizes.units
         costs = self._costs * units
         scales = costs + terms * units + self._modest(costs)[0][part_of]
         scales = np.minimum(scales, group_maxima(part_of, costs, count)[part_of])
+        lengths = np.maximum(np.abs(self._extents), self.sizes.moves) / units
+        mean = group_sums(part_of, lengths, count)[part_of] / np.bincount(part_of)[part_of]
+        scales = np.maximum(scales, self.objective_scales[part_of] / mean)
         rounding = LAST_DIGIT * (terms + self.sizes.curvatures * np.abs(self.at.x))
         return largest((missed - rounding).clip(0) * units / np.where(scales > 0, scales, np.inf))
 

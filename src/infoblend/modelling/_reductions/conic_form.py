@@ -24,10 +24,11 @@ from infoblend.modelling._reductions.epigraphs import epigraphs, on_epigraphs
 from infoblend.modelling._reductions.reduction import Reduction
 
 _RIDGE = SAFETY_MARGIN  # on a unit diagonal; it lets a singular matrix be factored
+_SMALL, _DENSE = 40_000, 10  # entries of a dense matrix that are free, and for each nonzero
 _NULL = 10 * EIGENVALUE_ROUNDING  # a row of the root with this little square is the ridge's own
 
 
-def convex_root(constraint: QuadraticConstraint) -> Sparse | None:
+def convex_root(constraint: QuadraticConstraint, ridge: float = _RIDGE) -> Sparse | None:
     """A sparse R with RᵀR = −matrix, by LDLᵀ; or None if the constraint is not convex."""
     from scipy.sparse.linalg import splu  # slow to import
 
@@ -39,7 +40,7 @@ def convex_root(constraint: QuadraticConstraint) -> Sparse | None:
         return None
     units = np.sqrt(matrix.diagonal()[used])
     unit_diagonal = matrix[used][:, used] / units / units[:, None]
-    ridged = sparse.csc_array(unit_diagonal + _RIDGE * sparse.eye_array(len(used)))
+    ridged = sparse.csc_array(unit_diagonal + ridge * sparse.eye_array(len(used)))
     try:
         factors = splu(ridged, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     except RuntimeError:  # a pivot is zero
@@ -53,8 +54,28 @@ def convex_root(constraint: QuadraticConstraint) -> Sparse | None:
     return sparse.csr_array(root @ spread)
 
 
-def is_convex(program: Program) -> bool:
-    return all(convex_root(one) is not None for one in program.quadratics)
+def is_convex(program: Program, ridge: float = _RIDGE) -> bool:
+    """Whether every quadratic is, once `ridge` times its diagonal is added."""
+    return all(is_convex_quadratic(one, ridge) for one in program.quadratics)
+
+
+def is_convex_quadratic(one: QuadraticConstraint, ridge: float = _RIDGE) -> bool:
+    """By diagonal dominance, or else by a dense or a sparse factorisation."""
+    entries, size = one.matrix, len(one.linear)
+    if one.equality:
+        return not entries.data.any()
+    signed = np.where(entries.row == entries.col, entries.data, np.abs(entries.data))
+    if (np.bincount(entries.row, signed) <= 0).all():
+        return True
+    if size**2 > _SMALL + _DENSE * entries.nnz:
+        return convex_root(one, ridge) is not None
+    dense = -entries.toarray()
+    used = np.flatnonzero(dense.any(axis=0))
+    try:
+        np.linalg.cholesky(dense[np.ix_(used, used)] + np.diag(ridge * dense.diagonal()[used]))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 class QuadraticsAsCones(Reduction):
@@ -71,6 +92,8 @@ class QuadraticsAsCones(Reduction):
         objective, offset, added, readers = program.objective.copy(), program.offset, [], []
         for number, one in enumerate(program.quadratics):
             root = convex_root(one)
+            if root is None:  # it is so nearly singular that two factorisations disagree
+                root = convex_root(one, 10 * _RIDGE)
             assert root is not None
             if not root.shape[0]:
                 kind: ConeName = "zero" if one.equality else "nonnegative"
@@ -84,7 +107,7 @@ class QuadraticsAsCones(Reduction):
             if (t := columns.get(number)) is not None:
                 price = objective[t] / slope[t]
                 objective, offset = objective - price * slope, offset - price * level
-                moves = root @ np.column_stack([centre, _peak(root, -objective / price)])
+                moves = root @ np.column_stack([centre, peak_of(root, -objective / price)])
                 size = max(size, float(np.linalg.norm(moves)))
             if self._centred:
                 size = max(float(np.linalg.norm(root @ centre)), largest(root.data))
@@ -113,7 +136,7 @@ class QuadraticsAsCones(Reduction):
 
 def _tangent(one: QuadraticConstraint, root: Sparse) -> tuple[Array, Array, float]:
     """A centre c, and the slope and the level at 0 of the quadratic's tangent there."""
-    centre = _peak(root, one.linear)  # as suits ‖Ax − b‖², unless 0 leaves a smaller constant
+    centre = peak_of(root, one.linear)  # as suits ‖Ax − b‖², unless 0 leaves a smaller constant
     if abs(one.value(centre)) >= abs(one.constant):
         centre = np.zeros(len(centre))
     slope = one.gradient(centre)
@@ -122,12 +145,13 @@ def _tangent(one: QuadraticConstraint, root: Sparse) -> tuple[Array, Array, floa
     return centre, slope, one.value(centre) - slope @ centre
 
 
-def _peak(root: Sparse, linear: Array) -> Array:
+def peak_of(root: Sparse, linear: Array) -> Array:
     """The x that maximises linear·x − ‖root·x‖², among the variables that the root holds."""
     from scipy.sparse.linalg import spsolve
 
     units = np.sqrt((root**2).sum(axis=0))
-    used = np.flatnonzero(units)
+    if not len(used := np.flatnonzero(units)):
+        return np.zeros(len(units))
     scaled = sparse.csr_array(root[:, used] / units[used])
     normal = sparse.csc_array(scaled.T @ scaled + _RIDGE * sparse.eye_array(len(used)))
     x = np.zeros(len(units))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from infoblend._common.arrays import Array, Sparse
 from infoblend._common.linear_algebra import pivoted_qr
@@ -43,7 +44,8 @@ class Pruning(Reduction):
         if rows.all() and columns.all():
             return program
         if program.matrix is not self._matrices[0]:
-            self._matrices = program.matrix, program.matrix[rows][:, columns]
+            kept = program.matrix if rows.all() else program.matrix[rows]
+            self._matrices = program.matrix, _with_columns(kept, columns)
         curvature = program.curvature
         return replace(
             program,
@@ -52,7 +54,7 @@ class Pruning(Reduction):
             constant=program.constant[rows],
             cones=self._cones,
             integers=None if program.integers is None else program.integers[columns],
-            curvature=None if curvature is None else curvature[columns][:, columns],
+            curvature=None if curvature is None else _with_columns(curvature[columns], columns),
             limits=None if program.limits is None else program.limits[columns],
             start=None if program.start is None else program.start[columns],
             dual_start=None if program.dual_start is None else program.dual_start[self._rows],
@@ -62,6 +64,12 @@ class Pruning(Reduction):
         return replace(
             claim, x=_spread(claim.x, self._columns), dual=_spread(claim.dual, self._rows)
         )
+
+
+def _with_columns(matrix: Sparse, kept: Array) -> Sparse:
+    """The other columns must be empty, so that renumbering is enough."""
+    arrays = matrix.data, (np.cumsum(kept) - 1)[matrix.indices], matrix.indptr
+    return sparse.csr_array(arrays, (matrix.shape[0], int(kept.sum())))
 
 
 def _spread(values: Array | None, kept: Array) -> Array | None:

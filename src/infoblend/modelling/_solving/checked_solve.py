@@ -25,6 +25,7 @@ _CHEAP_TO_DIAGNOSE = 20_000  # entries in the matrix
 _RAY_SEARCH_TOLERANCE = 1e-7
 _HEAVY = 100  # times the objective's scale
 _NEAR = 1e6  # constants below this leave a solver's absolute tolerances their meaning
+_NEARLY, _FALLBACK_ITERATIONS = 1e-3, 5_000
 _ZOOM = 1e4  # the most by which the expected moves are shorter than ordinary ones
 
 
@@ -32,18 +33,28 @@ class CheckedSolve(Refinement[Solution]):
     """Its answers have our verdict, at `options.tolerance`."""
 
     def __init__(
-        self, program: Program, sessions: Mapping[str, Session], options: Options, clock: Clock
+        self,
+        program: Program,
+        sessions: Mapping[str, Session],
+        options: Options,
+        clock: Clock,
+        *,
+        convex: bool,
     ) -> None:
         self._program, self._sessions, self._options = program, sessions, options
-        self._clock = clock
+        self._clock, self._may_be_convex = clock, convex
+        self._judged: list[Solution] = []
 
     def restart(self, backend: str) -> None:
         self._session = self._sessions[backend]
         program = self._program
         as_qcqp = takes_quadratics(self._session.named.open(), program)
-        self._convex = program.integers is None and not as_qcqp
+        self._convex = self._may_be_convex and not as_qcqp
         self._around: Substitution | None = None
-        self._judged: list[Solution] = []
+        # Where another solver came near and stalled, a first-order one could go on for hours.
+        if any(one.residuals.worst < _NEARLY for one in self._judged):
+            self._options = replace(self._options, iterations=_FALLBACK_ITERATIONS)
+        self._judged = []
 
     def solve(self, backend: str, tolerance: float, number: int) -> Solution:
         program, around = self._program, self._around
@@ -98,9 +109,10 @@ class CheckedSolve(Refinement[Solution]):
             centre = _least_squares_point(program, self._centre, solution.dual)
             check = PointCheck(program, on_epigraphs(program, centre))
         moves, missed = check.sizes.moves, check.sizes.distances(check.violations)
-        # Around a curved boundary, shorter moves make a harder program, so that is tried later.
+        # Shorter moves make a harder program, above all around a curved boundary. So a near miss
+        # is first tried again with ordinary ones.
         is_flat = program.cones.rows == program.cones.linear
-        if is_flat or len(self._judged) > 1:
+        if len(self._judged) > 1 or (is_flat and solution.residuals.worst > _NEARLY):
             worth = np.abs(check.at.gradient) @ moves
             share = min(solution.residuals.absolute_gap / worth, 1.0) if worth else 0.0
             moves = np.sqrt(moves * np.maximum(missed, moves * max(share, _ZOOM**-2)))

@@ -16,6 +16,9 @@ from infoblend.modelling._solving.settings import DEFAULTS, Class, Settings, nam
 
 # Interior-point work grows as the cube of each packed block; see docs/solvers.md.
 _INTERIOR_POINT_WORK = 1e9
+# A singular objective that was printed to six digits can be this far from convex. A QP solver may
+# try it, and its answer then counts as a local optimum.
+_PRINTED = 1e-5
 
 
 def class_of(program: Program) -> Class:
@@ -80,6 +83,9 @@ def refusal(name: str, adapter: Backend, program: Program, kind: Class) -> Input
         )
     if takes_quadratics(adapter, program) or (kind == "mip" and program.kind == "lp"):
         return None
+    is_native = _is_qp(program) and adapter.takes("quadratic_objective", program)
+    if is_native and (kind == "qp" or is_convex(program, _PRINTED)):
+        return None
     if kind == "qcqp" or (kind == "mip" and not is_convex(program)):
         if program.cones.semidefinite:
             return InputError(
@@ -91,8 +97,6 @@ def refusal(name: str, adapter: Backend, program: Program, kind: Class) -> Input
             "Use pyomo:ipopt for a local optimum, scip for a global one, or modelling.relax for "
             "a bound."
         )
-    if _is_qp(program) and adapter.takes("quadratic_objective", program):
-        return None
     if adapter.supports(needed := _conic_kind(program)):
         return None
     if kind == "mip":

@@ -9,14 +9,17 @@ import numpy as np
 
 from infoblend._common.clock import Clock
 from infoblend._common.errors import SolverError, wrong_kind
+from infoblend.modelling._checks.residuals import PointCheck
+from infoblend.modelling._program.parts import UNNAMED
 from infoblend.modelling._program.program import Program, activities_at, finite_program
 from infoblend.modelling._program.solution import CONCLUSIVE, STOPPED, Claim, Solution, Status
 from infoblend.modelling._reductions.epigraphs import with_whole_start
+from infoblend.modelling._reductions.hidden_cones import hidden_cones
 from infoblend.modelling._reductions.quadratic_objective import QuadraticObjective
 from infoblend.modelling._solving.backend import Options
 from infoblend.modelling._solving.checked_solve import CheckedSolve
 from infoblend.modelling._solving.choice import able_backends
-from infoblend.modelling._solving.session import Session, charged_with
+from infoblend.modelling._solving.session import Session, charged_with, takes_quadratics
 from infoblend.modelling._solving.settings import (
     LOOSEST,
     Settings,
@@ -24,6 +27,7 @@ from infoblend.modelling._solving.settings import (
     resolve,
     tolerance_for,
 )
+from infoblend.modelling._solving.verdict import unconfirmed
 
 _ROUNDS = 5
 
@@ -56,7 +60,12 @@ class Solver:
             self._sessions.setdefault(name, Session(named, may_retry=self._persistent))
         tolerance = tolerance_for(self.settings, kind)
         options = Options(tolerance, iterations=self._iterations)
-        checked, tried = CheckedSolve(program, self._sessions, options, clock), []
+        checked, tried = (
+            CheckedSolve(
+                program, self._sessions, options, clock, convex=kind not in ("qcqp", "mip")
+            ),
+            [],
+        )
         for solution in checked.answers(names, tolerance, _ROUNDS if self._persistent else 1):
             tried.append(solution)
             if enough is not None and enough(solution):
@@ -67,6 +76,12 @@ class Solver:
         if self._persistent and best.status == Status.UNBOUNDED:
             return self._with_point_sought(best, program, clock)
         return best
+
+    def is_conic_for(self, program: Program) -> bool:
+        """Whether this program's quadratics would have to be cones, for the backend in use."""
+        if not program.quadratics or self._backend is None:
+            return bool(program.quadratics) and "qcqp" not in self.settings.backends
+        return not takes_quadratics(named_solver(self.settings, self._backend).open(), program)
 
     def _with_point_sought(self, unbounded: Solution, program: Program, clock: Clock) -> Solution:
         """An improving ray proves a program unbounded only if the program has a point at all."""
@@ -85,6 +100,29 @@ class Solver:
             note = "It is unbounded or infeasible: it has an improving ray, but no point was found."
             solution = replace(solution, status=Status.FAILED)
         return replace(solution, notes=(*solution.notes, note))
+
+
+def _solve_with_cones_found(solver: Solver, program: Program) -> Solution:
+    """A cone's square has no slope at the apex, so optimality is checked on the cone itself."""
+    program = finite_program(with_whole_start(program))
+    if not solver.is_conic_for(program) or (reduction := hidden_cones(program)) is None:
+        return solver.solve(program)
+    solution = solver.solve(reduction.apply(program))
+    x = None if solution.objective is None else solution.x
+    claim = reduction.invert(Claim(solution.status, solution.message, x, solution.dual))
+    solution = replace(solution, dual=claim.dual)
+    if x is None:
+        return solution
+    stated, errors = PointCheck(program, x).residuals(), solution.residuals
+    errors = replace(
+        errors, primal=max(errors.primal, stated.primal), absolute_primal=stated.absolute_primal
+    )
+    passes = stated.primal <= tolerance_for(solver.settings, "qcqp")
+    return replace(
+        solution,
+        residuals=errors,
+        status=solution.status if passes else unconfirmed(solution.claimed),
+    )
 
 
 def _shortfall(solution: Solution) -> tuple[bool, float, float]:
@@ -175,7 +213,8 @@ def solve(
         cure = "Make one with Builder, read_program(path) or infoblend.formulate(problem, name)."
         raise wrong_kind("program", "a Program", program, cure)
     settings = resolve(settings, tolerance=tolerance, time_limit=time_limit)
-    solution = Solver(settings, backend=backend).solve(program)
-    if solution.objective is None or solution.x is None or solution.dual is None:
+    solution = _solve_with_cones_found(Solver(settings, backend=backend), program)
+    is_named = any(part.name != UNNAMED for part in program.constraints)
+    if solution.objective is None or solution.x is None or solution.dual is None or not is_named:
         return solution
     return replace(solution, constraints=activities_at(program, solution.x, solution.dual))
