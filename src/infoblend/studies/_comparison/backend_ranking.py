@@ -24,6 +24,9 @@ def _details(solves: Any) -> dict[str, Any]:
     return {
         "% spent building": round(100 * building / (building + solving)) if len(solved) else None,
         "claims confirmed": f"{claims.sum()} of {len(claims)}",
+        "median iterations": solved.iterations.astype(float).median()
+        if solved.iterations.notna().any()
+        else None,
         "needed reruns": int((solved.attempts > 1).sum()),
         "worst residual": solved.worst_residual.max(),
         "worst distance": solved.distance.max(),
@@ -62,14 +65,14 @@ def ranking(
     if len(order) == 1:
         return summary, f"only {leader} was tried. It {did} {count}."
     if (~behind).sum() > 1:
-        # Who is just inside the margin changes from run to run, so the table alone says that.
-        names = in_words(sorted(solved.index[solved == solved.max()]))
+        names = in_words(sorted(behind.index[~behind]))
         few = f" That takes {FEWEST_ROUNDS} repeats." if rounds.shape[1] < FEWEST_ROUNDS else ""
         if not few and typical[~behind].max() < SHIFT:
             few = f" All took under {SHIFT:g} s, which is too quick to rank: use larger programs."
+        opening = f"{names} lead: they" if behind.any() else f"no backend is clearly best: {names}"
         return summary, (
-            f"no backend is clearly best: {names} each {did} {count}, and these timings cannot "
-            f"tell the quickest of them apart.{few}"
+            f"{opening} each {did} {count}, and these timings cannot tell the quickest of them "
+            f"apart.{few}"
         )
     reason = (
         f"{order[1]} took {typical[order[1]] / typical[leader]:.1f} times as long"

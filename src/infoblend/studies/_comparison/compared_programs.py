@@ -16,7 +16,9 @@ from infoblend._problem.problem import Problem
 from infoblend.modelling._formats.formats import is_program_file, read_program
 from infoblend.modelling._formats.linear_reader import SUFFIXES
 from infoblend.modelling._program.program import Kind, Program, finite_program
-from infoblend.modelling._reductions.conic_form import is_convex
+from infoblend.modelling._reductions.hidden_cones import hidden_cones
+from infoblend.modelling._solving.backend import Backend
+from infoblend.modelling._solving.choice import class_of, refusal
 from infoblend.studies._comparison.known_optima import program_name
 from infoblend.studies._shared.fingerprints import (
     digest,
@@ -38,17 +40,19 @@ _RELAXATIONS = ("printed", "printed-reduced", "compact", "cuts")
 class Compared:
     instance: str
     formulation: str
-    kind: str  # a program's own, or CONVEX_QUADRATIC
+    kind: str  # a program's own, or CONVEX_QUADRATIC, or mip
     source: Program | Callable[[], Program]
 
     @property
     def labels(self) -> Row:
         return {"instance": self.instance, "formulation": self.formulation, "kind": self.kind}
 
-    @property
-    def solved_as(self) -> tuple[Kind, ...]:
-        """A backend can take part if it solves any of these."""
-        return ("socp", "qcqp") if self.kind == CONVEX_QUADRATIC else (cast(Kind, self.kind),)
+    def suits(self, name: str, adapter: Backend) -> bool:
+        """Whether a backend can take part."""
+        if not isinstance(self.source, Program):
+            return adapter.supports(cast(Kind, self.kind))
+        program = finite_program(self.source) if self.kind == "qcqp" else _as_solved(self.source)
+        return refusal(name, adapter, program, class_of(program)) is None
 
 
 def compared_programs(
@@ -158,10 +162,16 @@ def _as_it_stands(source: Any, linear_is_problem: bool) -> Program | None:
     return None if is_problem else program
 
 
+def _as_solved(program: Program) -> Program:
+    program = finite_program(program)
+    cones = hidden_cones(program)
+    return program if cones is None else cones.apply(program)
+
+
 def _class_of(program: Program) -> str:
-    if not program.quadratics or not is_convex(finite_program(program)):
-        return program.kind
-    return "sdp" if program.cones.semidefinite else CONVEX_QUADRATIC
+    """A report ranks all convex programs with quadratics and no semidefinite block together."""
+    kind = class_of(_as_solved(program))
+    return CONVEX_QUADRATIC if program.quadratics and kind == "socp" else kind
 
 
 def _resolved(formulation: Any) -> Formulation:

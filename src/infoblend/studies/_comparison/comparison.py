@@ -132,9 +132,7 @@ def compare(
 
     adapters = {one.label: one.open() for one in solvers}
     able = {
-        program: [
-            name for name, one in adapters.items() if any(map(one.supports, program.solved_as))
-        ]
+        program: [name for name, one in adapters.items() if program.suits(name, one)]
         for program in programs
     }
     if not any(able.values()):

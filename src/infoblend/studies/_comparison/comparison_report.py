@@ -4,6 +4,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ _TIMES = ["build_seconds", "solve_seconds"]
 _SOLVE = [*PROGRAM, "backend", "tolerance", "start"]
 _OPTIONAL = (
     "round", "start", "claimed", "objective", "dual_bound", "objective_scale", "maximise",
-    "objective_doubt", "peak_mib", "attempts", "retries", "version", "options",
+    "objective_doubt", "peak_mib", "attempts", "retries", "version", "options", "iterations",
 )  # fmt: skip
 _KIND_NAMES = {
     "lp": "linear programs",
@@ -37,6 +38,7 @@ _KIND_NAMES = {
     "socp": "second-order cone programs",
     "sdp": "semidefinite programs",
     "qcqp": "nonconvex QCQPs",
+    "mip": "programs with whole numbers",
 }
 _MOST_ACROSS = 3  # panels
 _MOST_SHOWN = 40  # rows of a table that only gives details
@@ -72,6 +74,9 @@ def analyse_comparison(store: Store) -> Analysis:
     if (table.kind == "qcqp").any():
         sections.insert(1, Section("Nonconvex programs", _NONCONVEX))
     findings += _doubts(table)
+    if idle := [name for name in manifest.settings["backends"] if name not in {*table.backend}]:
+        findings.append(f"Left out, as unable to solve any of these: {in_words(idle)}.")
+    findings += _twins(manifest.settings.get("compared") or {})
     if optima:
         findings.append(_agreement(table))
         sections.append(_beside_known_optima(table))
@@ -90,6 +95,14 @@ def analyse_comparison(store: Store) -> Analysis:
         _as_they_ran(table),
     ]
     return Analysis("Which solver to use", table, findings, sections)
+
+
+def _twins(compared: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{second} has the same backend and options as {first}, so only noise sets them apart."
+        for first, second in combinations(compared, 2)
+        if compared[first] == compared[second]
+    ]
 
 
 def _method(limit: float, extended: bool) -> str:
@@ -124,7 +137,7 @@ def _solves(rows: Any, limit: float, optima: Mapping[str, Optimum]) -> tuple[Any
     table["claimed_success"] = table.claimed.isin(CONCLUSIVE)
     table["worst_residual"] = table[_RESIDUALS].max(axis=1)
     table = with_objectives_judged(table, optima, limit)
-    table["charged_seconds"] = seconds.where(table.solved, np.fmax(seconds, limit))
+    table["charged_seconds"] = seconds.where(table.solved, limit)
     table["repeats"] = timings.count(axis=1)
     table["fastest_seconds"], table["slowest_seconds"] = timings.min(axis=1), timings.max(axis=1)
     return table, timings.apply(lambda one: one.fillna(seconds).fillna(limit))
