@@ -188,3 +188,9 @@ def test_progress_shows_on_a_terminal():
     )
     assert json.loads(process.communicate()[0])["policy"] == "ascent"
     assert b"best so far" in os.read(reader, 1 << 16)
+
+
+def test_show_lists_the_reductions_for_a_backend(cli):
+    command = ["show", "example:drug,n=3", "--formulation", "robust", "--reductions", "--json"]
+    assert "scaled by powers of two" in cli(*command, "--backend", "picos").json["reductions"]
+    assert "scaled by powers of two" not in cli(*command).json["reductions"]

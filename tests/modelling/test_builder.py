@@ -85,3 +85,18 @@ def test_a_bound_needs_limits_unless_the_dual_is_exact():
 
     assert bound_with(np.inf) == np.inf
     assert bound_with(2.0) == pytest.approx(0.9 + 0.1 * 2)
+
+
+def test_expressions_and_programs_print_as_what_they_are():
+    from infoblend.modelling import norm, sum_squares
+
+    model = Builder()
+    x, n = model.variable(2, name="x"), model.variable(name="n", integer=True)
+    assert str(2 * x[0] - n + 1) == "2 x[0] - n + 1"
+    assert str(x <= 3) == "[-x[0] + 3, -x[1] + 3] >= 0"
+    assert str(x[0] * n - 2) == "(x[0])·(n) - 2"
+    assert str(2 * norm(x) + n) == "2 norm([x[0], x[1]]) + n"
+    assert str(np.ones((9, 2)) @ x).endswith("x[0] + x[1], …] of shape (9,)")
+    model.require(x >= 0)
+    assert str(model.minimise(n)) == "<milp: 3 variables (1 whole), 2 rows>"
+    assert str(model.minimise(sum_squares(x))) == "<miqp: 3 variables (1 whole), 2 rows>"

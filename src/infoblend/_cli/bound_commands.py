@@ -130,6 +130,9 @@ def show(
     rows: Annotated[
         str | None, Option(metavar="NAME", help="Also write out the constraints with this name.")
     ] = None,
+    reductions: Annotated[
+        bool, Option("--reductions", help="Also list how it is changed for the backend.")
+    ] = False,
     solve: Annotated[bool, Option("--solve", help="Also solve it, and read the solution.")] = False,
     backend: o.Backend = None,
     config: o.Config = None,
@@ -143,6 +146,7 @@ def show(
     from infoblend.modelling._program.listing import outline, usage, written_out
     from infoblend.modelling._program.parts import family_uses
     from infoblend.modelling._solving.settings import resolve
+    from infoblend.modelling._solving.solver import reductions_of
 
     with working():
         problem, families = infoblend.load(file), _switches(add, drop)
@@ -150,6 +154,10 @@ def show(
         text = [outline(program)]
         data: dict[str, object] = {"kind": program.kind, "variables": program.variables}
         data["constraints"] = [part for part in program.constraints if part.size]
+        if reductions:
+            steps = reductions_of(program, backend, resolve(o.settings_from(config)))
+            text.append(columns([["reduction", "program"], *steps], ""))
+            data["reductions"] = [summary for summary, _ in steps[1:]]
         if rows is not None:
             text.append(written_out(program, rows))
             data["rows"] = text[-1].splitlines()

@@ -1,5 +1,6 @@
 """Commands about programs and backends."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -34,7 +35,8 @@ def solve(
             "objective" if optimal else "last objective",
             "none" if solution.objective is None else f"{solution.objective:.10g}",
         ],
-        ["residuals", f"primal {errors.primal:.1e}, dual {errors.dual:.1e}, gap {errors.gap:.1e}"],
+        ["residuals", _errors(errors.primal, errors.dual, errors.gap)],
+        ["absolute", _errors(errors.absolute_primal, errors.absolute_dual, errors.absolute_gap)],
         ["backend", f"{solution.backend} ({solution.version}), which said: {solution.message}"],
         [
             "seconds",
@@ -51,6 +53,13 @@ def solve(
         proved = solution.status in ("infeasible", "unbounded")
         complain("error", summary(solution) + ("" if proved else f". {cure_for(solution)}"))
         raise Exit(2 if proved else 3)
+
+
+def _errors(primal: float, dual: float, gap: float) -> str:
+    """Those that there are: a global solver has no dual point, and a ray has none of them."""
+    errors = {"primal": primal, "dual": dual, "gap": gap}
+    known = [f"{name} {error:.1e}" for name, error in errors.items() if math.isfinite(error)]
+    return ", ".join(known) or "none, as there is no point"
 
 
 def backends(

@@ -23,12 +23,11 @@ from infoblend.modelling._language.expressions import (
 from infoblend.modelling._language.functions import norm, sum_squares
 from infoblend.modelling._language.norms import Norm
 from infoblend.modelling._language.operands import common_owner, common_shape, numbers
+from infoblend.modelling._language.printing import new_owner
 from infoblend.modelling._program.cones import ConeName, Cones, packed_position, triangle
 from infoblend.modelling._program.parts import OBJECTIVE, UNNAMED, Part, PartKind
 from infoblend.modelling._program.program import Program
 from infoblend.modelling._program.quadratics import Factors, QuadraticConstraint, keep_factors
-
-_OWNERS = itertools.count()
 
 
 class Builder:
@@ -45,9 +44,9 @@ class Builder:
     """
 
     def __init__(self) -> None:
-        self._owner = next(_OWNERS)
         self._limits: list[Array] = []
         self._variables: list[Part] = []
+        self._owner = new_owner(self._variables)
         self._width = 0
         self._conic: dict[ConeName, list[tuple[Constraint, Affine, str]]] = {
             cone: [] for cone in get_args(ConeName)

@@ -11,9 +11,11 @@ from scipy import sparse
 from infoblend._common.arrays import Array, Sparse
 from infoblend._common.errors import InputError, wrong_kind
 from infoblend.modelling._language.operands import check_sum, common_owner, common_shape, numbers
+from infoblend.modelling._language.printing import affine_text, sum_text
 from infoblend.modelling._language.sparse_rows import chosen_rows, kronecker
 from infoblend.modelling._program.cones import ConeName
 
+_MOST_PRODUCTS = 4  # that are printed
 _PRODUCTS = (
     "a product of expressions must be a scalar of degree 2. Use dot(), sum_squares(), * on two "
     "scalars, or @ on two vectors."
@@ -38,6 +40,10 @@ class Constraint:
     cone: ConeName
     expression: "Affine | Quadratic"
     trace: float = math.inf
+
+    def __repr__(self) -> str:
+        relation = {"zero": "== 0", "nonnegative": ">= 0"}.get(self.cone, f"in {self.cone} cones")
+        return f"{self.expression!r} {relation}"
 
     def __bool__(self) -> bool:
         raise InputError(
@@ -140,6 +146,7 @@ class Affine(Expression):
         self._coefficients = coefficients
         self._constant = constant
         self._owner = _owner  # which builder numbered the columns
+        self._numbering: Array | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -202,6 +209,9 @@ class Affine(Expression):
         if self.ndim != 2:
             raise InputError(f"trace() needs a matrix, not shape {self.shape}.")
         return self[np.diag_indices(min(self.shape))].sum()
+
+    def __repr__(self) -> str:
+        return affine_text(self._coefficients, self._constant, self._owner)
 
     def __getitem__(self, key: Any) -> "Affine":
         return self._entries(self._places()[key])
@@ -274,7 +284,9 @@ class Affine(Expression):
         return self.T.__rmatmul__(right.T).T
 
     def _places(self) -> Array:
-        return np.arange(self.size).reshape(self.shape)
+        if self._numbering is None:  # kept, or a loop over the entries would take quadratic time
+            self._numbering = np.arange(self.size).reshape(self.shape)
+        return self._numbering
 
     def _entries(self, places: Array) -> "Affine":
         places = np.asarray(places)
@@ -324,6 +336,14 @@ class Quadratic(Expression):
         """The value at a point x of the program."""
         products = sum(left.at(x) @ right.at(x) for left, right in self._products)
         return np.asarray(self._rest.at(x) + products)
+
+    def __repr__(self) -> str:
+        terms = [
+            f"({left[0]!r})·({right[0]!r})" if left.size == 1 else f"dot({left!r}, {right!r})"
+            for left, right in self._products[:_MOST_PRODUCTS]
+        ]
+        terms += ["…"] * (len(self._products) > _MOST_PRODUCTS)
+        return sum_text([*terms, repr(self._rest)])
 
     def __add__(self, other: Any) -> Any:
         if isinstance(other, Quadratic):

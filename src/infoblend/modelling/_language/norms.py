@@ -16,6 +16,7 @@ from infoblend.modelling._language.expressions import (
     scalar_factor,
 )
 from infoblend.modelling._language.operands import common_shape, warn
+from infoblend.modelling._language.printing import sum_text
 
 
 class Norm(Expression):
@@ -42,6 +43,10 @@ class Norm(Expression):
         rest = self._rest.at(x) if isinstance(self._rest, Expression) else self._rest
         lengths = (w * np.linalg.norm(np.atleast_1d(y.at(x)), axis=-1) for w, y in self._terms)
         return np.asarray(rest + sum(lengths))
+
+    def __repr__(self) -> str:
+        terms = [f"{'' if w == 1 else f'{w:.6g} '}norm({y!r})" for w, y in self._terms]
+        return sum_text([*terms, repr(self._rest)])
 
     def __add__(self, other: Any) -> "Norm":
         if isinstance(other, Norm):

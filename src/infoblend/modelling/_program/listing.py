@@ -1,6 +1,6 @@
 """A program in words: its named parts, and the rows of one of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -28,7 +28,9 @@ def outline(program: Program) -> str:
     ]
     constraints = [_summary(program, part) for part in program.constraints if part.size]
     used = np.flatnonzero(program.objective)
-    objective = _sum(program.objective[used], _entry_names(program)[used], program.offset)
+    objective = written_sum(
+        program.objective[used], entry_names(program.variables)[used], program.offset
+    )
     return "\n\n".join(
         [
             f"{program}\n{'maximise' if program.maximise else 'minimise'} {objective}",
@@ -61,7 +63,7 @@ def written_out(program: Program, name: str) -> str:
         raise unknown(
             "constraint", name, dict.fromkeys(part.family for part in program.constraints)
         )
-    names, lines = _entry_names(program), []
+    names, lines = entry_names(program.variables), []
     for part in parts:
         lines += [f"{part.name}:", *(f"  {row}" for row in _rows(program, part, names))]
         if len(lines) > _MOST_ROWS:
@@ -77,14 +79,14 @@ def _rows(program: Program, part: Part, names: Array) -> Iterator[str]:
         row, column = entries.row[lower], entries.col[lower]
         weights = np.append(entries.data[lower] * np.where(row == column, 1, 2), one.linear[linear])
         terms = np.append(names[row] + "·" + names[column], names[linear])
-        yield f"{_sum(weights, terms, one.constant)} {'=' if one.equality else '≥'} 0"
+        yield f"{written_sum(weights, terms, one.constant)} {'=' if one.equality else '≥'} 0"
         return
     matrix = program.matrix
     high, low, factors = triangle(part.shape[0] if part.kind == "semidefinite" else 0)
     for place in range(min(part.size, _MOST_ROWS)):
         row, factor = part.start + place, factors[place] if len(factors) else 1.0
         span = slice(*matrix.indptr[row : row + 2])
-        text = _sum(
+        text = written_sum(
             matrix.data[span] / factor, names[matrix.indices[span]], program.constant[row] / factor
         )
         if part.kind == "semidefinite":
@@ -95,9 +97,10 @@ def _rows(program: Program, part: Part, names: Array) -> Iterator[str]:
             yield f"{text} {_CONES[part.kind]}"
 
 
-def _entry_names(program: Program) -> Array:
+def entry_names(variables: Iterable[Part]) -> Array:
+    """A name for each column, such as `x[2]`."""
     names = []
-    for part in program.variables:
+    for part in variables:
         places = np.ndindex(part.shape)
         if part.kind == "symmetric":
             places = zip(*np.tril_indices(part.shape[0]), strict=True)  # type: ignore[assignment]
@@ -107,7 +110,7 @@ def _entry_names(program: Program) -> Array:
     return np.array(names, object)
 
 
-def _sum(weights: Array, names: Array, constant: float) -> str:
+def written_sum(weights: Array, names: Array, constant: float) -> str:
     terms = [
         f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight):.6g} '}{name}"
         for weight, name in zip(weights[:_MOST_TERMS], names, strict=False)

@@ -12,7 +12,7 @@ from infoblend._common.arrays import Array, Sparse, largest
 from infoblend._common.errors import InputError
 from infoblend._common.text import counted
 from infoblend.modelling._program.cones import ConeName, Cones, cone_maxima, spread_over_rows
-from infoblend.modelling._program.parts import Activity, Part, activities
+from infoblend.modelling._program.parts import OBJECTIVE, Activity, Part, activities
 from infoblend.modelling._program.quadratics import QuadraticConstraint
 
 Kind: TypeAlias = Literal["lp", "socp", "sdp", "qcqp"]
@@ -93,14 +93,19 @@ class Program:
         return -1.0 if self.maximise else 1.0
 
     def __repr__(self) -> str:
-        blocks = self.cones.semidefinite
-        largest = ""
+        """Its class and sizes. What the builder added for a quadratic objective does not count."""
+        kind: str = self.kind
+        size, quadratics, blocks = self.size, len(self.quadratics), self.cones.semidefinite
+        own = [one.kind for one in self.constraints if one.name == OBJECTIVE] == ["quadratic"]
+        if (own and quadratics == 1) or self.curvature is not None:
+            kind = replace(self, quadratics=()).kind.replace("lp", "qp")
+            size, quadratics = size - own, quadratics - own
+        whole = "" if self.integers is None else f" ({np.count_nonzero(self.integers):,} whole)"
+        sizes = [counted(size, "variable") + whole, counted(self.cones.rows, "row")]
+        sizes += [counted(quadratics, "quadratic")] if quadratics else []
         if blocks:
-            largest = f", {counted(len(blocks), 'semidefinite block')} up to order {max(blocks)}"
-        whole = "" if self.integers is None else f" ({self.integers.sum():,} whole)"
-        curved = "" if self.curvature is None else ", quadratic objective"
-        sizes = f"{self.size:,} variables{whole}, {self.cones.rows:,} rows"
-        return f"<{self.kind}: {sizes}{largest}{curved}>"
+            sizes.append(f"{counted(len(blocks), 'semidefinite block')} up to order {max(blocks)}")
+        return f"<{'mi' if whole else ''}{kind}: {', '.join(sizes)}>"
 
 
 def objective_at(program: Program, x: Array) -> float:

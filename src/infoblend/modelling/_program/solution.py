@@ -157,7 +157,6 @@ class Solution:
 
     def __repr__(self) -> str:
         value = "" if self.objective is None else f", objective {self.objective:.10g}"
-        return (
-            f"<{self.backend}: {self.status}{value}, worst residual {self.residuals.worst:.1e}; "
-            f"the solver said {self.message!r}>"
-        )
+        worst = self.residuals.worst
+        error = f", worst residual {worst:.1e}" if math.isfinite(worst) else ""
+        return f"<{self.backend}: {self.status}{value}{error}; the solver said {self.message!r}>"

@@ -33,6 +33,7 @@ class QuadraticObjective(Reduction):
             quadratics=tuple(others),
             curvature=curvature,
             dual_start=None,
+            constraints=(),
         )
 
     def invert(self, claim: Claim) -> Claim:

@@ -19,7 +19,12 @@ from infoblend.modelling._reductions.quadratic_objective import QuadraticObjecti
 from infoblend.modelling._solving.backend import Options
 from infoblend.modelling._solving.checked_solve import CheckedSolve
 from infoblend.modelling._solving.choice import able_backends
-from infoblend.modelling._solving.session import Session, charged_with, takes_quadratics
+from infoblend.modelling._solving.session import (
+    Session,
+    charged_with,
+    reductions_for,
+    takes_quadratics,
+)
 from infoblend.modelling._solving.settings import (
     LOOSEST,
     Settings,
@@ -144,11 +149,20 @@ def _accounted(best: Solution, tried: list[Solution], notes: list[str]) -> Solut
     return replace(best, notes=(*notes, *best.notes))
 
 
+def reductions_of(
+    program: Program, backend: str | None, settings: Settings
+) -> list[tuple[str, str]]:
+    """Each step on a program's way to the first backend that would try it."""
+    program = finite_program(program)
+    name = able_backends(settings, program, backend)[0][0]
+    return reductions_for(named_solver(settings, name).open(), program).outline()
+
+
 def summary(solution: Solution) -> str:
-    return (
-        f"{solution.backend} ended with status {solution.status} (it said {solution.message!r}; "
-        f"worst residual {solution.residuals.worst:.1e})"
-    )
+    worst = solution.residuals.worst
+    error = f"; worst residual {worst:.1e}" if math.isfinite(worst) else ""
+    said = f"it said {solution.message!r}{error}"
+    return f"{solution.backend} ended with status {solution.status} ({said})"
 
 
 def no_answer(solution: Solution, what: str) -> SolverError:
