@@ -32,7 +32,7 @@ def draw(bounds: dict[str, infoblend.Bound], path: Path) -> None:
     for (name, found), colour in zip(bounds.items(), COLOURS, strict=False):
         caption, offset = CAPTIONS[name]
         gap = 100 * (found.gap or 0.0)
-        shown = f"{gap:.3g}%" if gap > 10 else f"{gap:.1g}%"
+        shown = f"{gap:.3g}%" if gap > 10 else f"{gap:.2g}%"
         if gap < LEAST_SHOWN:
             gap, shown = LEAST_SHOWN, f"under {LEAST_SHOWN}%"
         axes.plot(found.seconds, gap, "o", color=colour, markersize=8)

@@ -25,7 +25,7 @@ SPLITTING = "splitting"
 # lower. One that is not to be split goes on until its bound moves by this share of its excess.
 _MORE_TRIES, _SETTLED, _MOST_ROUNDS, _MOST_KNOTS = 2, 0.002, 10, 9
 # An edge in s pays only below some gap, which is less where a measurement removes most of the risk.
-_EDGE_GAP, _EDGE_GAPS = 0.5, (0.01, 0.1)
+_EDGE_GAP, _EDGE_GAPS = 2.4, (0.01, 0.3)
 _FINEST = 1e-4  # of the unit; an excess below this is too fine for single precision
 _TOLERANCE_SHARE, _TOLERANCES = 1e-3, (1e-8, 2e-5)  # a backend's: of the excess, and its range
 _QUICK_WORK = 1e8  # for an interior-point solver, as the sum of the packed blocks' cubes
@@ -103,7 +103,7 @@ class BandCells:
             rule = rule.at(hint.profile, aim.knots_excess, most)
         new, old = _places(rule), _places(hint.rule)
         expected = (np.interp(new, old, one) for one in (hint.deviations, hint.gains))
-        gap = np.clip(_EDGE_GAP / (forms.removable_ratio**2 or 1.0), *_EDGE_GAPS)
+        gap = np.clip(_EDGE_GAP / (forms.removable_ratio**3 or 1.0), *_EDGE_GAPS)
         is_narrow = cell.bound - aim.value < gap * aim.value
         return rule, forms.bands(*expected, edged=is_narrow or not self.splits)
 
