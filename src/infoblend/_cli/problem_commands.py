@@ -152,6 +152,14 @@ def suggest(
     batch: Annotated[
         int | None, Option(metavar="K", help="K blends to measure side by side.")
     ] = None,
+    budget: Annotated[
+        float | None,
+        Option(metavar="B", help="The menu's items to buy together, for at most B."),
+    ] = None,
+    perfect_information: Annotated[
+        bool,
+        Option("--perfect-information", help="Also estimate the most that any tests could add."),
+    ] = False,
     design: Annotated[str | None, Option(help="For a batch: decision (default) or trace.")] = None,
     add: Annotated[
         bool, Option("--add", help="In a campaign, keep the waiting runs and plan around them.")
@@ -170,11 +178,14 @@ def suggest(
     as_json: o.Json = False,
 ) -> None:
     """The blend to measure next. In a campaign it becomes a numbered run."""
+    is_batch = batch is not None or budget is not None
+    if is_batch and perfect_information:
+        raise InputError("--perfect-information goes with a single suggestion.")
     if batch is None and design is not None:
         raise InputError("--design goes with --batch.")
     if not certify and (true or workers or dask or certificate):
         raise InputError("--true, --certificate, --workers and --dask go with --certify.")
-    if batch is not None and (
+    if is_batch and (
         certify or interleave or points not in (None, 21) or policy not in (None, "ascent")
     ):
         raise InputError(
@@ -211,11 +222,12 @@ def suggest(
         }
         given |= {} if samples is None else {"samples": samples}
         result: Any
-        if batch is not None:
-            result = several(batch, design=design or "decision", **given)
+        if is_batch:
+            result = several(batch, budget=budget, design=design or "decision", **given)
         else:
             given |= {
                 "certify": certify,
+                "perfect_information": perfect_information,
                 "certificate": certificate,
                 "true": true,
                 "gap": gap,
@@ -226,7 +238,7 @@ def suggest(
             result = one(policy=policy or "ascent", points=points, **given)
     show(result, as_json=as_json)
     if plot is not None:  # last, so that a failure here does not hide a run that was recorded
-        result.decision.plot_response(plot, blends=result.u if batch is None else result.blends)
+        result.decision.plot_response(plot, blends=result.blends if is_batch else result.u)
 
 
 def decide(

@@ -11,6 +11,7 @@ from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
 from infoblend._common.errors import InputError, unknown
 from infoblend._common.results import Result, details_of, lines_of
+from infoblend._policies.menus import priced_menu
 from infoblend._policies.suggestion import cost_verdict, in_outcome, run_title
 from infoblend._problem.blends.sets import MeasurementSet, Sphere, item_name
 from infoblend._problem.cautions import telling_sizes
@@ -45,6 +46,7 @@ class Batch(Result):
         items: The blends' names, if they come from a menu.
         amounts: What to weigh out for each, if a total or an increment was given.
         runs: The blends' numbers in a campaign.
+        noise_variances: The items' own, if each item of the menu has one.
 
     Examples:
         >>> import infoblend as ib
@@ -65,6 +67,7 @@ class Batch(Result):
     items: tuple[str, ...] | None = None
     amounts: Array | None = None
     runs: tuple[int, ...] | None = None
+    noise_variances: tuple[float, ...] | None = None
 
     def _row_labels(self, field: str) -> Sequence[object] | None:
         labels: Sequence[object] | None = self.runs or self.items
@@ -95,8 +98,9 @@ class Batch(Result):
 
 def suggest_batch(
     problem: Problem,
-    size: int,
+    size: int | None = None,
     *,
+    budget: float | None = None,
     design: Design = "decision",
     samples: int = 2000,
     seed: int = 0,
@@ -112,12 +116,14 @@ def suggest_batch(
 
     Args:
         problem: It needs a noise variance.
-        size: How many blends; at most 100.
+        size: How many blends; at most 100. With a budget it is the most, and may be left out.
+        budget: Choose the items of a menu whose joint improvement less cost is greatest, among
+            those that cost at most this together.
         design: `decision` aims at their joint improvement, and finds a local optimum. `trace`
             leaves the least total variance, and needs the sphere.
         samples: The outcomes to simulate, to estimate that improvement.
         seed: Of the random numbers.
-        cost: Of one measurement, in the objective's units.
+        cost: Of one measurement, in the objective's units. It takes the place of the problem's.
         total: Also give each blend as amounts that add up to this.
         increment: Round the amounts to multiples of this, within the rules. The blends are scored
             as rounded. It may be a dict, as for `decide`.
@@ -140,7 +146,8 @@ def suggest_batch(
         array([200., 200.])
     """
     rounder = AmountRounder(checked_problem(problem), total, increment)
-    whole(size, "the batch size", 1, MOST_BLENDS)
+    size = MOST_BLENDS if size is None and budget is not None else size
+    size = whole(size, "the batch size", 1, MOST_BLENDS)
     whole(samples, "samples", 8, 10**6)
     if design not in get_args(Design):
         raise unknown("design", design, get_args(Design))
@@ -149,16 +156,29 @@ def suggest_batch(
             f"the design trace cannot respect the measurement set {problem.measurements.name}: "
             "it needs blends of any sign. Use the design decision."
         )
-    total_cost = None if cost is None else size * real(cost, "cost", least=0.0)
+    menu = priced_menu(problem, cost, budget)
+    cost = problem.cost if cost is None else real(cost, "cost", least=0.0)
     settings = resolve(settings, backend, [decision_kind(problem)], time_limit=time_limit)
     clock, rng = Clock(settings.time_limit, progress), np.random.default_rng(seed_value(seed))
     search = search_type(problem, for_a_batch=True)(problem, settings, clock)
-    exact = search.best_batch(size, rng, by_trace=design == "trace")
+    if menu is None:
+        exact = search.best_batch(size, rng, by_trace=design == "trace")
+        items, noises = _item_names(problem.measurements, exact), None
+        total_cost = None if cost is None else size * cost
+    else:
+        from infoblend._policies.subsets import best_subset  # slow to import
+
+        chosen = best_subset(search, menu, size, budget, rng)
+        exact, items = menu.blends[chosen], tuple(menu.names[i] for i in chosen)
+        noises = None if menu.noises is None else menu.noises[chosen]
+        total_cost = menu.cost_of(chosen)
     blends, amounts = rounder.weigh(checked_members(problem.measurements, exact))
     # Fresh outcomes, so that the design's own luck does not flatter it.
-    improvement, spread, pairs = search.simulate(blends, (samples + 1) // 2, rng)
+    with search.with_noise(noises):
+        improvement, spread, pairs = search.simulate(blends, (samples + 1) // 2, rng)
     search.note_cautions(blends)
-    left = belief_of(as_if_measured(problem, blends)).covariance
+    own_noises = () if noises is None else tuple(noises.tolist())
+    left = belief_of(as_if_measured(problem, blends, own_noises)).covariance
     return Batch(
         variables=problem.variables,
         notes=(*search.log.notes, *rounder.notes),
@@ -173,8 +193,9 @@ def suggest_batch(
         decision=search.decision(),
         cost=total_cost,
         worthwhile=None if total_cost is None or not pairs else improvement > total_cost,
-        items=_item_names(problem.measurements, exact),
+        items=items,
         amounts=amounts,
+        noise_variances=own_noises or None,
     )
 
 

@@ -1,8 +1,9 @@
 """The main job: which blend to measure next."""
 
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
 from infoblend._common.errors import InputError, Interrupted
 from infoblend._common.results import Result, details_of, lines_of
-from infoblend._common.text import counted, printable
+from infoblend._common.text import columns, counted, printable
 from infoblend._formulations.relaxations.limits import refuse_if_too_large
 from infoblend._policies.catalogue import (
     LIFTED_KINDS,
@@ -22,10 +23,11 @@ from infoblend._policies.catalogue import (
     orient,
     resolve_policy,
 )
+from infoblend._policies.menus import priced_menu
 from infoblend._policies.policies import Request
 from infoblend._problem.blends.sets import item_name
 from infoblend._problem.cautions import telling_sizes
-from infoblend._problem.problem import Problem, check_convex, checked_problem
+from infoblend._problem.problem import Problem, check_convex, checked_problem, noise_of
 from infoblend._problem.quantizer import (
     LIFTED_POINTS,
     MOST_LIFTED_POINTS,
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
 
 STEP_IS_NO_INCREMENT = "step counts the earlier measurements. To round the amounts, use increment."
 _CERTIFY_SECONDS = 60.0
+_RANKS_SHOWN = 12
 _POLICY_SHARE = 0.3  # of that time; the rest is for the bound
 
 
@@ -70,6 +73,12 @@ class Suggestion(Result):
         worthwhile: Whether the improvement exceeds that cost.
         amounts: What to weigh out, if a total or an increment was given.
         run: The blend's number in a campaign.
+        noise_variance: The item's own, if each item of the menu has one.
+        ranking: If the problem gives a menu a cost, or a noise for each item: each `item` with its
+            `improvement` and `cost`, in falling order of their difference.
+        perfect_information: If asked for, the improvement from knowing every coefficient, which no
+            number of measurements can pass. It is estimated by simulation.
+        perfect_information_error: The standard error of that.
 
     Examples:
         >>> import infoblend as ib
@@ -90,6 +99,10 @@ class Suggestion(Result):
     worthwhile: bool | None = None
     amounts: Array | None = None
     run: int | None = None
+    noise_variance: float | None = None
+    ranking: Sequence[Mapping[str, Any]] | None = None
+    perfect_information: float | None = None
+    perfect_information_error: float | None = None
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the blend beside the present decision.
@@ -120,11 +133,26 @@ class Suggestion(Result):
             same = np.array_equal(self.certificate.u, self.u)
             subject = "this suggestion" if same else "the menu's item before it was rounded"
             lines.append(bound_sentence(self.certificate, subject))
-        return lines + cost_verdict(self.worthwhile, self.cost)
+        lines += cost_verdict(self.worthwhile, self.cost)
+        if self.perfect_information is not None:
+            lines.append(
+                f"No number of measurements can add more than perfect information: "
+                f"{self.perfect_information:.4g} ± {self.perfect_information_error:.2g}"
+            )
+        return lines + (_ranking_lines(self.ranking) if self.ranking else [])
 
     def _details(self) -> str:
         own = f"policy {printable(self.policy)}, {counted(self.points, 'point')}"
         return f"{own}, {self.seconds:.2f} s; {details_of(self.decision)}"
+
+
+def _ranking_lines(ranking: Sequence[Mapping[str, Any]]) -> list[str]:
+    rows = [["item", "improvement", "cost", "less cost"]]
+    for one in ranking[:_RANKS_SHOWN]:
+        figures = one["improvement"], one["cost"], one["improvement"] - one["cost"]
+        rows.append([one["item"], *(f"{figure:.6g}" for figure in figures)])
+    hidden = len(ranking) - _RANKS_SHOWN
+    return ["", columns(rows), *[f"  … and {hidden:,} more (--json lists all)"] * (hidden > 0)]
 
 
 def run_title(run: int | None, item: str | None) -> str:
@@ -160,6 +188,7 @@ def suggest(
     workers: int | None = 1,
     dask: str | None = None,
     cost: float | None = None,
+    perfect_information: bool = False,
     total: float | None = None,
     increment: Steps | None = None,
     time_limit: float | None = None,
@@ -187,7 +216,9 @@ def suggest(
         gap: Certifying stops once the bound is within this share of the best blend.
         workers: The processes that certifying uses. None takes every core.
         dask: The address of a Dask scheduler, to certify there instead.
-        cost: Of one measurement, in the objective's units, to compare the improvement with.
+        cost: Of one measurement, in the objective's units, to compare the improvement with. It
+            takes the place of the problem's own.
+        perfect_information: Also estimate the most that any number of measurements could add.
         total: Also give the blend as amounts that add up to this.
         increment: Round the amounts to multiples of this, within the rules. The blend is scored
             as rounded. It may be a dict, as for `decide`.
@@ -219,22 +250,34 @@ def suggest(
     request = _request(points, samples, relaxation_points, seed, step)
     knots = relaxation_points if true else min(request.points, request.relaxation_points)
     options = _bound_options(problem, certify, knots, true, gap, workers, dask, certificate)
-    if cost is not None:
-        real(cost, "cost", least=0.0)
+    menu = priced_menu(problem, cost)
+    cost = problem.cost if cost is None else real(cost, "cost", least=0.0)
     needed = [LIFTED_KINDS.get(name, decision_kind(problem)), decision_kind(problem)]
     settings = resolve(settings, backend, needed, time_limit=time_limit)
     clock = Clock(settings.time_limit or (_CERTIFY_SECONDS if certify else None), progress)
     search = search_type(problem)(problem, settings, clock, precise=certify)
 
-    exact = choose_blend(search, chosen, request, _POLICY_SHARE if certify else 1.0)
-    exact = orient(problem, exact) if policy in POLICIES else exact
+    ceiling = search.perfect_information(seed_value(seed)) if perfect_information else (None, None)
+
+    ranking, noise = None, None
+    if menu is not None and chosen == "ascent":
+        place, ranking = menu.rank(search, request.points, true=request.true)
+        exact = menu.blends[place]
+    else:
+        exact = choose_blend(search, chosen, request, _POLICY_SHARE if certify else 1.0)
+        exact = orient(problem, exact) if policy in POLICIES else exact
+        place = 0 if menu is None else menu.place_of(exact)
+    if menu is not None:
+        noise, cost = menu.noise_of(place), menu.cost_of(place)
     (blend,), amounts = rounder.weigh(checked_members(problem.measurements, exact[None]))
-    improvement = search.improvement(blend, request.points)
-    worthwhile = (
-        None if cost is None else search.is_worth(cost, blend, improvement, true=request.true)
-    )
+    with search.with_noise(noise):
+        improvement = search.improvement(blend, request.points)
+        worthwhile = (
+            None if cost is None else search.is_worth(cost, blend, improvement, true=request.true)
+        )
     backends = search.log.backends  # before the bound's own solves
-    proof, interrupted = _certify(search, blend, exact, options, request.rng, name)
+    searched = name == "ascent" and menu is None
+    proof, interrupted = _certify(search, blend, exact, options, request.rng, searched=searched)
     search.note_cautions(blend[None])
 
     hints = (STEP_IS_NO_INCREMENT,) if step and total and not increment and not interleave else ()
@@ -249,11 +292,15 @@ def suggest(
         seconds=clock.elapsed,
         backend=backends,
         decision=search.decision(),
-        item=item_name(problem.measurements, exact),
+        item=item_name(problem.measurements, exact) if menu is None else menu.names[place],
         certificate=proof,
         cost=cost,
         worthwhile=worthwhile,
         amounts=None if amounts is None else amounts[0],
+        noise_variance=noise,
+        ranking=ranking,
+        perfect_information=ceiling[0],
+        perfect_information_error=ceiling[1],
     )
     if interrupted:
         raise Interrupted(suggestion)
@@ -306,6 +353,7 @@ def _bound_options(
     from infoblend._proofs.bounds.options import BoundOptions  # slow to import
 
     check_convex(problem)
+    noise_of(problem)  # a proof has one noise
     refuse_if_too_large(problem)
     return BoundOptions(
         "best", knots, true, gap, workers=workers, dask=dask, certificate=certificate
@@ -318,7 +366,8 @@ def _certify(
     exact: Array,
     options: "BoundOptions | None",
     rng: np.random.Generator,
-    policy: str,
+    *,
+    searched: bool,
 ) -> tuple[Bound | None, bool]:
     """Bound how far the blend is from the best, if asked to, and say if Ctrl-C cut that short."""
     if options is None:
@@ -328,4 +377,4 @@ def _certify(
     assert isinstance(search, Criterion)  # `_bound_options` has refused any other kind
     # Rounding takes an item off the menu, and the bound says nothing of what is not on it.
     member = exact if search.blends.broken_rule(rounded) else rounded
-    return certificate_of(search, member, options, rng, searched=policy == "ascent")
+    return certificate_of(search, member, options, rng, searched=searched)

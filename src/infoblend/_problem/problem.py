@@ -14,7 +14,7 @@ import numpy as np
 
 from infoblend._common.arrays import Array, MatrixLike, Sparse, VectorLike, frozen
 from infoblend._common.checks import known_keys, real
-from infoblend._common.errors import InputError, RepairWarning, unknown, wrong_kind
+from infoblend._common.errors import InputError, RepairWarning, listing, unknown, wrong_kind
 from infoblend._common.labels import Labelled, Names
 from infoblend._problem import inputs
 from infoblend._problem.arguments.belief import (
@@ -28,7 +28,10 @@ from infoblend._problem.arguments.blend import checked_blend
 from infoblend._problem.arguments.blend_set import (
     Measurements,
     checked_measurements,
+    is_one_each,
     stated_measurements,
+    stated_noise_and_cost,
+    with_noise_and_cost,
 )
 from infoblend._problem.arguments.choices import (
     integer_places,
@@ -55,6 +58,7 @@ from infoblend._problem.problem_arguments import (
     Bounds,
     Changes,
     Limits,
+    PerItem,
     Sense,
     Spread,
     Texts,
@@ -80,6 +84,8 @@ class Problem:
         relative_std: Their standard deviations, as a share of each mean's size.
         correlation: With `std` or `relative_std`. Without it the coefficients are independent.
         noise_variance: Of one measurement. Only `decide` and `predict` can do without it.
+            With a menu it may be one for each item, as a list or by name.
+        cost: Of one measurement, in the objective's units; or one for each item of a menu.
         alpha: Standard deviations to guard against. 0 by default.
         confidence: In place of `alpha`: the probability that `rule` speaks of.
         rule: `value`: the decision reaches its robust value with that probability. `ellipsoid`:
@@ -115,7 +121,8 @@ class Problem:
         measurements: The set of blends.
         choices: The recipes to choose among, as a menu with `items` and `names`; or None.
         variables: The names, with `intercept` last if there is one. `alpha`, `confidence`, `rule`,
-            `sense`, `offset`, `noise_variance`, `intercept`, `integers` and `mdp` can be read too.
+            `sense`, `offset`, `noise_variance`, `intercept`, `integers`, `cost` and `mdp` can be
+            read too. A noise or a cost that differs by item reads as None.
 
     Raises:
         InputError: An argument is wrong. The message names it.
@@ -139,6 +146,7 @@ class Problem:
     rule: RiskRule
     offset: float
     noise_variance: float | None
+    cost: float | None
     intercept: bool
     integers: tuple[str, ...]
     limits: tuple[str, ...]
@@ -158,7 +166,8 @@ class Problem:
         std: VectorLike | None = None,
         relative_std: VectorLike | None = None,
         correlation: MatrixLike | None = None,
-        noise_variance: float | None = None,
+        noise_variance: PerItem = None,
+        cost: PerItem = None,
         alpha: float | None = None,
         confidence: float | None = None,
         rule: RiskRule = "value",
@@ -233,10 +242,15 @@ class Problem:
             runs = Runs.none(len(names), (limit.response for limit in parsed_limits(limits)))
             background = dataclasses.replace(background, runs=runs).with_response("smooth")
         measured = tuple(background.runs.responses if background.runs else ()) or None
-        if noise_variance is not None:
+        if noise_variance is None:
+            noise_variance = None if prior is None else prior.noise_variance
+        elif not is_one_each(noise_variance):
             background = background.with_noise(_noise(noise_variance))
-        elif prior is not None:
-            noise_variance = prior.noise_variance
+        blends = (
+            dataclasses.replace(permitted, are_the_choices=True)
+            if permitted and isinstance(measurements, str) and measurements == "feasible"
+            else checked_measurements(measurements, max_parts, polytope, intercept=bool(intercept))
+        )
         vars(self).update(
             variables=names,
             sense=sense,
@@ -244,7 +258,6 @@ class Problem:
             confidence=None if confidence is None else float(confidence),
             rule=rule,
             offset=real(offset, "offset"),
-            noise_variance=None if noise_variance is None else _noise(noise_variance),
             intercept=bool(intercept),
             integers=tuple(names[j] for j in whole),
             limits=tuple(map(str, parsed_limits(limits, measured))),
@@ -252,13 +265,7 @@ class Problem:
             constraints=constraints,
             choices=permitted,
             _stated_choices=listed,
-            measurements=(
-                dataclasses.replace(permitted, are_the_choices=True)
-                if permitted and isinstance(measurements, str) and measurements == "feasible"
-                else checked_measurements(
-                    measurements, max_parts, polytope, intercept=bool(intercept)
-                )
-            ),
+            **with_noise_and_cost(blends, noise_variance, cost),
             _belief=Belief(coefficients, checked_covariance(stated, names, repair=repair)),
             _background=dataclasses.replace(background, categories=tuple(categories)),
         )
@@ -354,8 +361,11 @@ class Problem:
         """
         if isinstance(u, Real) and not isinstance(value, Real):
             raise InputError("the arguments look swapped. It is Problem.observe(u, value).")
-        noise = usual_noise(self) if noise_variance is None else _noise(noise_variance)
         blend, notes = recipe_of(self, u)
+        if noise_variance is None:
+            noise = item_noise(self, u, blend) or usual_noise(self)
+        else:
+            noise = _noise(noise_variance)
         for note in notes:
             warnings.warn(note, RepairWarning, stacklevel=2)
         value = real(value, "value")
@@ -372,7 +382,7 @@ class Problem:
         self,
         *,
         alpha: float | None = None,
-        noise_variance: float | None = None,
+        noise_variance: PerItem = None,
         measurements: Measurements | None = None,
         **changes: Unpack[Changes],
     ) -> Problem:
@@ -444,11 +454,16 @@ class Problem:
                 and stated_measurements(self.measurements, self.size, None)[0] == "feasible"
             )
             if not (follows or given.keys() & {"measurements", "max_parts"}):
-                kept["measurements"] = self.measurements
+                blends = changed.measurements
+                kept["measurements"] = (
+                    dataclasses.replace(self.measurements, noises=blends.noises, costs=blends.costs)
+                    if isinstance(self.measurements, Listed)
+                    else self.measurements
+                )
         if "mean" not in given:
             background = self._background
-            if noise_variance is not None:
-                background = background.with_noise(noise_variance)
+            if noise_variance is not None and changed.noise_variance is not None:
+                background = background.with_noise(changed.noise_variance)
             kept["_background"] = dataclasses.replace(
                 background, outcome=changed.outcome, categories=changed._background.categories
             )
@@ -501,6 +516,8 @@ def rewards_of(problem: Problem) -> Array:
 
 
 def noise_of(problem: Problem) -> float:
+    if problem.measurements.noises is not None:
+        raise InputError("this needs one noise_variance for all, not one for each item of a menu.")
     if problem.noise_variance is None:
         raise InputError("noise_variance is missing. Give it (under [measurement] in a file).")
     return problem.noise_variance
@@ -519,6 +536,29 @@ def lacks_a_trend(problem: Problem) -> bool:
 def lacks_runs(problem: Problem) -> bool:
     """Whether a smooth response has too few runs to be fitted."""
     return problem.response == "smooth" and len(problem._background.runs or ()) < FEWEST_RUNS
+
+
+def largest_noise(problem: Problem) -> float:
+    """The one noise; or a menu's largest, where a caller puts each item's own in its place."""
+    noises = problem.measurements.noises
+    return noise_of(problem) if noises is None else float(noises.max())
+
+
+def item_noise(problem: Problem, given: Any, blend: Array) -> float | None:
+    """Find the noise of the item that was named or has this blend, if items have their own."""
+    menu = problem.measurements
+    if not isinstance(menu, Listed) or menu.noises is None:
+        return None
+    items = menu.items_with(blend)
+    if isinstance(given, str):
+        items = inputs.positions((given,), menu.names, "the menu", complete=False).tolist()
+    if len(set(menu.noises[items])) != 1:
+        found = listing(repr(menu.names[i]) for i in items) or "no item"
+        raise InputError(
+            f"each item of the menu has its own noise, and this blend is that of {found}. "
+            "Name the item, or give a noise_variance."
+        )
+    return float(menu.noises[items[0]])
 
 
 def background_of(problem: Problem) -> Background:
@@ -574,7 +614,7 @@ def after_runs(
     others: Sequence[Others] = (),
 ) -> Problem:
     """The problem once these blends are measured, given the belief that they lead to."""
-    left = problem.measurements.after(blends)
+    left = problem.measurements.after(blends, noises)
     background = problem._background.after(
         blends, results, noises, problem.noise_variance or 0.0, others
     )
@@ -618,7 +658,8 @@ def arguments_of(problem: Problem, *, by_name: bool = False) -> dict[str, Any]:
         "categories": problem._background.categories,
         "integers": problem.integers,
         "limits": problem.limits,
-        **{key: getattr(problem, key) for key in plain},
+        **{key: getattr(problem, key) for key in (*plain, "cost")},
+        **stated_noise_and_cost(problem.measurements),
     }
 
 

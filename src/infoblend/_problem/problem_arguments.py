@@ -13,6 +13,7 @@ from infoblend._problem.runs import Response
 
 Sense: TypeAlias = Literal["max", "min"]
 Texts: TypeAlias = Sequence[str] | None
+PerItem: TypeAlias = VectorLike | None  # one number, or one for each item of a menu
 Spread: TypeAlias = MatrixLike | FactorCovariance
 Limits: TypeAlias = VectorLike | Sequence[float | None] | Mapping[str, float | None]
 _Pair: TypeAlias = Sequence[float | None]
@@ -40,6 +41,7 @@ class Changes(TypedDict, total=False):
     rules: Sequence[str] | None
     mdp: MarkovDecisionProcess | None
     max_parts: int | None
+    cost: PerItem
     variables: Sequence[str] | None
     offset: float
     repair: bool

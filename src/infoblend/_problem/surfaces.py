@@ -15,8 +15,8 @@ from infoblend._problem.problem import (
     background_of,
     belief_of,
     lacks_runs,
+    largest_noise,
     levels_in,
-    noise_of,
 )
 from infoblend._problem.regression.smooth import smooth_response
 from infoblend._problem.runs import FEWEST_RUNS, TOO_FEW_RUNS, Runs
@@ -125,7 +125,7 @@ def present_noise(problem: Problem) -> float:
     """Of the next measurement. A smooth response estimates it again after each result."""
     background = background_of(problem)
     if background.response == "linear" or background.runs is None:
-        return noise_of(problem)
+        return largest_noise(problem)
     return smooth_response(background.runs, levels_in(problem)).noise
 
 

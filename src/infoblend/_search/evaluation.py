@@ -8,7 +8,7 @@ from infoblend._common.checks import real
 from infoblend._common.clock import Clock, Progress
 from infoblend._common.results import Result
 from infoblend._common.text import counted
-from infoblend._problem.problem import Problem, blend_of, checked_problem
+from infoblend._problem.problem import Problem, blend_of, checked_problem, item_noise
 from infoblend._search.deciding import search_type
 from infoblend._search.decisions.prior import decision_kind
 from infoblend.modelling._solving.settings import Settings, resolve
@@ -93,7 +93,8 @@ def evaluate(
     blend, clock = blend_of(problem, u), Clock(settings.time_limit, progress)
     width = None if width is None else real(width, "width", least=0.0)
     search = search_type(problem)(problem, settings, clock, precise=width is not None)
-    score = search.evaluate(blend, points, width)
+    with search.with_noise(item_noise(problem, u, blend)):
+        score = search.evaluate(blend, points, width)
     return Evaluation(
         variables=problem.variables,
         notes=search.log.notes,

@@ -22,12 +22,14 @@ from infoblend._search.decisions.log import Log
 from infoblend._search.decisions.prior import PolytopeDecisions, linear_decisions
 from infoblend._search.improvement.bracket import bracket
 from infoblend._search.improvement.criterion import Criterion
-from infoblend._search.improvement.joint import Joint
+from infoblend._search.improvement.joint import Joint, after_blends
+from infoblend._search.improvement.perfect import perfect_information
 from infoblend._search.interface import Score, Search
 from infoblend.modelling._solving.settings import Settings
 
 _VERDICT_WIDTH = 1e-3  # of a cost
 _DESIGN_SHARE = 0.7  # of a time limit; the rest is for the simulation
+_PERFECT_SHARE = 0.3
 _FEWEST_PAIRS = 10  # of opposite outcomes, however short the time: as many solves as one scoring
 _CHUNK = 250
 
@@ -95,6 +97,15 @@ class LinearSearch(Criterion, Search):
             )
         return improvement
 
+    def true_lower_bounds(self, blends: Array, points: int) -> Array:
+        from infoblend._search.improvement.tails import true_scores  # as in `best_batch`
+
+        return true_scores(self, blends, points)
+
+    def perfect_information(self, seed: int) -> tuple[float, float]:
+        with self.using(_PERFECT_SHARE):
+            return perfect_information(self, np.random.default_rng(seed))
+
     def is_worth(self, cost: float, blend: Array, improvement: float, *, true: bool) -> bool:
         if cost and true and self.tails_matter:
             improvement = max(improvement, bracket(self, blend, _VERDICT_WIDTH * cost)[0])
@@ -108,6 +119,12 @@ class LinearSearch(Criterion, Search):
             return trace_optimal(self.covariance, self.noise, size)
         with self.using(_DESIGN_SHARE):
             return decision_aware(self, size, rng)
+
+    def decisions_after(self, blends: Array, draws: Array) -> Array:
+        posterior, gains = after_blends(self.covariance, blends, self.noise)
+        optima = self.decisions.solve(draws @ gains, posterior, keep_rays=True)
+        moves = optima.points[np.isfinite(optima.values), : self.problem.size]
+        return np.asarray(self.decisions.origin + moves)
 
     def simulate(
         self, blends: Array, pairs: int, rng: np.random.Generator

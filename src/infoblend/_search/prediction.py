@@ -7,7 +7,7 @@ from infoblend._common.results import Result
 from infoblend._common.text import printable
 from infoblend._problem.cautions import far_from_runs
 from infoblend._problem.levels import check_levels
-from infoblend._problem.problem import Problem, checked_problem, levels_in, recipe_of
+from infoblend._problem.problem import Problem, checked_problem, item_noise, levels_in, recipe_of
 from infoblend._problem.surfaces import present_noise, surface_of
 
 
@@ -68,6 +68,8 @@ def predict(problem: Problem, u: VectorLike) -> Prediction:
     if problem.offset:
         notes += (f"A decision's value would add the objective's constant {problem.offset:g}.",)
     noise = problem.noise_variance and present_noise(problem)
+    if isinstance(u, str):
+        noise = item_noise(problem, u, blend) or noise
     return Prediction(
         variables=problem.variables,
         notes=(*problem.notes, *notes, *far_from_runs(problem, blend)),

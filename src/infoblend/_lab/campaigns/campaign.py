@@ -103,7 +103,7 @@ class Campaign:
 
     def suggest_batch(
         self,
-        size: int,
+        size: int | None = None,
         *,
         add: bool = False,
         worksheet: str | os.PathLike[str] | None = None,
@@ -112,7 +112,7 @@ class Campaign:
         """Plan several runs, to be made side by side.
 
         Args:
-            size: How many.
+            size: How many. With a `budget` it may be left out.
             add: Keep the waiting runs, and plan around them. Otherwise they are set aside.
             worksheet: A CSV or xlsx file to write them to, with an empty column for the results.
             **options: As for `infoblend.suggest_batch`.

@@ -85,6 +85,7 @@ class Ledger:
             run = Entry(self.next_number, event.u, amounts=event.amounts, time=event.time)
             self.runs.append(run)
             if event.action == "suggest":
+                run.noise_variance = event.noise_variance  # if the menu's item has its own
                 self._move(run, "waiting")
             else:
                 self._give_result(run, event)

@@ -1,6 +1,7 @@
 """Suggestions in a campaign: around the runs that still wait, and onto a worksheet."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypedDict, TypeVar
@@ -28,7 +29,7 @@ from infoblend._policies.catalogue import OwnPolicy, PolicyName
 from infoblend._policies.suggestion import STEP_IS_NO_INCREMENT, Suggestion, suggest
 from infoblend._problem.blends.sets import TYPED_TOLERANCE, item_name
 from infoblend._problem.cautions import cautions
-from infoblend._problem.problem import ingredients_of, lacks_runs
+from infoblend._problem.problem import ingredients_of, lacks_runs, largest_noise
 from infoblend._problem.weighing import Steps
 from infoblend._search.deciding import decision_so_far
 from infoblend._search.improvement.joint import as_if_measured
@@ -52,6 +53,7 @@ class SuggestOptions(_Options, total=False):
     """The keyword arguments of `suggest`."""
 
     policy: PolicyName | OwnPolicy
+    perfect_information: bool
     points: int | None
     samples: int | None
     relaxation_points: int | None
@@ -69,6 +71,7 @@ class BatchOptions(_Options, total=False):
     """The keyword arguments of `suggest_batch`."""
 
     design: Design
+    budget: float | None
     samples: int
 
 
@@ -82,7 +85,10 @@ class Planning:
         self._kept = opened.ledger.waiting if add else []
         self._step = len(opened.ledger.done) + len(self._kept)
         if self._kept:
-            self._problem = as_if_measured(self._present, np.array([run.u for run in self._kept]))
+            blends, noises = np.array([run.u for run in self._kept]), []
+            if self._present.measurements.noises is not None:
+                noises = [run.noise_variance or largest_noise(self._present) for run in self._kept]
+            self._problem = as_if_measured(self._present, blends, noises)
         self._worksheet = None if worksheet is None else file_path(worksheet, "worksheet")
         if self._worksheet is not None:
             with naming(self._worksheet):
@@ -100,20 +106,20 @@ class Planning:
         if counted_here:
             found = replace(found, notes=tuple(n for n in found.notes if n != STEP_IS_NO_INCREMENT))
         amounts = None if found.amounts is None else found.amounts[None]
-        found, (run,) = self._record(found, found.u[None], amounts)
+        found, (run,) = self._record(found, found.u[None], amounts, [found.noise_variance])
         return replace(found, run=run)
 
-    def several(self, size: int, options: BatchOptions) -> Batch:
+    def several(self, size: int | None, options: BatchOptions) -> Batch:
         known_keys(options, BatchOptions.__annotations__)
         found = suggest_batch(self._problem, size, **options)
-        found, runs = self._record(found, found.blends, found.amounts)
+        found, runs = self._record(found, found.blends, found.amounts, found.noise_variances or ())
         return replace(found, runs=runs)
 
     def _record(
-        self, plan: _Plan, blends: Array, amounts: Array | None
+        self, plan: _Plan, blends: Array, amounts: Array | None, noises: Sequence[float | None]
     ) -> tuple[_Plan, tuple[int, ...]]:
         with transaction_on(self._path) as transaction:
-            numbers = transaction.plan(blends, amounts, add=self._add)
+            numbers = transaction.plan(blends, amounts, noises, add=self._add)
         present = self._present
         notes = [*plan.notes, *transaction.notes]
         if self._kept:  # the decision that is shown must not count on results still to come
@@ -127,7 +133,9 @@ class Planning:
             )
         if self._worksheet is not None:
             runs = [transaction.ledger.run(number) for number in numbers]
-            items = [item_name(present.measurements, np.array(run.u)) for run in runs]
+            items = [
+                item_name(present.measurements, np.array(run.u), run.noise_variance) for run in runs
+            ]
             with naming(
                 f"the campaign has {named(runs)} waiting, but no worksheet: {self._worksheet}"
             ):

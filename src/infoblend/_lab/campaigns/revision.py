@@ -29,6 +29,7 @@ _REVISED = (
     "rule",
     "measurements",
     "max_parts",
+    "cost",
     "choices",
     "integers",
     "limits",
@@ -54,6 +55,8 @@ def revision(
     changes: dict[str, Any] = dict.fromkeys(LIMIT_KEYS) | {
         key: stated[key] for key in _REVISED if key in stated
     }
+    if source.measurements.noises is not None or prior.measurements.noises is not None:
+        changes["noise_variance"] = stated["noise_variance"]  # they belong to the menu
     if source.mdp is None:
         changes["variables"] = ingredients_of(prior)
     revised = prior.replace(**changes)
@@ -70,7 +73,7 @@ def revision(
         f"The campaign keeps its {key}: {getattr(prior, key)}, not {getattr(source, key)}."
         for key in ("sense", "offset", "noise_variance")
         if getattr(prior, key) is not None
-        and getattr(source, key) not in (None, getattr(prior, key))
+        and getattr(source, key) not in (None, getattr(revised, key))
     ]
     if response is None and source.response != prior.response:
         notes.append(f"The campaign stays {prior.response}. To change that, add --response.")

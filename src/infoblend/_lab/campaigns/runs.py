@@ -132,7 +132,7 @@ def run_of(entry: Entry, problem: Problem) -> Run:
         entry.state,
         blend,
         None if entry.amounts is None else frozen(entry.amounts),
-        item_name(problem.measurements, blend),
+        item_name(problem.measurements, blend, entry.noise_variance),
         entry.values[-1] if entry.values else None,
         tuple(entry.values[:-1]),
         entry.time,

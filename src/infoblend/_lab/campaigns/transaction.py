@@ -1,6 +1,6 @@
 """One change to a campaign: which run each result belongs to, and the events that say so."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -23,6 +23,7 @@ from infoblend._problem.levels import check_levels
 from infoblend._problem.problem import (
     background_of,
     blend_of,
+    item_noise,
     levels_in,
     recipe_of,
     usual_noise,
@@ -49,7 +50,9 @@ class Transaction:
     def run(self, number: Any) -> Entry:
         return self.ledger.run(whole(number, "run", 1, 10**9))
 
-    def plan(self, blends: Array, amounts: Array | None, *, add: bool) -> tuple[int, ...]:
+    def plan(
+        self, blends: Array, amounts: Array | None, noises: Sequence[float | None], *, add: bool
+    ) -> tuple[int, ...]:
         if not add and (waiting := self.ledger.waiting):
             for run in waiting:
                 self.add("set aside", run.number)
@@ -59,8 +62,9 @@ class Transaction:
             )
         first = self.ledger.next_number
         for i, blend in enumerate(blends):
+            noise = noises[i] if noises else None
             weighed = None if amounts is None else amounts[i].tolist()
-            self.add("suggest", first + i, u=blend.tolist(), amounts=weighed)
+            self.add("suggest", first + i, u=blend.tolist(), amounts=weighed, noise_variance=noise)
         return tuple(range(first, self.ledger.next_number))
 
     def observe(self, value: Any, u: Any, noise_variance: Any, others: Any, number: Any) -> None:
@@ -70,12 +74,13 @@ class Transaction:
         if run is None and blend is None:
             run = self._next_waiting()
         elif run is None and blend is not None:
-            run = self._matching_run(blend)
+            own = item_noise(self.problem, u, blend) if isinstance(u, str) else None
+            run = self._matching_run(blend, own)
             if run is None and ledger.waiting:
                 self.notes.append(
                     "This is not a suggested blend, so the suggestions still await their results."
                 )
-        self._add_result("observe", run, value, blend, self._noise(noise_variance), others)
+        self._add_result("observe", run, value, blend, self._noise(noise_variance, run, u), others)
 
     def observe_all(self, results: list[tuple[Any, ...]]) -> None:
         """Record each tuple of `observe`'s arguments. Those of one run are replicates."""
@@ -92,7 +97,8 @@ class Transaction:
                         f"run {number} has replicates, so give no blend. Amend it later."
                     )
                 values = [real(one[0], "value") for one in ((value,), *repeats)]
-                noises = np.array([self._noise(n) for n in (noise, *(one[2] for one in repeats))])
+                stated = (noise, *(one[2] for one in repeats))
+                noises = np.array([self._noise(n, self.run(number)) for n in stated])
                 value = float(np.average(values, weights=1 / noises if noises.all() else None))
                 noise = 1 / (1 / noises).sum() if noises.all() else None
                 self.notes.append(f"Run {number} has the mean of {len(values)} readings.")
@@ -108,7 +114,7 @@ class Transaction:
             )
         was = f"{run.state}, with the result {run.values[-1]:.8g}" if run.values else run.state
         self.notes.append(f"Run {run.number} was {was}. The file keeps that.")
-        noise = self._noise(run.noise_variance if noise_variance is None else noise_variance)
+        noise = self._noise(run.noise_variance if noise_variance is None else noise_variance, run)
         value = None if value is None else real(value, "value")
         blend = None if u is None else self._read_blend(self._fill_from_plan(u, run), run)
         self._add_result("amend", run, value, blend, noise, others)
@@ -180,7 +186,7 @@ class Transaction:
                 f"these are not the amounts of run {run.number}. Correct them; or, if they are "
                 f"what was made, use observe --run {run.number} --measure."
             )
-        noise = row.variance or self._noise(None) / row.count
+        noise = row.variance or self._noise(None, run) / row.count
         if distance <= TYPED_TOLERANCE and self._amounts.has_each_part(
             amounts, run.amounts or run.u
         ):
@@ -234,10 +240,11 @@ class Transaction:
             self.notes.append(f"This went to run {run.number}, the first that waits.{hint}")
         return run
 
-    def _matching_run(self, blend: Array) -> Entry | None:
+    def _matching_run(self, blend: Array, noise: float | None = None) -> Entry | None:
         """Find the open run that has this blend, if any, allowing for the lab's rounding."""
         for runs in (self.ledger.waiting, self.ledger.set_aside):
             runs = [run for run in runs if self._amounts.has_each_part(blend, run.u)]
+            runs = [run for run in runs if noise in (None, run.noise_variance or noise)]
             distances = [self._amounts.distance(blend, run.u) for run in runs]
             if distances and min(distances) <= WEIGHED_TOLERANCE:
                 return runs[int(np.argmin(distances))]
@@ -289,10 +296,16 @@ class Transaction:
         plans = ([run] if run else []) + (ledger.runs[::-1] if amounts.fixed_total else [])
         return next((p for p in plans if p.amounts and amounts.are_scaled_like(typed, p)), None)
 
-    def _noise(self, given: Any) -> float:
-        if given is None:
+    def _noise(self, given: Any, run: Entry | None, u: Any = None) -> float:
+        """As given; or else that of the item that was named, planned or measured; or the usual."""
+        if given is not None:
+            return real(given, "noise_variance", positive=True)
+        if self.problem.measurements.noises is None:
             return usual_noise(self.problem)
-        return real(given, "noise_variance", positive=True)
+        if run is not None and run.noise_variance and not isinstance(u, str):
+            return run.noise_variance
+        blend = recipe_of(self.problem, run.u if run and u is None else u)[0]
+        return item_noise(self.problem, u, blend) or usual_noise(self.problem)
 
 
 @contextmanager

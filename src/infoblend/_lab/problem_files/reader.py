@@ -23,7 +23,7 @@ from infoblend._lab.problem_files.schema import (
     ProblemFile,
     RiskSection,
 )
-from infoblend._problem.arguments.blend_set import BlendPolytope, Menu, Mixture
+from infoblend._problem.arguments.blend_set import BlendPolytope, Menu, Mixture, is_one_each
 from infoblend._problem.arguments.choices import stated_choices
 from infoblend._problem.arguments.polytope import LIMIT_KEYS
 from infoblend._problem.inputs import distinct_names, labelled, positions, vector
@@ -69,17 +69,20 @@ def _problem(file: ProblemFile, arrays: Arrays, *, as_written: bool) -> Problem:
     if file.variables is not None:
         names = distinct_names(file.variables, "variables")
     limits = (file.constraints or ConstraintsSection()).limits
+    noise = arrays.read(measurement.noise_variance, "measurement.noise_variance")
     belief = read_belief(
         file.belief or BeliefSection(),
         arrays,
         names,
         program and program.costs,
-        measurement.noise_variance,
+        None if is_one_each(noise) else noise,
         [limit.response for limit in parsed_limits(limits)],
     )
     sense = file.sense or (program.sense if program else "max")
     stated: dict[str, Any] = {
         **belief.arguments,
+        **({"noise_variance": noise} if is_one_each(noise) else {}),
+        "cost": arrays.read(measurement.cost, "measurement.cost"),
         **dict(risk),
         **constraints,
         "sense": _SENSES.get(sense, sense),

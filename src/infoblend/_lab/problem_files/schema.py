@@ -78,7 +78,8 @@ class MdpSection(Section):
 
 
 class MeasurementSection(LimitsSection):
-    noise_variance: float | None = None
+    noise_variance: Any = None
+    cost: Any = None
     set: Word | None = None
     menu: Any = None
     repeats: bool | None = None

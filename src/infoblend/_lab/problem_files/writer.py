@@ -143,7 +143,8 @@ def _measurement(stated: Mapping[str, Any]) -> dict[str, Any]:
     elif not isinstance(blends, str):
         name = "mixture" if isinstance(blends, Mixture) else "polytope"
         details = _limits(vars(blends))
-    optional = {key: stated[key] for key in ("noise_variance", "max_parts") if stated[key]}
+    keys = ("noise_variance", "cost", "max_parts")
+    optional = {key: stated[key] for key in keys if stated[key] is not None}
     return {"set": name, **optional, **details}
 
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from infoblend._common.arrays import MatrixLike, VectorLike, frozen
-from infoblend._common.checks import whole
+from infoblend._common.checks import real, whole
 from infoblend._common.errors import InputError, unknown, wrong_kind
 from infoblend._common.labels import Labelled, Names
 from infoblend._common.results import INTERCEPT
@@ -146,6 +147,43 @@ def stated_measurements(
             return Mixture(limits["lower"], limits["upper"], limits["rules"]), None
         return BlendPolytope(**limits), None
     return blends.name, None
+
+
+def is_one_each(given: object) -> bool:
+    """Whether this is a list or a table, and not one number."""
+    return isinstance(given, Labelled | Collection) and not (
+        isinstance(given, str) or getattr(given, "ndim", 1) == 0
+    )
+
+
+def with_noise_and_cost(blends: MeasurementSet, noise: Any, cost: Any) -> dict[str, Any]:
+    """Make a problem's attributes. One number is the problem's, and one for each item a menu's."""
+    stated: dict[str, Any] = {}
+    for key, own, given in (("noise_variance", "noises", noise), ("cost", "costs", cost)):
+        check = partial(real, positive=key != "cost", least=0.0)
+        if not is_one_each(given):
+            stated[key] = None if given is None else check(given, key)
+        elif isinstance(blends, Listed):
+            values = inputs.vector(given, blends.names, f"measurement.{key}")
+            for name, value in zip(blends.names, values.tolist(), strict=True):
+                check(value, f"the {key} of {name!r}")
+            each: dict[str, Any] = {own: frozen(values)}
+            stated[key], blends = None, replace(blends, **each)
+        else:
+            raise InputError(f"{key} must be one number, unless the blends are a menu.")
+    return stated | {"measurements": blends}
+
+
+def stated_noise_and_cost(blends: MeasurementSet) -> dict[str, Any]:
+    """The arguments that have one number for each item, by the items' names."""
+    if not isinstance(blends, Listed):
+        return {}
+    own = {"noise_variance": blends.noises, "cost": blends.costs}
+    return {
+        key: dict(zip(blends.names, values.tolist(), strict=True))
+        for key, values in own.items()
+        if values is not None
+    }
 
 
 def polytope_of(blends: Mixtures, names: Names, rules: Sequence[str] = ()) -> Polytope:

@@ -1,8 +1,10 @@
 """The sets of blends that can be measured."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,6 +47,8 @@ class MeasurementSet(ABC):
     upper: Array = np.array(1.0)
     units: Array = np.array(1.0)  # about how large each entry can be
     unit_length = False
+    noises: Array | None = None  # of each item, if a menu's items have their own
+    costs: Array | None = None
 
     def nearest(self, directions: ArrayLike) -> Array:
         """A member close to each direction.
@@ -100,7 +104,7 @@ class MeasurementSet(ABC):
         """The same set with any number of parts. A bound for that holds for this."""
         return self
 
-    def after(self, blends: Array) -> "MeasurementSet":
+    def after(self, blends: Array, noises: Sequence[float] = ()) -> "MeasurementSet":
         """What is left to choose from, once these blends are measured."""
         return self
 
@@ -250,6 +254,8 @@ class Listed(MeasurementSet):
     repeats: bool = True
     spent: frozenset[int] = frozenset()
     are_the_choices: bool = False  # so that it was stated as the set `feasible`
+    noises: Array | None = None
+    costs: Array | None = None
     name = "menu"
 
     def __post_init__(self) -> None:
@@ -290,24 +296,30 @@ class Listed(MeasurementSet):
     def sample(self, rng: np.random.Generator, count: int, size: int) -> Array:
         return np.asarray(self.blends[rng.integers(len(self.blends), size=count)])
 
-    def after(self, blends: Array) -> "Listed":
+    def after(self, blends: Array, noises: Sequence[float] = ()) -> "Listed":
         left = self
-        for blend in () if self.repeats else blends:
-            if (item := left.item_of(blend)) is not None:
+        for blend, noise in () if self.repeats else zip_longest(blends, noises):
+            if (item := left.item_of(blend, noise)) is not None:
                 left = replace(left, spent=left.spent | {item})
         return left
 
-    def item_of(self, blend: Array) -> int | None:
-        """The item that this blend is, perhaps rounded. Of equal items, one that is not spent."""
+    def items_with(self, blend: Array) -> list[int]:
+        """Find the items that have this blend, perhaps rounded. Those that are spent come last."""
         distances = (np.abs(self.items - blend) / self.units).max(axis=1)
-        tied = np.flatnonzero(distances == distances.min()).tolist()
-        item = next((i for i in tied if i not in self.spent), tied[0])
-        return int(item) if distances[item] <= WEIGHED_TOLERANCE else None
+        tied = np.flatnonzero(distances <= min(distances.min(), WEIGHED_TOLERANCE))
+        return sorted(tied.tolist(), key=self.spent.__contains__)
+
+    def item_of(self, blend: Array, noise: float | None = None) -> int | None:
+        """Find the item that has this blend. Of several, take the one with the nearest noise."""
+        items = self.items_with(blend)
+        if noise and self.noises is not None and items:
+            return items[np.abs(np.log(self.noises[items] / noise)).argmin()]
+        return next(iter(items), None)
 
 
-def item_name(blends: MeasurementSet, blend: Array) -> str | None:
+def item_name(blends: MeasurementSet, blend: Array, noise: float | None = None) -> str | None:
     """The blend's name, if it is on a menu."""
-    if isinstance(blends, Listed) and (item := blends.item_of(blend)) is not None:
+    if isinstance(blends, Listed) and (item := blends.item_of(blend, noise)) is not None:
         return blends.names[item]
     return None
 

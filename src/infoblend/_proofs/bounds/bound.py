@@ -12,7 +12,7 @@ from infoblend._common.errors import Interrupted, SolverError
 from infoblend._formulations.relaxations.limits import refuse_if_too_large
 from infoblend._formulations.relaxations.spec import RelaxationName, Switches
 from infoblend._problem.blends.sets import Listed
-from infoblend._problem.problem import Problem, checked_problem
+from infoblend._problem.problem import Problem, checked_problem, noise_of
 from infoblend._proofs.bounds.options import BoundOptions
 from infoblend._proofs.bounds.result import Bound, relative_gap
 from infoblend._proofs.bounds.solver import BoundSolver
@@ -97,6 +97,7 @@ def bound(
     settings = resolve(settings, backend, needed, time_limit=time_limit)
     limit = settings.time_limit or (_ANYTIME_SECONDS if options.is_anytime else None)
     refuse_if_too_large(problem)
+    noise_of(problem)  # a proof has one noise
     criterion = Criterion(problem, settings, Clock(limit, progress), precise=True)
     return BoundSolver(criterion, options, np.random.default_rng(seed_value(seed))).run()
 

@@ -15,7 +15,7 @@ from infoblend._common.clock import Clock
 from infoblend._common.errors import InputError, SolverError
 from infoblend._problem.belief import measurement_effects
 from infoblend._problem.blends.oracles import LinearOracle
-from infoblend._problem.problem import Problem, belief_of, noise_of
+from infoblend._problem.problem import Problem, belief_of, largest_noise
 from infoblend._problem.quantizer import quantizer
 from infoblend._search.decisions.diagnosis import RayFoundError
 from infoblend._search.decisions.interface import Decisions, Optima, WarmStarts
@@ -100,7 +100,7 @@ class Criterion:
         self._known: Scored | None = None
         self.tails_matter = False  # to the worth of the blend that a search has chosen
         self.log.note(*problem.notes)
-        self.covariance, self.noise = belief_of(problem).covariance, noise_of(problem)
+        self.covariance, self.noise = belief_of(problem).covariance, largest_noise(problem)
         self.blends = problem.measurements
         self.oracle = LinearOracle(self.covariance, self.noise, self.blends.maximiser)
         # A time limit ends the search, never one of the small solves that score a blend.

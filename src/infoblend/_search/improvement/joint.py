@@ -1,5 +1,7 @@
 """What several blends are worth together."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from infoblend._common.arrays import Array
@@ -11,11 +13,13 @@ from infoblend._search.improvement.criterion import Criterion, subgradient
 from infoblend._search.improvement.unbounded import unbounded_outcome
 
 
-def after_blends(covariance: Covariance, blends: Array, noise: float) -> tuple[Covariance, Array]:
+def after_blends(
+    covariance: Covariance, blends: Array, noise: float | Array
+) -> tuple[Covariance, Array]:
     """The covariance after all the blends, and how each one's innovation moves the mean."""
     gains = np.zeros(blends.shape)
-    for index, blend in enumerate(blends):
-        effects = measurement_effects(covariance, blend[None], noise)
+    for index, own in enumerate(np.broadcast_to(noise, len(blends))):
+        effects = measurement_effects(covariance, blends[index, None], own)
         gains[index] = effects.gains[0]
         covariance = covariance.contracted(effects.directions[0], effects.weights[0])
     return covariance, gains
@@ -43,10 +47,11 @@ class Joint:
         return subgradient(self._decisions, self._optima, self._gains[-1:], outcomes, chances)
 
 
-def as_if_measured(problem: Problem, blends: Array) -> Problem:
+def as_if_measured(problem: Problem, blends: Array, noises: Sequence[float] = ()) -> Problem:
     """The problem if each blend gave its predicted result: only the covariance moves."""
     belief = belief_of(problem)
     if lacks_runs(problem):
         return after_runs(problem, blends, belief)
-    covariance = after_blends(belief.covariance, blends, noise_of(problem))[0]
-    return after_runs(problem, blends, Belief(belief.mean, covariance))
+    noise = np.array(noises) if noises else noise_of(problem)
+    covariance = after_blends(belief.covariance, blends, noise)[0]
+    return after_runs(problem, blends, Belief(belief.mean, covariance), noises=noises)

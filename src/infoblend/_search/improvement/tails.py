@@ -5,7 +5,7 @@ import numpy as np
 from infoblend._common.arrays import Array
 from infoblend._common.text import counted
 from infoblend._problem.quantizer import USUAL_POINTS
-from infoblend._search.improvement.criterion import Scored
+from infoblend._search.improvement.criterion import Criterion, Scored
 from infoblend._search.improvement.pool import DecisionPool
 from infoblend._search.improvement.starts import starting_blends
 
@@ -27,6 +27,14 @@ def gains_in_the_tails(pool: DecisionPool, blends: Array) -> Array:
             true = pool.score(some).improvements
         gains[first : first + _STARTS] = true - pool.score(some).improvements
     return gains
+
+
+def true_scores(criterion: Criterion, blends: Array, points: int) -> Array:
+    """Bound each blend's true improvement from below, by its decisions for rare results."""
+    pool = DecisionPool(criterion, points)
+    pool.probe(blends, _FAR_OUTCOME)
+    with pool.scoring(true=True):
+        return pool.score(blends).improvements
 
 
 def check_tails(

@@ -164,10 +164,13 @@ class RecipeSearch(Search):
         means = values.reshape(2, -1).mean(axis=0)
         return float(means.mean()), float(means.std(ddof=1)), pairs
 
+    def decisions_after(self, blends: Array, draws: Array) -> Array:
+        return self._widen_pool(blends, draws[: len(_REFINED_OUTCOMES)])
+
     def _joint_improvements(self, blends: Array, draws: Array) -> Array:
         """Score each row of the blends' standardised results, less the move of the present mean."""
         decisions, after = self.decisions, self._after(blends)
-        pool = self._widen_pool(blends, draws[: len(_REFINED_OUTCOMES)])
+        pool = self.decisions_after(blends, draws)
         pool = np.vstack([pool, blends[decisions.allows(blends)]])
         values, gains = decisions.objective(after)(pool), after.gains(pool)
         moves, rows = gains - gains[:, :1], max(1, _ENTRIES // len(pool))

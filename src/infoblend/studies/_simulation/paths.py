@@ -15,7 +15,7 @@ from infoblend._policies.catalogue import POLICIES, OwnPolicy, own_blend
 from infoblend._policies.suggestion import suggest
 from infoblend._problem import inputs
 from infoblend._problem.belief import Belief
-from infoblend._problem.problem import Problem, belief_of, sign_of
+from infoblend._problem.problem import Problem, belief_of, item_noise, sign_of
 from infoblend._problem.surfaces import Conditioned, Plane, Surface, present_noise, surface_of
 from infoblend._search.deciding import decide, search_type
 from infoblend._search.evaluation import evaluate
@@ -130,14 +130,16 @@ def _walk(problem: Problem, policy: Policy, path: int, plan: Plan) -> list[Row]:
                 settings=plan.settings,
                 **policy_options(policy),
             )
-            blend, chooser = suggestion.u, suggestion.backend
+            blend, chooser, item = suggestion.u, suggestion.backend, suggestion.item
         else:
-            blend = own_blend(policy, problem, rng)
+            blend, item = own_blend(policy, problem, rng), None
+        own_noise = item_noise(problem, item, blend)
         seconds = time.perf_counter() - start
+        measured = item if own_noise and item else blend
         if forecasting:
-            forecast += sign * _expected_improvement(problem, blend, plan.settings)
-        result = float(_outcome(truth, blend) + noise**0.5 * draws[step])
-        problem = problem.observe(blend, result)
+            forecast += sign * _expected_improvement(problem, measured, plan.settings)
+        result = float(_outcome(truth, blend) + (own_noise or noise) ** 0.5 * draws[step])
+        problem = problem.observe(measured, result)
     return rows
 
 
@@ -166,7 +168,7 @@ def _true_optimum(problem: Problem, truth: Surface) -> float:
         return np.nan
 
 
-def _expected_improvement(problem: Problem, blend: Array, settings: Settings) -> float:
+def _expected_improvement(problem: Problem, blend: Any, settings: Settings) -> float:
     """NaN if it cannot be had. The report then does without the forecasts."""
     try:
         return evaluate(problem, blend, points=_FORECAST_POINTS, settings=settings).improvement
