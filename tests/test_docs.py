@@ -38,7 +38,12 @@ def test_examples(cli, page):
             Path(title).write_text(text, "utf-8")
         elif language == "pycon":
             test = doctest.DocTestParser().get_doctest(text, names, page.name, str(page), 0)
-            assert doctest.DocTestRunner(optionflags=flags).run(test, clear_globs=False).failed == 0
+            assert (
+                doctest.DocTestRunner(verbose=False, optionflags=flags)
+                .run(test, clear_globs=False)
+                .failed
+                == 0
+            )
             names = test.globs
         else:
             for command, _, shown in (

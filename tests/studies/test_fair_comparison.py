@@ -14,7 +14,13 @@ import pytest
 import infoblend as ib
 from infoblend import studies
 from infoblend.modelling import Builder, dot
-from infoblend.studies._comparison.comparison_report import analyse_comparison
+from infoblend.studies._comparison.backend_ranking import ranking
+from infoblend.studies._comparison.comparison_report import (
+    _OPTIONAL,
+    _RESIDUALS,
+    _solves,
+    analyse_comparison,
+)
 from infoblend.studies._comparison.known_optima import known_optima
 from infoblend.studies._comparison.timed_solve import seeded_start
 from infoblend.studies._shared.compared_solvers import compared_solvers
@@ -96,7 +102,7 @@ def test_a_folder_is_a_benchmark(cli):
     assert findings[-1].startswith("4 of 6 checked answers agree")
     assert "clarabel on bowl" in findings[-1]
     assert "Check the figure given for bowl" in findings[-1]
-    assert "whole.lp: integer variables" in page("o")
+    assert "No backend here solves whole" in page("o")
 
     before = journal("o")
     Path("optima.csv").write_text("=opt= diet 11\n=opt= bowl -4\n=inf= none\n")
@@ -265,6 +271,38 @@ def test_a_solver_gains_nothing_by_ignoring_the_time_limit(tmp_path):
     said = findings_of(tmp_path, "sdp", {"deaf": {"solve_seconds": 25.0}, "obedient": stopped})
     assert "no backend solved any" in said
     assert "after the time limit, and count as misses: deaf on p" in said
+
+
+def test_a_miss_that_overruns_is_charged_the_limit():
+    row = {"instance": "p", "formulation": "f", "kind": "lp", "backend": "deaf", "tolerance": 1e-4}
+    row |= {
+        "status": "time_limit",
+        "claimed": "time_limit",
+        "solve_seconds": 25,
+        "build_seconds": 0,
+    }
+    rows = pd.DataFrame([row]).reindex(columns=[*row, *(set(_OPTIONAL) - set(row)), *_RESIDUALS])
+    assert _solves(rows, 10, {})[0].charged_seconds.tolist() == [10]
+
+
+def test_the_finding_names_only_the_leaders():
+    names = ["quick", "as quick", "slow", "slower"]
+    solves = pd.DataFrame({"backend": names, "solved": True})
+    timings = pd.DataFrame([[seconds] * 3 for seconds in (1, 1.1, 5, 9)])
+    finding = ranking(solves, timings, lambda _: {})[1]
+    assert finding.startswith("as quick and quick lead")
+    assert "slow" not in finding
+
+
+def test_an_idle_backend_and_a_twin_are_named(tmp_path):
+    settings = ib.Settings(variants={"twin": {"backend": "clarabel"}})
+    grid = {"formulations": ["robust"], "backends": ["clarabel", "twin", "highs"], **QUICK}
+    said = " ".join(
+        studies.compare("example:drug,n=3", out=tmp_path, settings=settings, **grid).findings
+    )
+    assert "unable to solve any of these: highs" in said
+    assert "twin has the same backend and options as clarabel" in said
+    assert "median iterations" in page(tmp_path)
 
 
 def test_checked_answers_that_conflict_are_named(tmp_path):

@@ -184,4 +184,5 @@ def runs_away(program: Program, solution: Solution) -> bool:
 
 
 def _settled(program: Program, solution: Solution) -> bool:
-    return solution.residuals.worst < _NEARLY_SOLVED or runs_away(program, solution)
+    is_near = solution.claimed == Status.OPTIMAL or solution.residuals.worst < _NEARLY_SOLVED
+    return is_near or runs_away(program, solution)

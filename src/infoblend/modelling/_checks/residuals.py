@@ -146,10 +146,11 @@ class PointCheck:
         for each is added, in case that is nothing. A penalty that is never paid does not count."""
         part_of, _, count = self.at.parts
         paid = group_sums(part_of, np.abs(self.at.gradient * self._extents), count)
+        # No more counts than the objective's value, be that with the other parts or without them.
+        shares = group_sums(part_of, self.at.program.sign * self.at.gradient * self.at.x, count)
+        value = np.minimum(abs(self.objective), np.abs(self.objective - shares.sum() + shares))
         modest, number = self._modest(self._costs * self.sizes.moves)
-        return np.asarray(
-            np.minimum(paid, abs(self.objective)) + np.minimum(number * modest, _MOST_MODEST)
-        )
+        return np.asarray(np.minimum(paid, value) + np.minimum(number * modest, _MOST_MODEST))
 
     @cached_property
     def _extents(self) -> Array:

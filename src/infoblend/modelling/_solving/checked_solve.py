@@ -52,14 +52,17 @@ class CheckedSolve(Refinement[Solution]):
         self._convex = self._may_be_convex and not as_qcqp
         self._around: Substitution | None = None
         # Where another solver came near and stalled, a first-order one could go on for hours.
-        if any(one.residuals.worst < _NEARLY for one in self._judged):
+        if any(one.status == Status.INACCURATE for one in self._judged):
             self._options = replace(self._options, iterations=_FALLBACK_ITERATIONS)
         self._judged = []
 
     def solve(self, backend: str, tolerance: float, number: int) -> Solution:
         program, around = self._program, self._around
-        if around is not None and self._judged[-1].objective is not None:
-            program = replace(program, start=around.centre, dual_start=None)
+        if around is not None and (last := self._judged[-1]).objective is not None:
+            dual = None if program.quadratics else last.dual
+            program = replace(program, start=around.centre, dual_start=dual)
+            if number == 1 and self._session.named.open().is_first_order:  # each digit is dear
+                tolerance = max(tolerance, self._options.tolerance**2 / last.residuals.worst / 3)
         return self._session.run(program, self._asking(tolerance), around)
 
     def recentre(self, solution: Solution) -> Iterator[Solution]:

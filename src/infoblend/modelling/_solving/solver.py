@@ -143,9 +143,9 @@ def _accounted(best: Solution, tried: list[Solution], notes: list[str]) -> Solut
         elif after is best:
             notes.append(f"{best.backend} ran again, centred on an answer that failed our check.")
     chosen = best
-    for other in tried:
+    for number, other in enumerate(tried):
         if other is not chosen:
-            best = charged_with(best, other, "in another run")
+            best = charged_with(best, other, "in a later run" if number else "at first")
     return replace(best, notes=(*notes, *best.notes))
 
 
