@@ -30,6 +30,8 @@ class Clarabel(Backend):
             "tol_gap_abs": options.tolerance,
             "tol_gap_rel": options.tolerance,
             "time_limit": options.time_limit or math.inf,
+            "presolve_enable": settings.presolve_enable,
+            "chordal_decomposition_enable": settings.chordal_decomposition_enable,
             # Its own choice suits dense semidefinite blocks, and is slow on the rest.
             "direct_solve_method": "auto" if program.cones.semidefinite else "qdldl",
         }
