@@ -114,13 +114,16 @@ def test_lotfi_is_refused_for_a_free_variable_that_was_split_in_two():
         ib.suggest(with_uncertain_costs("lotfi", 0, 0.01))
 
 
+def test_what_is_not_linear_is_refused_by_name():
+    with pytest.raises(ib.InputError, match=r"quadratic terms.*x1"):
+        ib.load(published("lp/qjh.lp"))
+
+
 @pytest.mark.parametrize(
-    ("name", "message"),
-    [("exmip1.mps", "integer variables.*COL03"), ("qjh.lp", "quadratic terms.*x1")],
+    ("name", "optimum"), [("lp/exmip1.mps", 3.236842), ("miplib/p0033.mps.gz", 3089)]
 )
-def test_what_is_not_linear_is_refused_by_name(name, message):
-    with pytest.raises(ib.InputError, match=message):
-        ib.load(published(f"lp/{name}"))
+def test_decisions_in_whole_numbers(name, optimum):
+    assert ib.decide(ib.load(published(name))).value == pytest.approx(optimum)
 
 
 SDPLIB = {

@@ -12,7 +12,6 @@ from infoblend.modelling._formats.linear_model import (
     LinearModel,
     Row,
     as_arrays,
-    integers_error,
     unsupported,
 )
 from infoblend.modelling._language.operands import ModellingWarning
@@ -36,7 +35,7 @@ def from_pyomo(model: "ConcreteModel") -> Problem:
         A problem with the model's variables, constraints, sense and constant.
 
     Raises:
-        InputError: If a part of the model is integer, nonlinear or of another kind than a
+        InputError: If a part of the model is nonlinear or of another kind than a
             constraint, or a parameter has no value. The message names it.
 
     Examples:
@@ -80,11 +79,12 @@ def _linear_model(model: Any) -> LinearModel:
         terms, constant = _terms(constraint, constraint.body, used)
         lower, upper = _limits(constraint)
         linear.rows.append(Row(constraint.name, terms, lower - constant, upper - constant))
-    if integers := [one for one in used.values() if _is_discrete(one)]:
-        raise integers_error(_names(integers))
+    if odd := [one for one in used.values() if _is_discrete(one) and not one.is_integer()]:
+        raise unsupported("domains with gaps", _names(odd), "Use whole numbers.")
     for name in (*_names(model.component_data_objects(pyo.Var)), *used):  # in the declared order
         if name in used:
             linear.columns[name] = Column(costs.get(name, 0.0), *_limits(used[name]))
+            linear.columns[name].integer = used[name].is_integer()
     linear.notes += _doubts(model, used)
     return linear
 

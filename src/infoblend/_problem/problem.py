@@ -577,15 +577,22 @@ def with_response(problem: Problem, response: object) -> Problem:
 
 def needs_recipes(problem: Problem) -> bool:
     """Whether a smooth response, or anything that is not convex, calls for a search of recipes."""
-    is_nonconvex = problem._background.categories or problem.integers or problem.limits
+    is_nonconvex = problem._background.categories or has_whole_blends(problem) or problem.limits
     return problem.response == "smooth" or bool(is_nonconvex)
 
 
+def has_whole_blends(problem: Problem) -> bool:
+    """Whether blends are recipes too, so that they share the decision's whole numbers."""
+    name, background = problem.measurements.without_max_parts().name, problem._background
+    is_a_run = background.runs is not None or background.categories
+    return bool(problem.integers and (name == "feasible" or (is_a_run and name == "polytope")))
+
+
 def check_convex(problem: Problem) -> None:
-    if needs_recipes(problem) or problem.choices is not None:
+    if needs_recipes(problem) or problem.integers or problem.choices is not None:
         raise InputError(
-            "a bound or a formulation needs a linear response, with no categories, choices, limits "
-            "or whole numbers. Nothing can be proved here."
+            "a bound or a formulation needs a linear response, with no categories, choices or "
+            "limits. Of decisions in whole numbers, only bound can prove anything."
         )
 
 

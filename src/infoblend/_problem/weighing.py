@@ -25,6 +25,7 @@ from infoblend._problem.problem import (
     ingredients_of,
     integers_in,
     levels_in,
+    needs_recipes,
 )
 
 Steps: TypeAlias = float | Mapping[str, float]
@@ -50,6 +51,7 @@ class AmountRounder:
         self._own_steps = np.zeros(problem.size)
         self._own_steps[places] = [real(one, "the step", positive=True) for one in named.values()]
         self._problem, self.rounds = problem, bool(self._step or named)
+        self._is_integer = integers_in(problem) & needs_recipes(problem)  # not in a plan's blends
         self._levels = [j for places in levels_in(problem) for j in places]
         if self._own_steps[self._levels].any():
             raise InputError("a category's level is 0 or 1, so it takes no step.")
@@ -74,7 +76,7 @@ class AmountRounder:
         return np.array(rounded), frozen(amounts)
 
     def _weigh_one(self, blend: Array) -> tuple[Array, Array]:
-        limits, is_integer = self._polytope(blend), integers_in(self._problem)
+        limits, is_integer = self._polytope(blend), self._is_integer
         parts, factor = self._batch(limits)
         factors, steps = np.ones(len(blend)), np.zeros(len(blend))
         factors[parts], steps[parts] = factor, self._step or 0.0
@@ -149,7 +151,7 @@ class AmountRounder:
         parts = np.setdiff1d(np.arange(len(ingredients_of(self._problem))), self._levels)
         if not len(parts):
             raise InputError("every variable is a category's level, so there is nothing to weigh.")
-        is_setting = integers_in(self._problem)
+        is_setting = self._is_integer.copy()
         if background_of(self._problem).runs is not None:  # a lab's own headings say what they are
             is_setting |= [names_a_setting(name) for name in self._problem.variables]
         return parts[~is_setting[parts]], 1.0

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from infoblend._common.arrays import Array
+from infoblend._common.clock import Clock
 from infoblend._common.errors import InputError
 from infoblend._common.text import counted
 from infoblend._problem.blends.sets import TYPED_TOLERANCE
@@ -41,7 +42,7 @@ class LinearSearch(Criterion, Search):
 
     @staticmethod
     def decide(problem: Problem, settings: Settings, *, worst_case: bool) -> Decision:
-        decisions = linear_decisions(problem, settings, log := Log())
+        decisions = linear_decisions(problem, settings, log := Log(), Clock(settings.time_limit))
         decision = as_decision(problem, decisions)
         if not isinstance(decisions, PolytopeDecisions):
             if worst_case:
@@ -122,7 +123,7 @@ class LinearSearch(Criterion, Search):
 
     def decisions_after(self, blends: Array, draws: Array) -> Array:
         posterior, gains = after_blends(self.covariance, blends, self.noise)
-        optima = self.decisions.solve(draws @ gains, posterior, keep_rays=True)
+        optima = self.decisions.estimate(draws @ gains, posterior, keep_rays=True)
         moves = optima.points[np.isfinite(optima.values), : self.problem.size]
         return np.asarray(self.decisions.origin + moves)
 
@@ -136,6 +137,11 @@ class LinearSearch(Criterion, Search):
             draws = rng.standard_normal((count, len(blends)))
             values = Joint(self, blends, np.vstack([draws, -draws])).values
             means += values.reshape(2, -1).mean(axis=0).tolist()
+        if self.decisions.is_costly:
+            self.log.note(
+                "Each simulated outcome takes the best of the decisions that were found, so the "
+                "joint improvement may be a little understated."
+            )
         if len(means) < pairs:
             self.log.note(f"The time limit ended the simulation at {2 * len(means):,} outcomes.")
         if (spread := float(np.std(means, ddof=1))) <= self.resolution:
@@ -149,6 +155,8 @@ class LinearSearch(Criterion, Search):
     def note_cautions(self, blends: Array) -> None:
         self._note_tail(blends)
         self.log.note(*cautions(self.problem, self.decisions.x[0]))
+        if self.decisions.is_costly:
+            self.log.note(*self.decision().notes)
 
     def _note_tail(self, blends: Array) -> None:
         """Say so if these blends' true expectation is infinite, though their outcomes are not."""

@@ -138,7 +138,6 @@ def test_a_linear_program_gives_defaults_that_a_problem_file_can_change(load):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("a.lp", LP.replace("End", "General\n y\nEnd"), "integer variables are not supported: y"),
         ("a.lp", LP.replace("+ 5", "+ [ 2 x^2 ] / 2"), "quadratic terms are not supported: x"),
         (
             "a.mps",

@@ -132,7 +132,6 @@ def test_a_range_has_a_sign_only_on_an_equality(load, kind, width, least, most):
         (edit(LP, "rye <= 4", "3 <= rye >= 1"), "a limit on the other side"),
         (edit(LP, "oats + rye >= 6", "7 <= oats + rye >= 6"), "a limit on the other side"),
         ("\\* p *\\\n" + edit(LP, "4 oats", "7up"), "cannot start with a digit: 7up"),
-        (edit(MPS, "COLUMNS", "COLUMNS\n m 'MARKER' INTORG"), "integer variables"),
         (edit(MPS, "COLUMNS", "COLUMNS\n S1 m 'MARKER' 'SOSORG'"), "special ordered sets"),
     ],
     ids=range(20),

@@ -133,7 +133,6 @@ def test_a_pyomo_model_needs_no_file(seed):
 @pytest.mark.parametrize(
     ("part", "message"),
     [
-        (lambda m, x: pyo.Constraint(expr=m.count <= x), "integer variables .*: count"),
         (lambda m, x: pyo.Constraint(expr=pyo.exp(x) <= 2), r"nonlinear .*x\[a b,0\] in part"),
         (lambda m, x: pyo.Objective(expr=x), "several objectives .*: cost, part"),
         (lambda m, x: pyo.SOSConstraint(var=m.x, sos=1), r"part \(SOSConstraint\)"),

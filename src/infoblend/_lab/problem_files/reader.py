@@ -24,7 +24,7 @@ from infoblend._lab.problem_files.schema import (
     RiskSection,
 )
 from infoblend._problem.arguments.blend_set import BlendPolytope, Menu, Mixture, is_one_each
-from infoblend._problem.arguments.choices import stated_choices
+from infoblend._problem.arguments.choices import integer_places, stated_choices
 from infoblend._problem.arguments.polytope import LIMIT_KEYS
 from infoblend._problem.inputs import distinct_names, labelled, positions, vector
 from infoblend._problem.limits import parsed_limits
@@ -103,7 +103,6 @@ def _problem(file: ProblemFile, arrays: Arrays, *, as_written: bool) -> Problem:
             arrays,
             belief,
         ),
-        integers=(file.constraints or ConstraintsSection()).integers,
         limits=limits,
         variables=None if mdp else belief.variables,
     )
@@ -126,7 +125,7 @@ def _constraints(
 ) -> tuple[dict[str, Any], LinearProgram | None]:
     stated = _limits(section, "constraints", arrays)
     if section.file is None:
-        return stated, None
+        return stated | {"integers": section.integers}, None
     if stated.keys() - {"lower", "upper", "rules"}:
         raise InputError(
             "constraints.file holds all the rows. Only lower, upper and rules can go beside it."
@@ -135,6 +134,8 @@ def _constraints(
     with naming(path):
         program = read_linear_program(path, as_written=as_written)
     constraints = {**program.constraints, "rules": section.rules}
+    named = integer_places(section.integers, program.variables)
+    constraints["integers"] = [*{*constraints["integers"], *(program.variables[j] for j in named)}]
     for key, tighter, none in (("lower", np.maximum, -math.inf), ("upper", np.minimum, math.inf)):
         if key in stated:
             extra = vector(

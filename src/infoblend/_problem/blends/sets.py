@@ -105,7 +105,7 @@ class MeasurementSet(ABC):
         return self
 
     def after(self, blends: Array, noises: Sequence[float] = ()) -> "MeasurementSet":
-        """What is left to choose from, once these blends are measured."""
+        """What is left to choose from, once these blends are measured with these noises."""
         return self
 
     def broken_rule(self, blend: Array) -> str | None:

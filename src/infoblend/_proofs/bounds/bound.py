@@ -12,10 +12,11 @@ from infoblend._common.errors import Interrupted, SolverError
 from infoblend._formulations.relaxations.limits import refuse_if_too_large
 from infoblend._formulations.relaxations.spec import RelaxationName, Switches
 from infoblend._problem.blends.sets import Listed
-from infoblend._problem.problem import Problem, checked_problem, noise_of
+from infoblend._problem.problem import Problem, checked_problem, needs_recipes, noise_of
 from infoblend._proofs.bounds.options import BoundOptions
 from infoblend._proofs.bounds.result import Bound, relative_gap
 from infoblend._proofs.bounds.solver import BoundSolver
+from infoblend._proofs.bounds.whole_numbers import bound_in_whole_numbers
 from infoblend._search.decisions.prior import decision_kind
 from infoblend._search.improvement.bracket import true_lower_bound
 from infoblend._search.improvement.criterion import Criterion
@@ -98,8 +99,10 @@ def bound(
     limit = settings.time_limit or (_ANYTIME_SECONDS if options.is_anytime else None)
     refuse_if_too_large(problem)
     noise_of(problem)  # a proof has one noise
-    criterion = Criterion(problem, settings, Clock(limit, progress), precise=True)
-    return BoundSolver(criterion, options, np.random.default_rng(seed_value(seed))).run()
+    clock, rng = Clock(limit, progress), np.random.default_rng(seed_value(seed))
+    if problem.integers and not needs_recipes(problem):
+        return bound_in_whole_numbers(problem, options, settings, clock, rng)
+    return BoundSolver(Criterion(problem, settings, clock, precise=True), options, rng).run()
 
 
 def certificate_of(

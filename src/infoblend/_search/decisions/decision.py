@@ -21,6 +21,7 @@ from infoblend._problem.limits import Limit
 from infoblend._problem.problem import Problem, background_of, sign_of
 from infoblend._problem.problem_arguments import Sense
 from infoblend._problem.surfaces import limit_surfaces, limits_in, present_noise, surface_of
+from infoblend._search.decisions.integer import IntegerDecisions
 from infoblend._search.decisions.interface import Decisions
 from infoblend._search.decisions.log import ENUMERATION, FAST_PATH, Log
 from infoblend._search.decisions.prior import PolytopeDecisions
@@ -31,7 +32,7 @@ from infoblend.modelling._program.solution import Residuals
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-NO_WORST_CASE = "the worst case needs a linear response, and no categories or choices."
+NO_WORST_CASE = "the worst case needs a linear response, and no categories, choices or integers."
 _WHOLE_RECIPE = 20  # a longer decision prints without its zeros
 _WORTH_SAYING = 1e-3  # of the objective's scale
 _NO_SLOPE = 1e-13  # of the usual one; rounding leaves this much in an exact answer
@@ -227,6 +228,8 @@ def _limit_fits(problem: Problem, x: Array) -> dict[str, dict[str, float]]:
 
 def as_decision(problem: Problem, prior: Decisions) -> Decision:
     """Report the best of these decisions under the present belief."""
+    if isinstance(prior, IntegerDecisions):
+        return _in_whole_numbers(problem, prior)
     if not isinstance(prior, PolytopeDecisions):
         return decision_at(problem, prior.origin, ENUMERATION)
     solution, sign, centred = prior.solution, sign_of(problem), prior.centred
@@ -241,6 +244,19 @@ def as_decision(problem: Problem, prior: Decisions) -> Decision:
         constant = f"The value includes the objective's constant {problem.offset:g}"
         notes = (f"{constant}; without it, it is {bare:.10g}.", *notes)
     return replace(decision, notes=notes, residuals=_residuals(problem, prior))
+
+
+def _in_whole_numbers(problem: Problem, prior: IntegerDecisions) -> Decision:
+    assert prior.programs.last is not None
+    backend = prior.programs.last.backend
+    decision = decision_at(problem, prior.origin, backend)
+    note = f"We checked this decision. That no other is better rests on {backend}'s own bound."
+    if prior.gap > prior.tolerance:
+        note = (
+            "Warning: this decision is not proved the best, as the time or the rounds ran out. "
+            f"Another may be better by up to {prior.gap:.4g}."
+        )
+    return replace(decision, notes=(*decision.notes, note))
 
 
 def _residuals(problem: Problem, prior: PolytopeDecisions) -> Residuals:

@@ -34,6 +34,7 @@ class Decisions(ABC):
     present: Optima  # the best decision before any measurement, as one row
     resolution: float  # a change of value below this is rounding error
     tolerance: float  # and a value may be wrong by this much
+    is_costly = False  # whether a program costs so much that `estimate` cuts corners
 
     @property
     def batched(self) -> bool:
@@ -60,6 +61,17 @@ class Decisions(ABC):
     ) -> Optima:
         """The best decision for each row of shifts in the mean, after each row's blend or with one
         covariance for all. An unbounded program raises `RayFoundError`, unless rays are kept."""
+
+    def estimate(
+        self,
+        shifts: Array,
+        posterior: Effects | Covariance | None = None,
+        warm: WarmStarts | None = None,
+        *,
+        keep_rays: bool = False,
+    ) -> Optima:
+        """As `solve`, where good decisions will do in place of the best."""
+        return self.solve(shifts, posterior, warm, keep_rays=keep_rays)
 
     @abstractmethod
     def upper_bounds(self, optima: Optima) -> Array:

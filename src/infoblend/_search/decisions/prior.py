@@ -2,11 +2,13 @@
 
 import copy
 import math
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from infoblend._common.arrays import Array
+from infoblend._common.clock import Clock
 from infoblend._common.errors import SolverError
 from infoblend._problem.belief import Effects
 from infoblend._problem.covariance import Covariance
@@ -18,6 +20,7 @@ from infoblend._search.decisions.common_parts import without_common_parts
 from infoblend._search.decisions.diagnosis import describe_ray
 from infoblend._search.decisions.engine import CheckedOptima, Engine, check_tolerance
 from infoblend._search.decisions.fast_path import FastPath
+from infoblend._search.decisions.integer import IntegerDecisions
 from infoblend._search.decisions.interface import Decisions, Optima, WarmStarts
 from infoblend._search.decisions.listed import ListedDecisions
 from infoblend._search.decisions.log import FAST_PATH, Log
@@ -27,7 +30,7 @@ from infoblend._search.decisions.scale_estimator import ScaleEstimator
 from infoblend._search.stated import check_point
 from infoblend.modelling._program.program import Kind
 from infoblend.modelling._program.solution import Solution
-from infoblend.modelling._solving.settings import Settings
+from infoblend.modelling._solving.settings import Class, Settings
 
 # With more variables, each program of a batch costs its own passes over them.
 _MOST_BATCHED = 2_500
@@ -105,14 +108,28 @@ class PolytopeDecisions(Decisions):
         return describe_ray(self.centred, rays[0]) if len(rays) else None
 
 
-def decision_kind(problem: Problem) -> Kind:
+def decision_kind(problem: Problem) -> Class:
+    if problem.integers and problem.choices is None:
+        return "mip"
+    return _relaxed_kind(problem)
+
+
+def _relaxed_kind(problem: Problem) -> Kind:
     return "socp" if problem.alpha and problem.standard_deviations.any() else "lp"
 
 
-def linear_decisions(problem: Problem, settings: Settings, log: Log) -> Decisions:
-    """Choose the kind of decisions for a linear response, and find the best one."""
+def linear_decisions(
+    problem: Problem, settings: Settings, log: Log, clock: Clock | None = None
+) -> Decisions:
+    """Choose the kind of decisions for a linear response, and find the best one.
+
+    Only programs in whole numbers heed the clock, as any one of them can take long.
+    """
     if problem.choices is not None and not needs_recipes(problem):
         return ListedDecisions(problem, problem.choices.items)
+    if problem.integers and not needs_recipes(problem):
+        relaxed = _polytope_decisions(problem, replace(settings, time_limit=None), Log())
+        return IntegerDecisions(problem, relaxed, settings, log, clock or Clock())
     check_convex(problem)
     return _polytope_decisions(problem, settings, log)
 
@@ -122,7 +139,7 @@ def _polytope_decisions(problem: Problem, settings: Settings, log: Log) -> Polyt
     try:
         return _solve(problem, settings, log, by_risk=False)
     except SolverError as failure:
-        if decision_kind(problem) == "lp":
+        if _relaxed_kind(problem) == "lp":
             raise
         vars(log).update(vars(before))  # what failed has no part in the answer
         try:
@@ -134,7 +151,7 @@ def _polytope_decisions(problem: Problem, settings: Settings, log: Log) -> Polyt
 
 
 def _solve(problem: Problem, settings: Settings, log: Log, *, by_risk: bool) -> PolytopeDecisions:
-    kind, covariance = decision_kind(problem), belief_of(problem).covariance
+    kind, covariance = _relaxed_kind(problem), belief_of(problem).covariance
     risk = Risk(problem.alpha if kind == "socp" else 0.0, covariance)
     polytope, notes = without_common_parts(problem.constraints)
     log.note(*notes)

@@ -107,7 +107,7 @@ class Criterion:
         unhurried = replace(settings, time_limit=None)
         if precise:
             unhurried = replace(unhurried, tolerance=min(settings.tolerance or _PRECISE, _PRECISE))
-        self.decisions: Decisions = linear_decisions(problem, unhurried, self.log)
+        self.decisions: Decisions = linear_decisions(problem, unhurried, self.log, self.clock)
         self.alpha, self.resolution = self.decisions.alpha, self.decisions.resolution
 
     @property
@@ -134,12 +134,16 @@ class Criterion:
         *,
         keep_rays: bool = False,
     ) -> tuple[Optima, Array]:
-        """The decision after each blend and each standardised outcome, and that blend's Σd."""
+        """The decision after each blend and each standardised outcome, and that blend's Σd.
+
+        A probe, which keeps its rays, needs only good decisions.
+        """
         effects = measurement_effects(self.covariance, blends, self.noise)
         effects = effects[np.repeat(np.arange(len(blends)), len(outcomes))]
         shifts = np.tile(outcomes, len(blends))[:, None] * effects.gains
+        solve = self.decisions.estimate if keep_rays else self.decisions.solve
         try:
-            return self.decisions.solve(shifts, effects, warm, keep_rays=keep_rays), effects.gains
+            return solve(shifts, effects, warm, keep_rays=keep_rays), effects.gains
         except RayFoundError as found:
             blend, outcome = divmod(found.row, len(outcomes))
             measured = blends[blend : blend + 1], outcomes[outcome : outcome + 1]

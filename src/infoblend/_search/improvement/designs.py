@@ -51,7 +51,8 @@ def decision_aware(criterion: Criterion, size: int, rng: np.random.Generator) ->
         problem = as_if_measured(problem, blends[-1:])
     draws = rng.standard_normal((_DESIGN_SAMPLES, size))
     draws = np.vstack([draws, -draws])
-    for turn in range(_DESIGN_SWEEPS * size if size > 1 else 0):
+    sweeps = 1 if criterion.decisions.is_costly else _DESIGN_SWEEPS
+    for turn in range(sweeps * size if size > 1 else 0):
         if criterion.affordable(1) < 2 * len(draws):
             break
         criterion.clock.report(f"improving blend {turn % size + 1} of {size}")

@@ -35,7 +35,7 @@ class Joint:
         self._draws, self._decisions = draws, criterion.decisions
         posterior, self._gains = after_blends(criterion.covariance, blends, criterion.noise)
         try:
-            self._optima = criterion.decisions.solve(draws @ self._gains, posterior)
+            self._optima = criterion.decisions.estimate(draws @ self._gains, posterior)
         except RayFoundError as found:
             raise unbounded_outcome(criterion.problem, blends, draws[found.row], found) from None
         self.values = self._optima.values - criterion.decisions.value

@@ -26,7 +26,7 @@ def perfect_information(criterion: Criterion, rng: np.random.Generator) -> tuple
     try:
         if decisions.alpha:
             settings = replace(criterion.settings, time_limit=None)
-            decisions = linear_decisions(problem.replace(alpha=0.0), settings, criterion.log)
+            decisions = linear_decisions(problem.replace(alpha=0.0), settings, criterion.log, clock)
         # Values leave out the shock times the origin, which cancels within each pair.
         moved = rewards_of(problem) @ (decisions.origin - criterion.decisions.origin)
         while True:

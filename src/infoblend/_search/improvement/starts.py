@@ -21,7 +21,7 @@ def seed(pool: DecisionPool, rng: np.random.Generator, count: int) -> None:
     criterion = pool.criterion
     shocks = _shocks(pool, rng, count) * np.resize(_SHOCK_SIZES, count)[:, None]
     for rows in criterion.in_time(count, 1):
-        pool.add(criterion.decisions.solve(shocks[rows], keep_rays=True))
+        pool.add(criterion.decisions.estimate(shocks[rows], keep_rays=True))
 
 
 def starting_blends(pool: DecisionPool, rng: np.random.Generator, count: int) -> Array:

@@ -64,10 +64,6 @@ def unsupported(what: str, names: list[str], cure: str = "Remove them.") -> Inpu
     return InputError(f"{what} are not supported: {listing(dict.fromkeys(names))}. {cure}")
 
 
-def integers_error(names: list[str]) -> InputError:
-    return unsupported("integer variables", names, "Make them continuous.")
-
-
 def stray_bound_error(name: str) -> InputError:
     return InputError(f"{name!r} has a bound but appears nowhere else. Check its spelling.")
 
@@ -76,8 +72,6 @@ def as_arrays(model: LinearModel) -> LinearProgram:
     if multiplied := model.names_in_products():
         cure = "Remove them, or take the file as it stands with: infoblend solve"
         raise unsupported("quadratic terms", multiplied, cure)
-    if whole := [name for name, column in model.columns.items() if column.integer]:
-        raise integers_error(whole)
     check_numbers(model)
     _check_limits(model)
     rows, matrix = model.rows, row_matrix(model)
@@ -96,6 +90,7 @@ def as_arrays(model: LinearModel) -> LinearProgram:
         "b_ub": np.concatenate([high[below], -low[above]]),
         "lower": lower,
         "upper": upper,
+        "integers": [name for name, column in model.columns.items() if column.integer],
     }
     costs = np.array([column.cost for column in model.columns.values()])
     return LinearProgram(
