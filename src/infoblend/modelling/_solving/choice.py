@@ -18,7 +18,7 @@ from infoblend.modelling._solving.settings import DEFAULTS, Class, Settings, nam
 _INTERIOR_POINT_WORK = 1e9
 # A singular objective that was printed to six digits can be this far from convex. A QP solver may
 # try it, and its answer then counts as a local optimum.
-_PRINTED = 1e-5
+_PRINTED = 1e-4
 
 
 def class_of(program: Program) -> Class:
