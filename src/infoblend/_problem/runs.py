@@ -14,6 +14,7 @@ Response: TypeAlias = Literal["linear", "smooth"]
 Others: TypeAlias = Mapping[str, float | str]  # a run's entries in columns beside the outcome
 MOST_RUNS = 2_000  # of a smooth response, whose work grows with their cube
 FEWEST_RUNS, _MOST_VARIABLES = 3, 60
+NEWEST_FIT = 2
 OWN_BLOCK = -1  # of a run whose block is not known
 TOO_FEW_RUNS = (
     f"nothing is known of the outcome until {FEWEST_RUNS} runs have results. Plan a first design "
@@ -47,7 +48,8 @@ class Runs:
     level. `variances` is 0 where none was stated. `noise` is the common variance, if it is known.
     `responses` has the readings of other measured columns, with NaN where a run has none.
     `block_levels` names the kinds of block and their levels. `between` is the variance of a block's
-    effect, which an estimated noise includes once for each kind.
+    effect, which an estimated noise includes once for each kind. `fit_version` chooses the
+    priors of a smooth fit, so that a stored one gives what it always gave.
     """
 
     blends: Array
@@ -59,6 +61,7 @@ class Runs:
     responses: Mapping[str, Array] = field(default_factory=dict)
     block_levels: Mapping[str, Names] = field(default_factory=dict)
     between: float = 0.0
+    fit_version: int = NEWEST_FIT
 
     @classmethod
     def none(cls, variables: int, responses: Iterable[str]) -> "Runs":

@@ -112,7 +112,7 @@ def read_belief(
     chosen = names[:-1] if section.intercept else names
     fractions = tuple(j for j in fraction_places(section.as_fractions, chosen) if j not in levels)
     if section.runs is not None:
-        runs = _stored_runs(section.runs, len(names))
+        runs = replace(_stored_runs(section.runs, len(names)), fit_version=section.fit_version or 1)
     background = Background(outcome, notes, fractions, tried, results, runs, categories=categories)
     background = replace(background.with_response(response), fit_notes=fit_notes)
     return StatedBelief(
@@ -173,6 +173,7 @@ def _estimated(
         categories=categories,
         blocks=blocks,
         response=cast(Response, section.response or "linear"),
+        fit_version=section.fit_version or 1,
         others=sheet.others,
     )
 

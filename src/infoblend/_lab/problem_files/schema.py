@@ -33,6 +33,7 @@ class BeliefSection(Section):
     categories: list[str] | None = None
     blocks: list[str] | None = None
     response: Word | None = None
+    fit_version: Literal[1, 2] | None = None
     runs: RunsSection | None = None
     where: dict[str, float | str] | None = None
     as_fractions: bool | list[str] = False

@@ -100,6 +100,7 @@ def _belief(problem: Problem) -> dict[str, Any]:
         belief["categories"] = list(background.categories)
     if background.response != "linear" and background.runs is not None:
         belief |= {"response": background.response, "runs": _runs(background.runs)}
+        belief["fit_version"] = background.runs.fit_version
     return belief
 
 
@@ -113,6 +114,7 @@ def _background(problem: Problem) -> dict[str, Any]:
         "notes": list(background.notes),
         "fit_notes": list(background.fit_notes),
         "runs": background.runs and _runs(background.runs),
+        "fit_version": background.runs and background.runs.fit_version,
     }
     return {key: value for key, value in optional.items() if value}
 

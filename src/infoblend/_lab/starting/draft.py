@@ -19,7 +19,7 @@ from infoblend._lab.sheets.runs import Layout, read_sheet
 from infoblend._lab.sheets.tables import Table
 from infoblend._problem.arguments.rules import written
 from infoblend._problem.limits import Limit
-from infoblend._problem.runs import Response
+from infoblend._problem.runs import NEWEST_FIT, Response
 
 _CONFIDENCE = 0.9
 _DIGITS = 3  # of a limit, beside the range that it spans
@@ -116,6 +116,7 @@ class Draft:
             f"as_fractions = {toml_value(fractions)}  # divide each run's amounts by their total",
             f"intercept = {toml_value(not has_a_fixed_sum)}  # a constant; fractions need none",
             f'response = "{self.response}"  # linear or smooth. {self.why}'.rstrip(),
+            f"fit_version = {NEWEST_FIT}  # of a smooth fit's priors",
             "",
             "[risk]",
             f"confidence = {_CONFIDENCE}  # aim for the mean that you are this sure to reach",

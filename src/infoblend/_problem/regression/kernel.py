@@ -22,12 +22,13 @@ from infoblend._problem.runs import OWN_BLOCK, Runs
 LINEAR, PAIRS, REMAINDER, NOISE, BLOCKS, FIRST_LENGTH = range(6)
 _CONSTANT = 4.0
 _JITTER = 1e-8  # keeps the covariance of the runs definite, however little noise they have
-# The normal priors of the parameters, as means and standard deviations. Less noise would end closer
-# in benchmarks/measured_campaigns.py, and break more promises in benchmarks/promises.py.
-_WEIGHT_PRIORS = [(-1.5, 2.0), (-3.5, 2.5), (-1.2, 1.75), (-3.5, 2.0), (-2.0, 2.0)]
-# As a share of the range that the runs span. Longer ones take a narrow peak for noise, and so pass
-# over the best run.
-_LENGTH_PRIOR = np.log(0.3), 0.6
+# For each version of the fit, the normal priors of the parameters, as means and deviations.
+_WEIGHT_PRIORS = {
+    1: [(-1.5, 2.0), (-4.5, 2.5), (-1.5, 2.5), (-2.5, 1.5), (-2.0, 2.0)],
+    2: [(-1.5, 2.0), (-3.5, 2.5), (-1.2, 1.75), (-3.5, 2.0), (-2.0, 2.0)],
+}
+# As a share of the range that the runs span. A long one takes a narrow peak for noise.
+_LENGTH_PRIORS = {1: (np.log(0.55), 0.45), 2: (np.log(0.3), 0.6)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,8 @@ class Likelihood:
         self._stated = runs.noises(known or 0.0) / scale**2 + _JITTER
         self._shares = np.where((runs.variances > 0) | (known is not None), 0.0, 1 / runs.counts)
         self._blocks = _block_covariance(runs.blocks)
-        priors = _WEIGHT_PRIORS + [_LENGTH_PRIOR] * (int(coordinates.groups.max()) + 1)
+        lengths = [_LENGTH_PRIORS[runs.fit_version]] * (int(coordinates.groups.max()) + 1)
+        priors = _WEIGHT_PRIORS[runs.fit_version] + lengths
         self.prior_means, self.prior_deviations = np.array(priors).T
 
     def of_the_runs(self, parameters: Array) -> Array:

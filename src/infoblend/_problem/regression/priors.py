@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 
 from infoblend._common.arrays import Array, MatrixLike, VectorLike, frozen
-from infoblend._common.checks import real
+from infoblend._common.checks import real, whole
 from infoblend._common.errors import InputError, listing, unknown, wrong_kind
 from infoblend._common.labels import Names
 from infoblend._common.results import INTERCEPT, Result
@@ -20,7 +20,7 @@ from infoblend._problem.levels import levels_of, with_levels
 from infoblend._problem.regression.linear import Fit, linear_fit
 from infoblend._problem.regression.responses import smooth_fit
 from infoblend._problem.regression.sample_checks import doubts_about_samples
-from infoblend._problem.runs import Response, Runs, fits_a_smooth_response
+from infoblend._problem.runs import NEWEST_FIT, Response, Runs, fits_a_smooth_response
 
 Uncertainty: TypeAlias = Literal["spread", "standard-error"]
 
@@ -97,6 +97,7 @@ def regression_prior(
     blocks: Sequence[str] = (),
     response: Response = "linear",
     others: Mapping[str, VectorLike] | None = None,
+    fit_version: int = NEWEST_FIT,
 ) -> Prior:
     """Bayesian linear regression of the outcomes on past blends.
 
@@ -113,6 +114,7 @@ def regression_prior(
         blocks: Columns of levels, such as the day, that are allowed for and not chosen.
         response: `smooth` lets the outcome curve, by a Gaussian process.
         others: Other measured columns by name, with NaN for a gap, for a problem's `limits`.
+        fit_version: 1 for the priors that a smooth response had in infoblend 0.1.
 
     Returns:
         The belief. Its notes say how well it fits, and warn of outliers, of data that want an
@@ -144,6 +146,7 @@ def regression_prior(
         None if noise_variance is None else real(noise_variance, "noise_variance", positive=True),
         _other_responses(others, labels, len(design)),
         block_levels,
+        fit_version=whole(fit_version, "fit_version", 1, NEWEST_FIT),
     )
     before = None
     if covariance is not None:

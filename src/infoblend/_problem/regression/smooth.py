@@ -35,7 +35,7 @@ _WIDENING = 1.2
 # What the other runs cannot predict of a run may be noise that the fit took for signal. So every
 # recipe shares a further doubt: this many times the variance of the mean of such misses. That
 # lowers the promise without steering the choice away from the best run, as more noise would.
-_SHARED_DOUBT = 4.0
+_SHARED_DOUBT = {1: 0.0, 2: 4.0}  # by the version of the fit
 _ENTRIES = 2_000_000  # of one array of covariances, which bounds the memory
 
 
@@ -66,7 +66,7 @@ class SmoothResponse:
         self._whitened = self._whiteners @ self._results
         weights = np.exp(self._parameters).mean(axis=0) * self._scale**2
         misses = (self.left_out()[0] - runs.results) * (runs.known_noise is None)
-        self._doubt = _SHARED_DOUBT * float(np.mean(misses**2)) / len(runs)
+        self._doubt = _SHARED_DOUBT[runs.fit_version] * float(np.mean(misses**2)) / len(runs)
         self.between = float(weights[BLOCKS]) if runs.blocks.size else 0.0
         between = self.between * runs.blocks.shape[1]
         self.noise = float(runs.noise or (runs.known_noise or weights[NOISE]) + between)
