@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import infoblend as ib
-from infoblend._proofs.certificates import verification
 from infoblend._proofs.certificates.statement import statement_of
 from infoblend._verifier.arithmetic import NotProvedError
 from infoblend._verifier.proof import proved
@@ -109,7 +108,7 @@ def test_another_problem_is_refused_and_a_rounded_one_is_proved_on_its_own_numbe
     ids=lambda given: given if isinstance(given, str) else "",
 )
 def test_a_broken_file_is_bad_input(cli, monkeypatch, content, cause):
-    monkeypatch.setattr(verification, "LARGEST", 1 << 20)
+    monkeypatch.setattr("infoblend._common.certificate_files.LARGEST", 1 << 20)
     Path("proof.json").write_bytes(content)
     assert cause in cli("verify", PROBLEM, "proof.json", code=2).err
 

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from infoblend._common.arrays import Array
+from infoblend._common.certificate_files import LARGEST
 from infoblend._common.clock import Clock
 from infoblend._common.errors import SolverError
 from infoblend._common.workers.cluster import ClusterError
@@ -22,7 +23,6 @@ from infoblend._proofs.bounds.cells import Aim, Cell, Solved
 from infoblend._proofs.bounds.incumbent import Incumbent
 from infoblend._proofs.bounds.knots import TunedRule
 from infoblend._proofs.bounds.shor_cells import ShorCells, ShorHint
-from infoblend._proofs.certificates.verification import LARGEST
 from infoblend.modelling._global.tree import Tree, branch_and_bound
 
 _HEAVY = 12  # dimensions; from here on a cell takes longer than a worker's start-up

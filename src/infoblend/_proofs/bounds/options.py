@@ -2,14 +2,13 @@
 
 import os
 from dataclasses import replace
-from pathlib import Path
 
-from infoblend._common.checks import file_path, real, whole
+from infoblend._common.certificate_files import writable_certificate
+from infoblend._common.checks import real, whole
 from infoblend._common.errors import InputError, wrong_kind
 from infoblend._common.workers.resources import Resources
 from infoblend._formulations.relaxations.spec import Switches, chosen
 from infoblend._problem.quantizer import LIFTED_POINTS, MOST_LIFTED_POINTS, lower_rule, upper_rule
-from infoblend._proofs.certificates.verification import is_certificate
 
 _SCORING_POINTS = 21  # at which blends are compared when the true criterion is asked for
 
@@ -40,7 +39,7 @@ class BoundOptions:
         self.lemma8_cuts = whole(lemma8_cuts, "lemma8_cuts", 0, 100)
         self.resources = Resources(workers, dask)
         self.points = None if true else count
-        self.certificate = None if certificate is None else _writable(certificate)
+        self.certificate = None if certificate is None else writable_certificate(certificate)
         self.notes: list[str] = []
         if relaxation.partition("+")[0].strip() == "slices":
             self.notes.append("slices now gives the bound of best, which is tighter.")
@@ -66,15 +65,3 @@ class BoundOptions:
     @property
     def is_anytime(self) -> bool:
         return self.spec.base == "best"
-
-
-def _writable(given: str | os.PathLike[str]) -> Path:
-    """Refused now, and not after minutes of work."""
-    path = file_path(given, "certificate")
-    if path.is_dir() or not os.access(path.parent, os.W_OK):
-        raise InputError(
-            f"the certificate cannot be written to {path}. Name a file in a folder that exists."
-        )
-    if path.is_file() and path.stat().st_size and not is_certificate(path):
-        raise InputError(f"{path} is there already, and is no certificate. Name another file.")
-    return path

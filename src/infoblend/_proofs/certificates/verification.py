@@ -1,22 +1,16 @@
 """Read a certificate, and have the checker prove its bound for a given problem."""
 
-import contextlib
-import gzip
-import json
 import math
 import os
-import re
-import sys
-import zlib
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context, Decimal
-from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
+from infoblend._common.certificate_files import malformed_refused, read_certificate
 from infoblend._common.checks import file_path
 from infoblend._common.clock import Clock
-from infoblend._common.errors import CertificateError, InputError, listing
-from infoblend._common.files import naming, read_text
+from infoblend._common.errors import CertificateError, listing
+from infoblend._common.files import naming
 from infoblend._common.results import Result
 from infoblend._common.text import counted, printable
 from infoblend._formulations.relaxations.limits import refuse_if_too_large
@@ -24,7 +18,6 @@ from infoblend._formulations.relaxations.spec import RESERVED
 from infoblend._problem.problem import Problem, check_convex, checked_problem
 
 FORMATS = 1, 2  # cells of Shor's relaxation, or a menu; and cells of the disjunctive one
-LARGEST = 200 << 20  # bytes, once unpacked
 _UNCHECKED = (
     "This is no proof. The certificate assumes inequalities, and nobody has compared them with any "
     "family, so they and the bound may be false."
@@ -115,7 +108,8 @@ def verify(problem: Problem, certificate: str | os.PathLike[str]) -> Verificatio
     check_convex(problem)
     stated = statement_of(problem)
     with naming(path):
-        document = _read(path)
+        document = read_certificate(path, "problem", FORMATS, "bound")
+    with naming(path), malformed_refused():
         try:
             if (key := first_difference(stated, document["problem"])) is not None:
                 raise NotProvedError(f"it is about another problem, whose {key!r} differs")
@@ -134,17 +128,6 @@ def verify(problem: Problem, certificate: str | os.PathLike[str]) -> Verificatio
                 raise NotProvedError(f"it claims {claimed!r}, but only {found.bound!r} follows")
         except NotProvedError as failure:
             raise CertificateError(f"the certificate does not hold: {failure}.") from None
-        except KeyError as key:
-            raise InputError(f"the certificate is malformed: it lacks {key}.") from None
-        except (
-            ArithmeticError,
-            AttributeError,
-            LookupError,
-            RecursionError,
-            TypeError,
-            ValueError,
-        ) as error:
-            raise InputError(f"the certificate is malformed: {error}") from None
     return Verification(
         variables=problem.variables,
         notes=notes,
@@ -156,36 +139,3 @@ def verify(problem: Problem, certificate: str | os.PathLike[str]) -> Verificatio
         cells=found.cells,
         seconds=clock.elapsed,
     )
-
-
-def is_certificate(path: Path) -> bool:
-    """Whether a file starts as our certificates do, so that no other file is ever replaced."""
-    with path.open("rb") as stream, contextlib.suppress(OSError, EOFError, zlib.error):
-        packed = stream.peek(2)[:2] == b"\x1f\x8b"
-        start = (gzip.GzipFile(fileobj=stream) if packed else stream).read(100)
-        return re.match(rb'\s*\{\s*"format":\s*\d+,\s*"bound"', start) is not None
-    return False
-
-
-def _read(path: Path) -> dict[str, Any]:
-    def refuse(word: str) -> None:
-        raise ValueError(f"{word} is no number")
-
-    try:
-        document = json.loads(read_text(path, LARGEST), parse_constant=refuse)
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"this is not whole JSON, so it may have been cut short: {error}"
-        ) from None
-    if not isinstance(document, dict) or not {"format", "problem", "bound"} <= document.keys():
-        raise InputError("this is no certificate. Write one with bound --certificate.")
-    if document["format"] not in FORMATS:
-        raise InputError(
-            f"this certificate has format {document['format']!r}, and only 1 and 2 are known. "
-            "A later infoblend may read it."
-        )
-    if type(document["bound"]) not in (int, float) or abs(document["bound"]) > sys.float_info.max:
-        raise InputError("the certificate is malformed: its bound must be a finite number.")
-    return document
