@@ -71,7 +71,7 @@ def test_rows_find_a_constraints_dual():
 
 def test_misuse_is_explained():
     x = Builder().variable(2)
-    for misuse in (lambda: 0 <= x <= 1, lambda: x * x, lambda: psd(x), lambda: dot(x, x[0])):
+    for misuse in (lambda: 0 <= x <= 1, lambda: x / x, lambda: psd(x), lambda: dot(x, x[0])):
         with pytest.raises(ib.InputError):
             misuse()
 

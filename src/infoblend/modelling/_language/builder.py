@@ -23,9 +23,10 @@ from infoblend.modelling._language.expressions import (
 from infoblend.modelling._language.functions import norm, sum_squares
 from infoblend.modelling._language.norms import Norm
 from infoblend.modelling._language.operands import common_owner, common_shape, numbers
+from infoblend.modelling._language.polynomials import Lifting, Polynomial, SumOfProducts, scalars_of
 from infoblend.modelling._language.printing import new_owner
 from infoblend.modelling._program.cones import ConeName, Cones, packed_position, triangle
-from infoblend.modelling._program.parts import OBJECTIVE, UNNAMED, Part, PartKind
+from infoblend.modelling._program.parts import LIFTED, OBJECTIVE, UNNAMED, Part, PartKind
 from infoblend.modelling._program.program import Program
 from infoblend.modelling._program.quadratics import Factors, QuadraticConstraint, keep_factors
 
@@ -52,6 +53,7 @@ class Builder:
             cone: [] for cone in get_args(ConeName)
         }
         self._quadratic: list[tuple[Quadratic, bool, str]] = []
+        self._polynomial: list[tuple[SumOfProducts, ConeName, str]] = []
 
     def variable(
         self,
@@ -109,6 +111,11 @@ class Builder:
         """
         for constraint in _flattened(constraints):
             expression, label = constraint.expression, name or UNNAMED
+            if isinstance(expression, Polynomial):
+                self._polynomial += [
+                    (one, constraint.cone, label) for one in scalars_of(expression)
+                ]
+                continue
             self._check_own(expression)
             if isinstance(expression, Quadratic):
                 self._quadratic.append((expression, constraint.cone == "zero", label))
@@ -135,7 +142,7 @@ class Builder:
             start += expression.size
         raise InputError("this is not a conic constraint of this builder.")
 
-    def maximise(self, objective: Affine | Quadratic | Norm) -> Program:
+    def maximise(self, objective: Affine | Quadratic | Norm | Polynomial) -> Program:
         """The program that maximises an objective.
 
         Args:
@@ -147,7 +154,7 @@ class Builder:
         """
         return self._optimising(objective, -1.0)
 
-    def minimise(self, objective: Affine | Quadratic | Norm) -> Program:
+    def minimise(self, objective: Affine | Quadratic | Norm | Polynomial) -> Program:
         """The program that minimises an objective.
 
         Args:
@@ -163,6 +170,9 @@ class Builder:
 
     def _optimising(self, objective: Any, sign: float) -> Program:
         """Minimise sign·objective. Each part that is not affine goes into an epigraph."""
+        if self._polynomial or isinstance(objective, Polynomial):
+            model, objective = self._lifted(objective)
+            return model._optimising(objective, sign)
         if not isinstance(objective, Quadratic | Norm):
             return self._program(affine(objective), maximise=sign < 0)
         model = copy.copy(self)
@@ -172,6 +182,24 @@ class Builder:
         if isinstance(objective, Quadratic):
             objective = model._epigraph(objective, sign)
         return model._program(objective, maximise=sign < 0)
+
+    def _lifted(self, objective: Any) -> tuple["Builder", Any]:
+        """A copy, and an objective, in which every polynomial is quadratic."""
+        model = copy.copy(self)
+
+        def define(product: Quadratic) -> Affine:
+            variable = model.variable(name=LIFTED)
+            model.require(variable == product, name=LIFTED)
+            return variable
+
+        lifting, model._polynomial = Lifting(define), []
+        for scalar, cone, name in self._polynomial:
+            model.require(Constraint(cone, lifting.quadratic(scalar)), name=name)
+        if isinstance(objective, Polynomial):
+            if len(scalars := scalars_of(objective)) != 1:
+                raise InputError(f"the objective must be a scalar, not of shape {objective.shape}.")
+            objective = lifting.quadratic(scalars[0])
+        return model, objective
 
     def _length(self, y: Affine, weight: float) -> Affine:
         """A variable that equals ‖y‖ once weight times it is minimised."""
@@ -209,7 +237,7 @@ class Builder:
         vars(other).update(vars(self))
         other._limits, other._variables = [*self._limits], [*self._variables]
         other._conic = {cone: [*group] for cone, group in self._conic.items()}
-        other._quadratic = [*self._quadratic]
+        other._quadratic, other._polynomial = [*self._quadratic], [*self._polynomial]
         return other
 
     def _check_own(self, expression: Affine | Quadratic) -> None:
@@ -322,7 +350,9 @@ def _flattened(constraints: Iterable[Any]) -> list[Constraint]:
     for one in constraints:
         if isinstance(one, Constraint):
             found.append(one)
-        elif isinstance(one, Iterable) and not isinstance(one, str | Affine | np.ndarray):
+        elif isinstance(one, Iterable) and not isinstance(
+            one, str | Affine | Polynomial | np.ndarray
+        ):
             found += _flattened(one)
         else:
             raise wrong_kind("each constraint", "a comparison of expressions", one)

@@ -16,10 +16,6 @@ from infoblend.modelling._language.sparse_rows import chosen_rows, kronecker
 from infoblend.modelling._program.cones import ConeName
 
 _MOST_PRODUCTS = 4  # that are printed
-_PRODUCTS = (
-    "a product of expressions must be a scalar of degree 2. Use dot(), sum_squares(), * on two "
-    "scalars, or @ on two vectors."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +53,7 @@ class Expression:
 
     __array_ufunc__ = None  # makes NumPy leave `array @ expression` to us
     __pandas_priority__ = 5000  # and pandas leave `series >= expression`
-    _generality = 0  # the more general side makes a sum: affine, then quadratic, then norm
+    _generality = 0  # the more general side makes a sum: affine, quadratic, norm, polynomial
 
     def at(self, x: Array) -> Array:
         raise NotImplementedError
@@ -67,6 +63,13 @@ class Expression:
 
     def __mul__(self, other: Any) -> Any:
         raise NotImplementedError
+
+    def _as_polynomial(self) -> Any:
+        """polynomials.py fills this in, as it builds on the classes here."""
+        raise NotImplementedError
+
+    def __pow__(self, power: Any) -> Any:
+        return self._as_polynomial() ** power
 
     def __radd__(self, other: Any) -> Any:
         return self + other
@@ -248,7 +251,7 @@ class Affine(Expression):
         if isinstance(other, Affine) and self.size == other.size == 1:
             return self.reshape(1) @ other.reshape(1)
         if isinstance(other, Expression):
-            raise InputError(_PRODUCTS)
+            return self._as_polynomial() * other
         if self.size > 1 and (isinstance(other, np.matrix) or sparse.isspmatrix(other)):
             raise InputError("* multiplies entry by entry here. For a matrix product use @.")
         other = numbers(other)
@@ -261,26 +264,25 @@ class Affine(Expression):
         return Affine(scaled, np.asarray(self._constant * other), self._owner)
 
     def __pow__(self, power: Any) -> Any:
-        if power != 2 or self.size != 1:
-            raise InputError("only a scalar can be squared. For a sum use sum_squares(y).")
-        return self * self
+        is_square = self.size == 1 and isinstance(power, int) and power == 2
+        return self * self if is_square else super().__pow__(power)
 
     def __rmatmul__(self, left: Any) -> "Affine":
         left = _matrix(left)
-        _check_product(left.shape, self.shape)
+        check_product(left.shape, self.shape)
         constant = np.asarray(left @ self._constant)
         columns = self.shape[1] if self.ndim == 2 else 1
         return Affine(kronecker(left, columns) @ self._coefficients, constant, self._owner)
 
     def __matmul__(self, right: Any) -> Any:
         if isinstance(right, Affine) and self.ndim == right.ndim == 1:
-            _check_product(self.shape, right.shape)
+            check_product(self.shape, right.shape)
             common_owner(self._owner, right._owner)
             return Quadratic(((self, right),), affine(0.0))
         if isinstance(right, Expression):
-            raise InputError(_PRODUCTS)
+            return self._as_polynomial() @ right
         right = _matrix(right)
-        _check_product(self.shape, right.shape)
+        check_product(self.shape, right.shape)
         return self.T.__rmatmul__(right.T).T
 
     def _places(self) -> Array:
@@ -352,13 +354,12 @@ class Quadratic(Expression):
             return other + self
         other = affine(other)
         if other.size != 1:
-            raise InputError(
-                f"a quadratic is a scalar, and cannot meet the shape {other.shape}. State one "
-                "constraint for each entry."
-            )
+            return self._as_polynomial() + other
         return Quadratic(self._products, self._rest + other.reshape())
 
-    def __mul__(self, other: Any) -> "Quadratic":
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, Expression) or numbers(other).size != 1:
+            return self._as_polynomial() * other
         factor = scalar_factor(other, "a quadratic")
         scaled = tuple((left * factor, right) for left, right in self._products)
         return Quadratic(scaled, self._rest * factor)
@@ -416,7 +417,7 @@ def _matrix(value: Any) -> Any:
     return numbers(value) if value.dtype.kind == "c" else value
 
 
-def _check_product(left: tuple[int, ...], right: tuple[int, ...]) -> None:
+def check_product(left: tuple[int, ...], right: tuple[int, ...]) -> None:
     if not (0 < len(left) <= 2 and 0 < len(right) <= 2 and left[-1] == right[0]):
         raise InputError(f"@ needs vectors or matrices that fit, not shapes {left} and {right}.")
 

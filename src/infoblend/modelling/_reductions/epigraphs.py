@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from infoblend._common.arrays import Array
-from infoblend.modelling._program.parts import OBJECTIVE
+from infoblend.modelling._program.parts import LIFTED, OBJECTIVE
 from infoblend.modelling._program.program import Program
 from infoblend.modelling._program.quadratics import expansion_at
 
@@ -42,8 +42,16 @@ def on_epigraphs(program: Program, x: Array) -> Array:
 
 
 def with_whole_start(program: Program) -> Program:
-    """A user's start may leave out the variables that the builder added for the objective."""
-    added = sum(part.size for part in program.variables if part.name == OBJECTIVE)
+    """A user's start may leave out the variables that the builder added."""
+    added = sum(part.size for part in program.variables if part.name in (OBJECTIVE, LIFTED))
     if program.start is None or np.shape(program.start) != (program.size - added,) or not added:
         return program
-    return replace(program, start=on_epigraphs(program, np.append(program.start, np.ones(added))))
+    x = np.append(program.start, np.ones(added))
+    lifted = (
+        [p.start for p in parts if p.name == LIFTED]
+        for parts in (program.variables, program.constraints)
+    )
+    for column, row in zip(*lifted, strict=False):
+        one = program.quadratics[row - program.cones.rows]
+        x[column] -= expansion_at(one, x)[0] / one.linear[column]
+    return replace(program, start=on_epigraphs(program, x))
