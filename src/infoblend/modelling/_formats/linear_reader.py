@@ -1,5 +1,6 @@
 """Constraints and an objective from MPS and LP files."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from infoblend._common.errors import InputError, listing
@@ -12,10 +13,14 @@ from infoblend.modelling._formats.mps import parse_mps
 SUFFIXES = (".mps", ".qps", ".lp")
 
 
-def read_model(path: Path) -> LinearModel:
+def parser_for(path: Path) -> Callable[..., LinearModel]:
     if suffix_of(path) not in SUFFIXES:
         raise InputError("the name must end in .mps, .qps or .lp, with or without .gz.")
-    return (parse_lp if suffix_of(path) == ".lp" else parse_mps)(read_text(path))
+    return parse_lp if suffix_of(path) == ".lp" else parse_mps
+
+
+def read_model(path: Path) -> LinearModel:
+    return parser_for(path)(read_text(path))
 
 
 def read_linear_program(path: Path, *, as_written: bool = False) -> LinearProgram:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
 from infoblend._common.errors import InputError, listing
@@ -60,11 +61,11 @@ class _Token(NamedTuple):
     line: int
 
 
-def parse_lp(text: str) -> LinearModel:
-    model = LinearModel(offset=sum(map(float, _GLPK_CONSTANT.findall(text)), 0.0))
+def parse_lp(text: str, number: Callable[[str], float] = float) -> LinearModel:
+    model = LinearModel(offset=sum(map(number, _GLPK_CONSTANT.findall(text)), 0.0))
     declares, binaries = bool(_MACHINE_WRITTEN.search(text[:200])), []
     for section, heading, tokens in _sections(text):
-        reader = _Reader(tokens, model)
+        reader = _Reader(tokens, model, number)
         if section in ("max", "min"):
             model.sense = "max" if section == "max" else "min"
             reader.objective()
@@ -131,7 +132,10 @@ def _starts_section(heading: re.Match[str], before: list[_Token] | None) -> bool
 
 
 class _Reader:
-    def __init__(self, tokens: list[_Token], model: LinearModel) -> None:
+    def __init__(
+        self, tokens: list[_Token], model: LinearModel, number: Callable[[str], float]
+    ) -> None:
+        self._value = number
         self._tokens, self._next, self._model = tokens, 0, model
 
     @property
@@ -216,7 +220,7 @@ class _Reader:
                 products += self._bracket(sign, in_objective=products is self._model.products)
                 continue
             number = self._take("number")
-            value = sign * float(number or 1)
+            value = sign * self._value(number or "1")
             if name := self._take("name"):
                 if name.count("(") != name.count(")"):
                     raise InputError(f"{name!r} is not a name. Multiply out the brackets.")
@@ -234,7 +238,7 @@ class _Reader:
         """The rest of `[ 2 x ^ 2 - x * y ]`, or in an objective of `[ … ] / 2`."""
         found = []
         while not self._take("close"):
-            weight = sign * self._sign() * float(self._take("number") or 1)
+            weight = sign * self._sign() * self._value(self._take("number") or "1")
             first = second = self._need("name", "a variable or ]")
             if not self._take("squared"):
                 self._need("times", "^ 2, or * and a variable")
@@ -260,7 +264,7 @@ class _Reader:
         return sign
 
     def _number(self) -> float:
-        return self._sign() * float(self._need("number", "a number"))
+        return self._sign() * self._value(self._need("number", "a number"))
 
     def _peek(self, ahead: int = 0) -> _Token:
         place = self._next + ahead

@@ -1,6 +1,7 @@
 """An MPS or LP file as a program to solve as it stands, with any quadratic terms."""
 
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,19 +9,22 @@ from scipy import sparse
 
 from infoblend._common.arrays import Array
 from infoblend._common.errors import RepairWarning
+from infoblend._common.files import read_text
+from infoblend.modelling._formats.decimals import exact_polynomials
 from infoblend.modelling._formats.helper_columns import without_helper_columns
 from infoblend.modelling._formats.linear_model import Product, check_numbers, limits_of, row_matrix
-from infoblend.modelling._formats.linear_reader import read_model
+from infoblend.modelling._formats.linear_reader import parser_for
 from infoblend.modelling._formats.tokens import with_integers
 from infoblend.modelling._language.builder import Builder
 from infoblend.modelling._language.expressions import Affine, Quadratic
 from infoblend.modelling._language.functions import dot
-from infoblend.modelling._program.program import Program
+from infoblend.modelling._program.program import Program, keep_source
 
 
 def read_lp_or_mps(path: Path) -> Program:
     """The program's first variables are the file's, in its order."""
-    stated = without_helper_columns(read_model(path))
+    parse, text = parser_for(path), read_text(path)
+    stated = without_helper_columns(parse(text))
     check_numbers(stated)
     for note in stated.notes:
         warnings.warn(f"{path}: {note}", RepairWarning, stacklevel=3)
@@ -52,7 +56,9 @@ def read_lp_or_mps(path: Path) -> Program:
     if stated.products:
         objective = quadratic(stated.products) + objective
     program = model.maximise(objective) if stated.sense == "max" else model.minimise(objective)
-    return with_integers(program, [j for j, column in enumerate(columns) if column.integer])
+    program = with_integers(program, [j for j, column in enumerate(columns) if column.integer])
+    keep_source(program, partial(exact_polynomials, parse, text))
+    return program
 
 
 def _require_between(model: Builder, rows: Affine, lower: Array, upper: Array, name: str) -> None:

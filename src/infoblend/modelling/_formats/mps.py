@@ -46,11 +46,11 @@ _PULP_MAXIMUM = re.compile(r"^\*SENSE:\s*Max", re.IGNORECASE | re.MULTILINE)
 _PULP_EXPONENTS = {3: re.compile(r"[+-][0-9]{2,3}"), 4: re.compile(r"0|-?[1-9][0-9]*")}
 
 
-def parse_mps(text: str) -> LinearModel:
+def parse_mps(text: str, number: Callable[[str], float] = float) -> LinearModel:
     """Only fixed columns allow blank names, and spaces in names, so they are the second try."""
     failures = []
     for split in (str.split, _fixed_fields):
-        reader = _Reader()
+        reader = _Reader(number)
         try:
             reader.read(text, split)
         except InputError as error:
@@ -70,16 +70,16 @@ def _fixed_fields(line: str) -> list[str]:
     return line.split()
 
 
-def _number(word: str) -> float:
+def _number(word: str, convert: Callable[[str], float]) -> float:
     plain = word.lower().replace("d", "e")  # as Fortran writes exponents
     if not _NUMBER.fullmatch(plain):
         raise InputError(f"{word[:40]!r} is not a number. Write it as in 1.5.")
-    return float(plain)
+    return convert(plain)
 
 
 class _Reader:
-    def __init__(self) -> None:
-        self.line = 0
+    def __init__(self, number: Callable[[str], float]) -> None:
+        self.line, self._value = 0, number
         self._model, self._section = LinearModel(), ""
         self._sense_stated, self._objective_name = False, ""
         self._rows: dict[str, Row] = {}
@@ -206,7 +206,7 @@ class _Reader:
             case "BOUNDS", [kind, *rest] if 1 <= len(rest) <= 3:
                 self._bound(kind.upper(), rest)
             case section, [first, second, value] if section in _QUADRATIC:
-                self._product(first, second, _number(value))
+                self._product(first, second, _number(value, self._value))
             case _:
                 where = f"in {self._section}" if self._section else "before any section"
                 raise InputError(f"{' '.join(words)[:60]!r} is not valid MPS {where}.")
@@ -240,7 +240,10 @@ class _Reader:
                     )
 
     def _pairs(self, words: list[str]) -> list[tuple[Row, float]]:
-        return [(self._row(words[i]), _number(words[i + 1])) for i in range(0, len(words), 2)]
+        return [
+            (self._row(words[i]), _number(words[i + 1], self._value))
+            for i in range(0, len(words), 2)
+        ]
 
     def _row(self, name: str) -> Row:
         if name not in self._rows:
@@ -261,7 +264,7 @@ class _Reader:
         valued = kind in ("UP", "LO", "FX", "UI", "LI") or len(words) == 3 or unnamed
         if valued and len(words) == 1:
             raise InputError(f"the bound on {words[0]!r} has no value.")
-        value = _number(words.pop()) if valued else math.nan
+        value = _number(words.pop(), self._value) if valued else math.nan
         if (name := words[-1]) not in columns:
             raise stray_bound_error(name)
         if not self._in_first_set(words[0] if words[1:] else ""):

@@ -1,7 +1,8 @@
 """A program as sparse arrays: the only thing that a backend ever sees."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
@@ -16,8 +17,13 @@ from infoblend.modelling._program.parts import OBJECTIVE, Activity, Part, activi
 from infoblend.modelling._program.quadratics import QuadraticConstraint
 
 Kind: TypeAlias = Literal["lp", "socp", "sdp", "qcqp"]
-Feature: TypeAlias = Literal["quadratic_objective", "integers", "dependent_rows", "unscaled"]
+Feature: TypeAlias = Literal[
+    "quadratic_objective", "integers", "dependent_rows", "unscaled", "stated"
+]
 KINDS: tuple[Kind, ...] = ("lp", "socp", "sdp", "qcqp")
+# Each term's columns and coefficient; then an objective, rows and quadratics made of those.
+ExactTerms: TypeAlias = list[tuple[tuple[int, ...], Fraction]]
+Source: TypeAlias = Callable[[], tuple[ExactTerms, list[ExactTerms], list[ExactTerms]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +78,8 @@ class Program:
     constraints: tuple[Part, ...] = ()
     integers: Array | None = None
     curvature: Sparse | None = None
+    # Reads its file's decimals exactly. A copy with other numbers does not keep this.
+    _source: Source | None = field(default=None, init=False, repr=False)
 
     @property
     def size(self) -> int:
@@ -106,6 +114,14 @@ class Program:
         if blocks:
             sizes.append(f"{counted(len(blocks), 'semidefinite block')} up to order {max(blocks)}")
         return f"<{'mi' if whole else ''}{kind}: {', '.join(sizes)}>"
+
+
+def keep_source(program: Program, source: Source) -> None:
+    object.__setattr__(program, "_source", source)
+
+
+def source_of(program: Program) -> Source | None:
+    return program._source
 
 
 def objective_at(program: Program, x: Array) -> float:
