@@ -20,6 +20,8 @@ from infoblend._common.lazy_names import LazyNames as _LazyNames
 # The public names. Each is imported on first use.
 if TYPE_CHECKING:
     from infoblend.modelling._checks.safe_bound import certified_bound as certified_bound
+    from infoblend.modelling._exact.certificates import ProgramVerification as ProgramVerification
+    from infoblend.modelling._exact.certificates import verify as verify
     from infoblend.modelling._formats.formats import read_program as read_program
     from infoblend.modelling._formats.formats import write_program as write_program
     from infoblend.modelling._hierarchy.reading import MomentSolution as MomentSolution
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from infoblend.modelling._language.functions import sum_squares as sum_squares
     from infoblend.modelling._language.norms import Norm as Norm
     from infoblend.modelling._language.operands import ModellingWarning as ModellingWarning
+    from infoblend.modelling._language.polynomials import Polynomial as Polynomial
     from infoblend.modelling._program.cones import Cones as Cones
     from infoblend.modelling._program.cones import pack as pack
     from infoblend.modelling._program.cones import unpack as unpack

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from infoblend._common.accurate import CHAIN_ROUNDING, ROUNDING
 from infoblend._common.arrays import Array
+from infoblend._common.errors import InputError, listing
 from infoblend.modelling._exact.statement import Statement
 from infoblend.modelling._exact.terms import (
     Terms,
@@ -19,6 +20,7 @@ from infoblend.modelling._exact.terms import (
     substituted,
     total,
 )
+from infoblend.modelling._program.listing import entry_names
 from infoblend.modelling._program.program import Program
 from infoblend.modelling._program.quadratics import QuadraticConstraint
 from infoblend.modelling._reductions.ranges import implied_ranges
@@ -130,3 +132,31 @@ def _whole(statement: Statement, lower: Array, upper: Array) -> tuple[Array, Arr
     whole = statement.integers
     lower[whole], upper[whole] = np.ceil(lower[whole]), np.floor(upper[whole])
     return lower, upper
+
+
+def provable_box(
+    program: Program, statement: Statement, box: tuple[Array, Array], cutoff: float | None
+) -> tuple[tuple[Array, Array], float | None]:
+    """The box of the feasible set if that is finite, and else that of a level set, with its cutoff.
+
+    A variable that nothing uses is fixed at 0.
+    """
+    polynomials = [statement.gain, *statement.rows, *(one.terms for one in statement.relations)]
+    unused = np.setdiff1d(statement.variables, [j for p in polynomials for m in p for j in m])
+    lower, upper = box[0].copy(), box[1].copy()
+    lower[unused.astype(int)] = upper[unused.astype(int)] = 0.0
+    if cutoff is None or np.isfinite(upper - lower)[statement.variables].all():
+        return (lower, upper), None
+    within = enclosing_box(program, statement, cutoff)
+    return (np.maximum(lower, within[0]), np.minimum(upper, within[1])), cutoff
+
+
+def refuse_unlimited(
+    program: Program, variables: list[int], box: tuple[Array, Array], need: str
+) -> None:
+    if unlimited := [j for j in variables if box[0][j] == -np.inf or box[1][j] == np.inf]:
+        names = entry_names(program.variables)[unlimited] if program.variables else unlimited
+        raise InputError(
+            f"{need} needs a finite range for {listing(names)}, and none "
+            "follows from the constraints or the objective. Require bounds, not a limit=."
+        )

@@ -5,9 +5,11 @@ certificate is about this statement.
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from flint import fmpq
 from scipy import sparse
 
 from infoblend._common.arrays import Array, Sparse
@@ -21,8 +23,11 @@ from infoblend.modelling._exact.terms import (
     total,
     value_at,
 )
+from infoblend.modelling._language.builder import expanded
+from infoblend.modelling._language.expressions import Quadratic, affine
+from infoblend.modelling._language.polynomials import Factor, SumOfProducts
 from infoblend.modelling._program.parts import LIFTED, UNNAMED
-from infoblend.modelling._program.program import Program
+from infoblend.modelling._program.program import ExactTerms, Program, source_of
 from infoblend.modelling._program.quadratics import QuadraticConstraint, factors_of
 from infoblend.modelling._reductions.epigraphs import epigraphs
 
@@ -87,7 +92,9 @@ def statement_of(program: Program) -> Statement:
     relations += [Relation(names[span.start], rows[span.start]) for span in spans]
     defined, standing_for = {}, epigraphs(program)
     for k, terms in enumerate(quadratics):
-        if k in standing_for:  # it holds with equality at an optimum
+        own = (standing_for.get(k, -1),)
+        if own in terms and int(program.sign) * objective.get(own, 0) * terms[own] >= 0:
+            # The objective pushes this variable until the constraint holds with equality.
             defined[standing_for[k]] = _solved_for(standing_for[k], terms)
         else:
             relations.append(Relation(names[cones.rows + k], terms, program.quadratics[k].equality))
@@ -96,11 +103,10 @@ def statement_of(program: Program) -> Statement:
         relations.append(Relation(names[span.start], total([head, scaled(total(tail), -1)])))
     costs = {monomial: w for monomial, w in objective.items() if set(monomial) <= defined.keys()}
     rest = {monomial: w for monomial, w in objective.items() if monomial not in costs}
-    integers = getattr(program, "integers", None)
     return Statement(
         [j for j in range(program.size) if j not in defined],
         defined,
-        [] if integers is None else np.flatnonzero(integers).tolist(),
+        [] if program.integers is None else np.flatnonzero(program.integers).tolist(),
         scaled(total([rest, substituted(costs, defined)]), -int(program.sign)),
         relations,
         rows,
@@ -130,7 +136,28 @@ def quadratic_terms(one: QuadraticConstraint) -> Terms:
     return total([*map(product, left, right), linear(used, factors.rest[used], factors.rest[-1])])
 
 
+def expression_terms(scalar: Factor, width: int) -> Terms:
+    """In a program of so many variables."""
+    if isinstance(scalar, SumOfProducts):
+        return total(
+            reduce(product, (expression_terms(one, width) for one in factors), {(): exact(weight)})
+            for weight, factors in scalar.terms
+        )
+    return quadratic_terms(
+        expanded(scalar if isinstance(scalar, Quadratic) else scalar * affine(1.0), width)
+    )
+
+
 def _polynomials(program: Program) -> tuple[Terms, list[Terms], list[Terms]]:
+    """The objective, the rows and the quadratics. A file's objective has its products itself."""
+
+    def summed(terms: ExactTerms) -> Terms:
+        return total({tuple(sorted(m)): fmpq(*w.as_integer_ratio())} for m, w in terms)
+
+    if (source := source_of(program)) is not None:
+        objective, rows, quadratics = source()
+        epigraph = list(map(quadratic_terms, program.quadratics[len(quadratics) :]))
+        return summed(objective), list(map(summed, rows)), [*map(summed, quadratics), *epigraph]
     return (
         linear(range(program.size), program.objective, program.offset),
         _rows(program.matrix, program.constant),

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,13 +12,15 @@ import numpy as np
 
 from infoblend._common.arrays import Array, frozen
 from infoblend._common.checks import real, whole
-from infoblend._common.errors import InputError, listing, wrong_kind
+from infoblend._common.errors import InputError, SolverError, listing, wrong_kind
+from infoblend._common.text import counted
 from infoblend.modelling._checks.residuals import gap_unit
-from infoblend.modelling._exact.box import enclosing_box
-from infoblend.modelling._exact.statement import quadratic_terms, statement_of
+from infoblend.modelling._exact.box import enclosing_box, provable_box, refuse_unlimited
+from infoblend.modelling._exact.statement import expression_terms, statement_of
 from infoblend.modelling._exact.terms import degree
 from infoblend.modelling._hierarchy.assembly import Assembly, expected_bytes
 from infoblend.modelling._hierarchy.cliques import cliques as chordal_cliques
+from infoblend.modelling._hierarchy.identity import identity_of
 from infoblend.modelling._hierarchy.local_search import LocalSearch
 from infoblend.modelling._hierarchy.minimisers import atoms
 from infoblend.modelling._hierarchy.reading import (
@@ -36,7 +39,7 @@ from infoblend.modelling._hierarchy.standard_form import (
     implied_conditions,
     standard_form,
 )
-from infoblend.modelling._language.builder import Builder, expanded
+from infoblend.modelling._language.builder import Builder
 from infoblend.modelling._language.expressions import (
     Affine,
     Constraint,
@@ -46,6 +49,7 @@ from infoblend.modelling._language.expressions import (
     concatenate,
     substituted,
 )
+from infoblend.modelling._language.polynomials import Polynomial, scalars_of
 from infoblend.modelling._program.program import Program, finite_program
 from infoblend.modelling._program.solution import Solution, Status
 
@@ -84,7 +88,8 @@ class MomentRelaxation:
 
     def __repr__(self) -> str:
         largest = max(map(len, self.cliques), default=0)
-        return f"<{len(self.cliques):,} cliques of up to {largest:,} variables: {self.program}>"
+        count = counted(len(self.cliques), "clique")
+        return f"<{count} of up to {largest:,} variables: {self.program}>"
 
     @property
     def order(self) -> int:
@@ -103,20 +108,28 @@ class MomentRelaxation:
         v = np.append(1.0, (x - self._form.centre) / self._form.radius)
         return np.asarray(v[self._assembly.index.monomials[1:]].prod(axis=1))
 
-    def expect(self, expression: Affine | Quadratic) -> Affine:
+    def expect(self, expression: Affine | Quadratic | Polynomial) -> Affine:
         """The mean of an expression, in the variables of `program`.
 
         Args:
-            expression: In the variables of the original. The two factors of each product must
+            expression: In the variables of the original. The factors of each product must
                 share a clique.
         """
-        if not isinstance(expression, Quadratic):
+        if not isinstance(expression, Quadratic | Polynomial):
             return substituted(affine(expression), self._means)
-        form = self._form
-        polynomial = form.in_v(quadratic_terms(expanded(expression, len(form.centre))))
-        if not self._assembly.index.holds(polynomial):
-            raise InputError(f"this multiplies variables that share no clique. {_ADVICE}")
-        return self._assembly.mean(polynomial)
+        form, means = self._form, []
+        for scalar in (
+            scalars_of(expression) if isinstance(expression, Polynomial) else [expression]
+        ):
+            polynomial = form.in_v(expression_terms(scalar, len(form.centre)))
+            if polynomial.degree > 2 * self.order:
+                raise InputError(
+                    f"this has degree {polynomial.degree}, so it needs a higher order."
+                )
+            if not self._assembly.index.holds(polynomial):
+                raise InputError(f"this multiplies variables that share no clique. {_ADVICE}")
+            means.append(self._assembly.mean(polynomial))
+        return concatenate(means).reshape(getattr(expression, "shape", ()))
 
     def moments(self, columns: Sequence[int]) -> Affine:
         """E[[1, x][1, x]ᵀ], as an expression in the variables of `program`.
@@ -145,11 +158,14 @@ class MomentRelaxation:
         program = self._assembly.program(model, maximise=self.program.maximise)
         return replace(self, program=program, _model=model)
 
-    def read(self, solution: Solution) -> MomentSolution:
+    def read(
+        self, solution: Solution, *, certificate: str | os.PathLike[str] | None = None
+    ) -> MomentSolution:
         """The bound, the moments, a point, and the minimisers if the ranks are flat.
 
         Args:
             solution: From `solve(relaxed.program)`.
+            certificate: Prove the bound exactly, and write the proof to this file for `verify`.
 
         Raises:
             SolverError: If it has no point. An infeasible relaxation proves the original so.
@@ -164,14 +180,14 @@ class MomentRelaxation:
         point = best_point(search, sign, drawn, optimal)
         refuse_false_limit(original, point)
 
-        bound, notes = charged_bound(self.program, solution.dual), list(solution.notes)
-        if not form.limited[form.statement.variables].all():
-            # Outside a level set the objective is worse than its cutoff, and inside x is limited.
-            cutoff = -sign * estimate - _ROOM * abs(estimate) - _ROOM**2
-            box = enclosing_box(original, form.statement, cutoff, original.limits)
-            limits = moment_limits(form, index.monomials[1:], box)
-            within = sign * charged_bound(self.program, solution.dual, limits)
-            bound = sign * max(sign * bound, min(within, -cutoff))
+        # Outside a level set the objective is worse than its cutoff, and inside x may be limited.
+        cutoff, notes = -sign * estimate - _ROOM * abs(estimate) - _ROOM**2, list(solution.notes)
+        if certificate is None:
+            bound = self._bound(solution.dual, cutoff)
+        else:
+            bound = self._proved(
+                solution.dual, cutoff, point.x if point.feasible else None, certificate
+            )
         if solution.status != Status.OPTIMAL:
             notes.append(f"The solve ended as {solution.status}, so the bound may be loose.")
         if math.isinf(bound):
@@ -195,6 +211,36 @@ class MomentRelaxation:
             solution.status,
             tuple(notes),
         )
+
+    def _bound(self, dual: Array | None, cutoff: float) -> float:
+        form, original, sign = self._form, self._original, self._original.sign
+        bound = charged_bound(self.program, dual)
+        if form.limited[form.statement.variables].all():
+            return bound
+        box = enclosing_box(original, form.statement, cutoff, original.limits)
+        limits = moment_limits(form, self._assembly.index.monomials[1:], box)
+        within = sign * charged_bound(self.program, dual, limits)
+        return sign * max(sign * bound, min(within, -cutoff))
+
+    def _proved(
+        self, dual: Array | None, level: float, point: Array | None, given: object
+    ) -> float:
+        from infoblend.modelling._exact import certificates  # slow to import
+
+        form, original = self._form, self._original
+        path = certificates.certificate_path(original, given)
+        if self._model is not self._assembly.model:
+            raise InputError(
+                "a certificate cannot rest on constraints of your own from requiring()."
+            )
+        if dual is None:
+            raise SolverError("the backend gave no dual point, so there is nothing to prove with.")
+        box, cutoff = provable_box(original, form.statement, form.box, level)
+        refuse_unlimited(original, form.statement.variables, box, "a certificate")
+        limits = moment_limits(form, self._assembly.index.monomials[1:], box)
+        proof = {"identity": identity_of(form, self._assembly, self.program, dual, limits)}
+        lifted = statement_of(original)
+        return certificates.write_certificate(path, original, lifted, box, cutoff, point, proof)
 
 
 def _unscaled(form: StandardForm, columns: Sequence[int], matrix: Moments) -> Moments:
