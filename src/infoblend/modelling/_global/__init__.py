@@ -6,4 +6,11 @@ stating     the same relaxation as rows, for any backend
 packing     the multipliers as a certificate holds them
 tree        best-first branch and bound
 workers     where its cells are solved
+
+The backend `branch-and-bound` puts them to work on anyone's program:
+
+boxes       the program on one box: narrowing it, and the relaxation
+incumbent   the best point so far
+spatial     solving a box, and splitting it
+backend     the whole
 """

@@ -38,6 +38,7 @@ class Vectors:
     """The forms that all pieces have in common. Their entries are numbered one after another.
 
     The first `cones` of them lie in the second-order cone. If `shared`, the groups share the first.
+    The first `inequalities` of the sums are only non-negative, and have no entry in common.
     """
 
     def __init__(
@@ -48,7 +49,9 @@ class Vectors:
         equalities: Sequence[Equality] = (),
         *,
         shared: bool = False,
+        inequalities: int = 0,
     ) -> None:
+        self.inequalities = inequalities
         self.forms = np.vstack([np.zeros((0, order)), *vectors])
         self.spans = [slice(*ends) for ends in pairwise(accumulate(map(len, vectors), initial=0))]
         self.cones, self.equalities = self.spans[:cones], equalities
@@ -92,7 +95,8 @@ class ProductProgram:
         """By how much a point misses what a piece takes to be true of it."""
         values, size = self.partners()[piece] @ v, self.ellipsoid[piece] @ v**2
         cones = [np.linalg.norm(values[cone][1:]) - values[cone.start] for cone in self.cones]
-        equalities = np.abs(self.vectors.on_moments @ np.outer(v, v).ravel())
+        sums = self.vectors.on_moments @ np.outer(v, v).ravel()
+        equalities = np.append(-sums, sums[self.vectors.inequalities :])
         misses = -values[: self.factors.shape[1]], cones, equalities, [size - 1, self.least - size]
         return float(np.concatenate(misses).max())
 
@@ -173,7 +177,9 @@ def _dual_feasible(program: ProductProgram, given: Multipliers) -> Multipliers:
         head, tail = products[:, :, cone.start], products[:, :, cone.start + 1 : cone.stop]
         np.maximum(head, np.sqrt(np.einsum("bij,bij->bi", tail, tail)), out=head)
     shared[len(shared) // 2] -= shared.sum(axis=0)
-    return Multipliers(products, given.equalities.astype(float), shared, given.levels.astype(float))
+    sums, signed = given.equalities.astype(float), program.vectors.inequalities
+    sums[:, :signed] = sums[:, :signed].clip(0)
+    return Multipliers(products, sums, shared, given.levels.astype(float))
 
 
 def bilinear(forms: Array, sums: Sequence[Equality]) -> sparse.csr_array:

@@ -244,6 +244,8 @@ class _Splitting:
         change = values - self._x_entries
         reflected = values + change
         duals[:count] = -(entries.inverse @ reflected[:count])
+        signed = duals[: self._program.vectors.inequalities]
+        np.maximum(signed, 0, out=signed)
         if len(duals) > count:  # the groups agree on the shared moments, with each piece's scale
             shared = reflected[count:] + entries.coupling @ duals[:count]
             inverses = 1 / self._entry_scales[count].reshape(self._one_scales.shape)

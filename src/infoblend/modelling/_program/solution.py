@@ -126,6 +126,9 @@ class Solution:
         options: Those that the solver was given, by you or by the backend.
         retries: Each other run of a solver that this answer took, and how it ended. The seconds
             include them.
+        bound: From `branch-and-bound`: no feasible point has a better objective. It is certified in
+            floating point, or proved exactly if a certificate was written.
+        gap: How far that lies from the objective, as a share of it.
 
     Examples:
         >>> from infoblend.modelling import Builder, solve
@@ -154,6 +157,8 @@ class Solution:
     constraints: Mapping[str, Activity] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)
     retries: tuple[str, ...] = ()
+    bound: float | None = None
+    gap: float | None = None
 
     def __repr__(self) -> str:
         value = "" if self.objective is None else f", objective {self.objective:.10g}"

@@ -5,8 +5,10 @@ import importlib.metadata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar
 
+from infoblend._common.clock import Progress
 from infoblend._common.errors import InputError, unknown
 from infoblend.modelling._program.program import Feature, Kind, Program
 from infoblend.modelling._program.solution import Claim
@@ -21,6 +23,9 @@ class Options:
         time_limit: In seconds, or None for no limit.
         native: The solver's own options, from the user. They override the others.
         iterations: If set, a rough answer is wanted after about so many first-order iterations.
+        gap: For a backend that takes programs as `stated`: the relative gap to stop at.
+        certificate: Likewise, where to write the proof of its bound.
+        progress: Likewise, a function to call with a line of text as it goes on.
 
     Examples:
         >>> from infoblend.modelling import Options
@@ -32,6 +37,9 @@ class Options:
     time_limit: float | None = None
     native: Mapping[str, Any] = field(default_factory=dict)
     iterations: int | None = None
+    gap: float | None = None
+    certificate: Path | None = None
+    progress: Progress | None = None
 
 
 class Backend(ABC):
@@ -63,7 +71,8 @@ class Backend(ABC):
     """The classes of program that it solves."""
     features: ClassVar[tuple[Feature, ...]] = ()
     """What else it takes: a convex `quadratic_objective` as `Program.curvature`, `integers`,
-    `dependent_rows`, or a program that is `unscaled` because the solver does that itself."""
+    `dependent_rows`, or a program that is `unscaled` because the solver does that itself. One
+    that takes programs as `stated` gets no reductions, and answers for its own bound."""
     requires: ClassVar[tuple[str, ...]] = ()
     """The modules that it needs."""
     install: ClassVar[str] = ""

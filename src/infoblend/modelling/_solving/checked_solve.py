@@ -19,7 +19,12 @@ from infoblend.modelling._reductions.standardising import Substitution
 from infoblend.modelling._solving.backend import Options
 from infoblend.modelling._solving.refinement import Refinement, stricter
 from infoblend.modelling._solving.session import Session, charged_with, takes_quadratics
-from infoblend.modelling._solving.verdict import judge_point, judge_ray, with_dual_polished
+from infoblend.modelling._solving.verdict import (
+    judge_point,
+    judge_ray,
+    judge_search,
+    with_dual_polished,
+)
 
 _CHEAP_TO_DIAGNOSE = 20_000  # entries in the matrix
 _RAY_SEARCH_TOLERANCE = 1e-7
@@ -55,6 +60,7 @@ class CheckedSolve(Refinement[Solution]):
         if any(one.status == Status.INACCURATE for one in self._judged):
             self._options = replace(self._options, iterations=_FALLBACK_ITERATIONS)
         self._judged = []
+        self._as_stated = self._session.named.open().takes("stated", self._program)
 
     def solve(self, backend: str, tolerance: float, number: int) -> Solution:
         program, around = self._program, self._around
@@ -67,6 +73,9 @@ class CheckedSolve(Refinement[Solution]):
 
     def recentre(self, solution: Solution) -> Iterator[Solution]:
         program, tolerance, check = self._program, self._options.tolerance, None
+        if self._as_stated:
+            yield judge_search(solution, program, tolerance)
+            return
         if solution.claimed == Status.INFEASIBLE and self._is_believed():
             note = (
                 f"That it is infeasible is {solution.backend}'s own claim, which we cannot check."
@@ -87,6 +96,8 @@ class CheckedSolve(Refinement[Solution]):
 
     def is_stuck(self) -> bool:
         """At a limit that the user set; or two rounds in a row have not halved the error."""
+        if self._as_stated:
+            return True
         errors = [one.residuals.worst for one in self._judged]
         at_limit = self._judged[-1].claimed in (*STOPPED, Status.INACCURATE)
         is_flat = len(errors) > 2 and not 2 * min(errors[-2:]) < min(errors[:-2])

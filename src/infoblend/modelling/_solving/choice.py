@@ -94,8 +94,8 @@ def refusal(name: str, adapter: Backend, program: Program, kind: Class) -> Input
             )
         return InputError(
             f"a quadratic here is not convex, so this needs qcqp, which {name!r} does not solve. "
-            "Use pyomo:ipopt for a local optimum, scip for a global one, or modelling.relax for "
-            "a bound."
+            "Use pyomo:ipopt for a local optimum, branch-and-bound or scip for a global one, or "
+            "modelling.relax for a bound."
         )
     if adapter.supports(needed := _conic_kind(program)):
         return None

@@ -4,6 +4,7 @@ import time
 from dataclasses import replace
 from typing import get_args
 
+from infoblend._common.errors import Interrupted
 from infoblend.modelling._program.program import Feature, Program, objective_at
 from infoblend.modelling._program.solution import CONCLUSIVE, UNCHECKED, Claim, Solution, Status
 from infoblend.modelling._reductions.epigraphs import on_epigraphs
@@ -14,6 +15,7 @@ from infoblend.modelling._solving.backend import Backend, Options
 from infoblend.modelling._solving.named import NamedSolver
 from infoblend.modelling._solving.registry import version_of
 from infoblend.modelling._solving.running import has_crashed, refuse_bad_options, run_backend
+from infoblend.modelling._solving.verdict import judge_search
 
 # Each solver measures its error in its own way, so we ask for more than we check.
 _MARGIN = 10
@@ -42,7 +44,11 @@ class Session:
             self.chain = chain = reductions_for(adapter, program, around, may_retry=self._may_retry)
         reducing = time.perf_counter() - start
         asked = replace(options, tolerance=options.tolerance / _MARGIN, native=named.options)
-        claim, building, solving = run_backend(adapter, chain.reduced, asked, loaded=loaded)
+        try:
+            claim, building, solving = run_backend(adapter, chain.reduced, asked, loaded=loaded)
+        except Interrupted as stop:
+            solution = self._as_solution(program, stop.result, 0.0, time.perf_counter() - start)
+            raise Interrupted(judge_search(solution, program, options.tolerance)) from None
         if has_crashed(claim):
             refuse_bad_options(named, chain.reduced.kind)
         if claim.status in CONCLUSIVE and around is None:
@@ -98,6 +104,8 @@ def reductions_for(
 ) -> Chain:
     """A solver gets an unscaled program only if a scaled one can follow, should that fail."""
     features = {feature for feature in get_args(Feature) if adapter.takes(feature, program)}
+    if "stated" in features:
+        return Chain(program)
     if not may_retry:
         features.discard("unscaled")
     return presolve(program, features, conic=not takes_quadratics(adapter, program), around=around)

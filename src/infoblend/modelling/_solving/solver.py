@@ -2,13 +2,17 @@
 
 import itertools
 import math
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from infoblend._common.clock import Clock
-from infoblend._common.errors import SolverError, wrong_kind
+from infoblend._common.certificate_files import writable_certificate
+from infoblend._common.checks import real
+from infoblend._common.clock import Clock, Progress
+from infoblend._common.errors import InputError, SolverError, wrong_kind
 from infoblend.modelling._checks.residuals import PointCheck
 from infoblend.modelling._program.parts import UNNAMED
 from infoblend.modelling._program.program import Program, activities_at, finite_program
@@ -18,7 +22,7 @@ from infoblend.modelling._reductions.hidden_cones import hidden_cones
 from infoblend.modelling._reductions.quadratic_objective import QuadraticObjective
 from infoblend.modelling._solving.backend import Options
 from infoblend.modelling._solving.checked_solve import CheckedSolve
-from infoblend.modelling._solving.choice import able_backends
+from infoblend.modelling._solving.choice import able_backends, class_of
 from infoblend.modelling._solving.session import (
     Session,
     charged_with,
@@ -35,13 +39,15 @@ from infoblend.modelling._solving.settings import (
 from infoblend.modelling._solving.verdict import unconfirmed
 
 _ROUNDS = 5
+_GLOBAL = "branch-and-bound"
+_PROVED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 class Solver:
     """Solves programs one after another. One with the last one's structure is only updated.
 
     A `persistent` solver refines an answer that fails the check. Any other gives each backend one
-    run. `backend` takes the place of those in the settings.
+    run. `backend` takes the place of those in the settings. `search` has more of the `Options`.
     """
 
     def __init__(
@@ -51,9 +57,11 @@ class Solver:
         backend: str | None = None,
         persistent: bool = True,
         iterations: int | None = None,
+        search: Mapping[str, Any] | None = None,
     ) -> None:
         self.settings, self._backend = settings, backend
         self._persistent, self._iterations = persistent, iterations
+        self._search = search or {}
         self._sessions: dict[str, Session] = {}
 
     def solve(self, program: Program, enough: Callable[[Solution], bool] | None = None) -> Solution:
@@ -64,7 +72,7 @@ class Solver:
             named = named_solver(self.settings, name)
             self._sessions.setdefault(name, Session(named, may_retry=self._persistent))
         tolerance = tolerance_for(self.settings, kind)
-        options = Options(tolerance, iterations=self._iterations)
+        options = Options(tolerance, iterations=self._iterations, **self._search)
         checked, tried = (
             CheckedSolve(
                 program, self._sessions, options, clock, convex=kind not in ("qcqp", "mip")
@@ -197,6 +205,9 @@ def solve(
     settings: Settings | None = None,
     tolerance: float | None = None,
     time_limit: float | None = None,
+    gap: float | None = None,
+    certificate: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
 ) -> Solution:
     """Solve a program and check the answer. A solver's failure is a status, not an exception.
 
@@ -206,6 +217,10 @@ def solve(
         settings: The choice of backends, the tolerance and the limits.
         tolerance: The largest relative residual that counts as solved, in place of the settings'.
         time_limit: In seconds, likewise.
+        gap: Search for a global optimum with `branch-and-bound`, until its bound is within this
+            share of the best objective. That backend's default is 1e-4.
+        certificate: Search likewise, prove the bound exactly, and write the proof to this file.
+        progress: A function that such a search calls with a line of text as it goes on.
 
     Returns:
         The point, the duals, our own residuals, and our verdict beside the solver's.
@@ -227,7 +242,18 @@ def solve(
         cure = "Make one with Builder, read_program(path) or infoblend.formulate(problem, name)."
         raise wrong_kind("program", "a Program", program, cure)
     settings = resolve(settings, tolerance=tolerance, time_limit=time_limit)
-    solution = _solve_with_cones_found(Solver(settings, backend=backend), program)
+    search: dict[str, Any] = {"progress": progress}
+    if gap is not None or certificate is not None:
+        backend = backend or _GLOBAL
+        if not named_solver(settings, backend).open().takes("stated", program):
+            raise InputError(f"gap and certificate are for {_GLOBAL}, not for {backend!r}.")
+        search["gap"] = None if gap is None else real(gap, "gap", positive=True)
+        search["certificate"] = None if certificate is None else writable_certificate(certificate)
+    solution = _solve_with_cones_found(Solver(settings, backend=backend, search=search), program)
+    is_local = solution.claimed_bound is None and solution.status not in (*STOPPED, *_PROVED)
+    if is_local and solution.backend != _GLOBAL and class_of(program) == "qcqp":
+        note = f"This program is not convex. For a global optimum, use the backend {_GLOBAL}."
+        solution = replace(solution, notes=(*solution.notes, note))
     is_named = any(part.name != UNNAMED for part in program.constraints)
     if solution.objective is None or solution.x is None or solution.dual is None or not is_named:
         return solution

@@ -6,7 +6,7 @@ from infoblend._common.arrays import Array
 from infoblend.modelling._checks.dual_repair import polished_dual
 from infoblend.modelling._checks.multipliers import estimated_multipliers
 from infoblend.modelling._checks.rays import farkas_ray, improving_ray
-from infoblend.modelling._checks.residuals import PointCheck
+from infoblend.modelling._checks.residuals import PointCheck, gap_unit
 from infoblend.modelling._program.program import Program
 from infoblend.modelling._program.solution import SOLVED, STOPPED, Solution, Status
 from infoblend.modelling._reductions.scaling import equilibrate
@@ -40,6 +40,19 @@ def judge_point(
     passed = Status.OPTIMAL if convex else Status.LOCALLY_OPTIMAL
     status = passed if errors.worst <= tolerance else unconfirmed(claimed)
     return replace(solution, status=status, dual=dual, residuals=errors)
+
+
+def judge_search(solution: Solution, program: Program, tolerance: float) -> Solution:
+    """For a backend whose bound is safe on the program as it was stated. Its point is checked."""
+    bound, x = solution.claimed_bound, solution.x
+    if x is None or solution.objective is None or bound is None:
+        status = Status.FAILED if solution.status in SOLVED else solution.status
+        return replace(solution, status=status, bound=bound)
+    absolute = abs(solution.objective - bound)
+    gap, errors = absolute / gap_unit(program, x), PointCheck(program, x).residuals_beside(bound)
+    status = solution.status if errors.primal <= tolerance else unconfirmed(solution.status)
+    errors = replace(errors, gap=gap)
+    return replace(solution, status=status, residuals=errors, bound=bound, gap=gap)
 
 
 def judge_ray(solution: Solution, program: Program, centre: Array, *, convex: bool) -> Solution:
