@@ -82,10 +82,23 @@ def bound(
 
 def verify(
     file: o.File,
-    certificate: Annotated[Path, Argument(metavar="CERTIFICATE", help="From bound --certificate.")],
+    certificate: Annotated[
+        Path, Argument(metavar="CERTIFICATE", help="From --certificate of bound, solve or relax.")
+    ],
     as_json: o.Json = False,
 ) -> None:
     """Prove a certificate's bound again, in exact arithmetic."""
+    from infoblend._common.certificate_files import is_about_a_program
+
+    if is_about_a_program(certificate):
+        from infoblend import modelling
+        from infoblend._common.results import plain
+
+        program = modelling.read_program(file)
+        found = modelling.verify(program, certificate)
+        data = plain(found) | {"proved": True}
+        output.show(found.describe(maximise=program.maximise), data, as_json=as_json)
+        return
     checked = infoblend.verify(infoblend.load(file), certificate)
     output.show(checked, as_json=as_json)
     if not checked.proved:

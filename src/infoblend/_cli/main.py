@@ -13,6 +13,7 @@ from infoblend._cli import (
     bound_commands,
     campaign_commands,
     problem_commands,
+    relax_command,
     solver_commands,
     study_commands,
 )
@@ -20,7 +21,14 @@ from infoblend._cli.output import complain
 from infoblend._common.errors import InfoblendError, InputError, RepairWarning
 from infoblend._common.workers import ONE_THREAD
 
-_GROUPS = (problem_commands, bound_commands, campaign_commands, study_commands, solver_commands)
+_GROUPS = (
+    problem_commands,
+    bound_commands,
+    campaign_commands,
+    study_commands,
+    solver_commands,
+    relax_command,
+)
 
 
 def _print_version(asked: bool) -> None:

@@ -2,14 +2,18 @@
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 import infoblend
 from infoblend._cli import options as o
 from infoblend._cli.output import complain, show, working
+from infoblend._common.errors import Interrupted
 from infoblend._common.text import columns
+
+if TYPE_CHECKING:
+    from infoblend.modelling import Program, Solution
 
 
 def solve(
@@ -18,16 +22,42 @@ def solve(
     config: o.Config = None,
     time_limit: o.TimeLimit = None,
     tolerance: o.Tolerance = None,
+    gap: Annotated[
+        float | None, Option(help="Search for a global optimum, to this relative gap.")
+    ] = None,
+    certificate: o.Certificate = None,
     as_json: o.Json = False,
 ) -> None:
     """Solve an SDPA, CBF, MPS or LP file as it stands, and check the answer."""
     from infoblend import modelling
-    from infoblend._common.results import plain
     from infoblend.modelling._solving.solver import cure_for, summary
 
-    with working():
-        settings = o.settings_from(config, time_limit=time_limit, tolerance=tolerance)
-        solution = modelling.solve(modelling.read_program(path), backend=backend, settings=settings)
+    program, proved = modelling.read_program(path), certificate is not None
+    try:
+        with working() as progress:
+            solution = modelling.solve(
+                program,
+                backend=backend,
+                settings=o.settings_from(config, time_limit=time_limit, tolerance=tolerance),
+                gap=gap,
+                certificate=certificate,
+                progress=progress,
+            )
+    except Interrupted as stop:
+        _show_solution(stop.result, program, proved=False, as_json=as_json)
+        raise
+    _show_solution(solution, program, proved=proved, as_json=as_json)
+    if solution.status not in ("optimal", "locally_optimal"):
+        is_known = solution.status in ("infeasible", "unbounded")
+        complain("error", summary(solution) + ("" if is_known else f". {cure_for(solution)}"))
+        raise Exit(2 if is_known else 3)
+
+
+def _show_solution(
+    solution: "Solution", program: "Program", *, proved: bool, as_json: bool
+) -> None:
+    from infoblend._common.results import plain
+
     errors, optimal = solution.residuals, solution.status in ("optimal", "locally_optimal")
     rows = [
         ["status", solution.status],
@@ -44,15 +74,18 @@ def solve(
         ],
         *(["note", note] for note in solution.notes),
     ]
-    if solution.claimed_bound is not None:
+    if solution.bound is not None:
+        from infoblend.modelling._exact.certificates import outward
+
+        bound = outward(solution.bound, maximise=program.maximise)
+        basis = "proved exactly" if proved else "certified in floating point"
+        gap = "" if solution.gap is None else f", a gap of {solution.gap:.2g}"
+        rows[2] = ["bound", f"{bound} ({basis}){gap}"]
+    elif solution.claimed_bound is not None:
         rows.insert(
             2, ["dual bound", f"{solution.claimed_bound:.10g}, by the solver's own account"]
         )
     show(columns(rows, ""), plain(solution), as_json=as_json)
-    if not optimal:
-        proved = solution.status in ("infeasible", "unbounded")
-        complain("error", summary(solution) + ("" if proved else f". {cure_for(solution)}"))
-        raise Exit(2 if proved else 3)
 
 
 def _errors(primal: float, dual: float, gap: float) -> str:
