@@ -67,3 +67,20 @@ def test_a_distant_ball(ball, centre):
     y = model.variable(2) - [centre, 0]
     model.require(ball(y))
     assert solve(model.minimise(-y.sum())).objective == pytest.approx(-(2**0.5), abs=1e-6)
+
+
+@pytest.mark.parametrize("backend", ["highs", "clarabel"])
+@pytest.mark.parametrize("price", [1, 1e3, 1e9])
+def test_a_large_variable_in_a_shared_row_hides_no_ray(backend, price):
+    model = Builder()
+    big, x, y = model.variable(3)
+    model.require(big + x >= y, big >= 1e9, x >= 0, y >= 0, y <= 1)
+    status = solve(model.minimise(price * big - x / 1024), backend=backend).status
+    assert status not in ("optimal", "infeasible")
+
+
+def test_a_thin_wedge_is_not_empty():
+    model = Builder()
+    x, y = v = model.variable(2)
+    model.require(x - y <= 1, y <= (1 - 2**-24) * x, v >= 0)
+    assert solve(model.maximise(x), backend="clarabel").status != "infeasible"

@@ -258,3 +258,27 @@ def test_an_objective_that_is_convex_but_for_its_last_digit_has_a_local_optimum(
     program = model.minimise(x @ np.array([[1, 1.000001], [1.000001, 1]]) @ x)
     solution = solve(program, backend="clarabel")
     assert (solution.status, solution.objective) == ("locally_optimal", pytest.approx(4.000002))
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        lambda y, t: [y * y <= t * t + 1, t >= -1e5, t <= 0, y >= 1],
+        lambda y, t: [y * y <= t * t, t >= -1e12, t <= 5, y >= 1],
+        lambda y, t: [(y - 1e6) ** 2 <= t * t + 1, y >= 1e6 + 1, t >= 0],
+        lambda y, t: [y * y <= t * t + 1e-9 * y, t >= 0],
+    ],
+)
+def test_a_far_bound_or_a_shift_makes_no_cone_of_a_hyperbola(state):
+    model = Builder()
+    y, t = model.variable(2)
+    model.require(state(y, t))
+    with pytest.raises(ib.InputError, match="not convex"):
+        solve(model.minimise(t), backend="clarabel")
+
+
+def test_a_distant_cone_keeps_its_small_constant():
+    model = Builder()
+    y, t = model.variable(2)
+    model.require((y - 1e7) ** 2 + 1 <= t * t, t >= 0)
+    assert solve(model.minimise(t)).objective == pytest.approx(1)

@@ -109,3 +109,10 @@ def test_a_quadratic_equality_can_be_missed_on_either_side(x):
 def test_a_ray_with_negative_multipliers_proves_nothing():
     assert proves_infeasible(interval(1, 0), np.ones(2))
     assert not proves_infeasible(interval(0, 1), -np.ones(2))
+
+
+def test_a_point_that_drifted_off_gets_no_excuse_from_its_own_rounding():
+    model = Builder()
+    x = model.variable(2)
+    model.require(x[0] - x[1] >= 1, x[0] - x[1] <= 0.5)
+    assert residuals(model.minimise(0 * x[0]), [2.0**52 + 1, 2.0**52]).primal > 1e-4

@@ -100,3 +100,12 @@ def test_an_unbounded_one_needs_a_whole_point():
     assert solve(model.maximise(y)).status == "unbounded"
     model.require(x <= 0.8)
     assert solve(model.maximise(y)).status == "infeasible"
+
+
+@pytest.mark.parametrize("backend", ["highs", SCIP])
+def test_tiny_costs_keep_their_optimum(backend):
+    model = Builder()
+    x = model.variable(2, integer=True)
+    model.require(x >= 0, x @ [2, 3] <= 7.5)
+    solution = solve(model.maximise(2.0**-40 * (x @ [3, 4])), backend=backend)
+    assert solution.x == pytest.approx([2, 1])

@@ -31,6 +31,7 @@ def read(tmp_path):
         ("p.dat-s", SDPA, 1.25),
         ("p.dat-s", "* integer data\n" + SDPA, 1.25),
         ("p.dat-s", SDPA + "*INTEGER\n*1\n", 2),
+        ("p.dat-s", SDPA + "*INTEGER variables\n*1\n", 2),
         ("p.cbf", CBF.format("INT\n0\n"), 1.25),
         ("p.cbf", CBF.format("INT\n1\n0\n"), 2),
         ("p.lp", LP.format("General\n y\n"), 2),
@@ -60,6 +61,7 @@ def test_the_optimum_that_the_file_means(read, name, text, optimum):
         ("p.mps", MPS.format("", "", "BOUNDS\n SC b y 9\n"), "semi-continuous"),
         ("p.lp", LP.format("Semi-continuous\n y\n"), "not supported"),
         ("p.lp", LP.format("General\n why\n"), "spelling"),
+        ("p.lp", LP.format(" y + bin <= 9\nGeneral\n bin\n y\n"), "also starts a section"),
         ("p.lp", BOWL.format(" / 3"), "the only divisor"),
     ],
 )
@@ -71,6 +73,8 @@ def test_what_cannot_be_read_rightly_is_refused(read, name, text, cause):
 def test_a_note_says_where_readers_disagree(read):
     with pytest.warns(ib.RepairWarning, match="Readers disagree"):
         assert solve(read("p.lp", BOWL.format(""))).objective == pytest.approx(-3)
+    with pytest.warns(ib.RepairWarning, match="QUADOBJ came after ENDATA"):
+        read("p.mps", MPS.format("", "", "") + "QUADOBJ\n y y 2\nENDATA\n")
     with pytest.warns(ib.RepairWarning, match="read as 0 or 1"):
         assert solve(read("p.mps", MPS.format(*MARKED, ""))).status == "infeasible"
 

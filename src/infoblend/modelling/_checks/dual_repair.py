@@ -30,7 +30,7 @@ def polished_dual(program: Program, x: Array, z: Array) -> Array:
     rows = np.arange(cones.zero, cones.linear)
     slack = program.matrix @ x + program.constant
     z[rows[z[rows] <= slack[rows]]] = 0.0  # complementary slackness
-    return _newton_steps(cones, z, program.matrix, program.sign * program.objective)
+    return newton_steps(cones, z, program.matrix, program.sign * program.objective)
 
 
 def repaired(program: Program, z: Array) -> Array:
@@ -50,7 +50,7 @@ def repaired(program: Program, z: Array) -> Array:
         cones = Cones(program.cones.zero, program.cones.nonnegative, program.cones.second_order)
         whole = matrix[:, loose]
         target = cost[loose] - z[first:] @ whole[first:]
-        moved[:first] = _newton_steps(cones, z[:first], whole[:first], target)
+        moved[:first] = newton_steps(cones, z[:first], whole[:first], target)
     residual = cost - moved @ matrix
     moved[rows] += entries * (residual / np.where(weight > 0, weight, np.inf))[columns]
     for block, trace in zip(program.cones.semidefinite_rows(), program.traces or (), strict=False):
@@ -71,7 +71,7 @@ def _best_corner(dual: Array, price: float) -> float:
     return float(corners[(corners + price * shifts).argmin()])
 
 
-def _newton_steps(cones: Cones, z: Array, matrix: Sparse, target: Array) -> Array:
+def newton_steps(cones: Cones, z: Array, matrix: Sparse, target: Array) -> Array:
     """Towards zᵀ·matrix = target, staying in the dual cone, which has no semidefinite block."""
     for _ in range(_NEWTON_STEPS):
         z = into_dual_cone(cones, z + _along_faces(cones, z, matrix, target - z @ matrix))

@@ -1,8 +1,8 @@
 """Rays that prove a program infeasible or unbounded: their check, and programs that find them.
 
-A ray is never exact. It passes if its relative error is a millionth of its relative margin, in one
-independent part of the program. It then rules out all that lies within a million times the
-distance at which its own constraints lie.
+A ray is never exact. It passes if, in one independent part of the program, its relative error is a
+millionth of its relative margin, or 1e-10 for linear rows that are infeasible. It then rules out
+all that lies within the inverse of that, times the distance at which its own constraints lie.
 """
 
 from collections.abc import Iterator
@@ -11,10 +11,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from infoblend._common.accurate import ROUNDING
 from infoblend._common.arrays import Array, group_maxima, group_sums
+from infoblend.modelling._checks.dual_repair import newton_steps
 from infoblend.modelling._checks.linearisation import LAST_DIGIT, Linearisation
 from infoblend.modelling._checks.residuals import PointCheck
-from infoblend.modelling._checks.sizes import LocalSizes
 from infoblend.modelling._language.builder import Builder
 from infoblend.modelling._language.expressions import Affine, Constraint
 from infoblend.modelling._language.functions import norm, psd
@@ -22,7 +23,8 @@ from infoblend.modelling._program.cones import Cones, unpacking
 from infoblend.modelling._program.program import ConeRows, Program, with_rows
 from infoblend.modelling._reductions.ranges import conic_ranges
 
-_RAY_TOLERANCE = 1e-6
+_RAY_TOLERANCE, _LINEAR_RAY_TOLERANCE = 1e-6, 1e-10
+_FARTHER = 1e3  # times the distance of the worst violation, within which a ray must hold
 _LEAST_DESCENT = 1e-10  # beside the largest cost; less could be the rounding of none
 
 
@@ -38,20 +40,35 @@ def farkas_ray(program: Program, dual: Array, centre: Array, *, convex: bool) ->
         z[count:] = 0.0
     for _ in range(2 if z[count:].any() else 0):
         at = Linearisation(program, at.x + at.newton_step(-at.priced(z)[0], z[count:])[0])
-    (part_of, part_of_cone, parts), sizes = at.parts, LocalSizes(at)
+    check = PointCheck(program, at.x)
+    if z[program.cones.linear :].any():
+        return _proving_part(check, z, _RAY_TOLERANCE)
+    # Linear rows allow a ray that is exact but for rounding, which tells a thin wedge from no room.
+    if (ray := _proving_part(check, z, _LINEAR_RAY_TOLERANCE)) is not None or not z.any():
+        return ray
+    cones, units = Cones(program.cones.zero, program.cones.nonnegative), check.sizes.units
+    lengths = check.at.spans(units)[: cones.rows]
+    lengths[lengths == 0] = 1.0
+    scaled = sparse.csr_array(program.matrix[: cones.rows] * units / lengths[:, None])
+    z[: cones.rows] = newton_steps(cones, z[: cones.rows] * lengths, scaled, 0 * units) / lengths
+    return _proving_part(check, z, _LINEAR_RAY_TOLERANCE)
+
+
+def _proving_part(check: PointCheck, z: Array, tolerance: float) -> Array | None:
+    at, sizes, (part_of, part_of_cone, parts) = check.at, check.sizes, check.at.parts
     part_of_row, (residual, terms) = part_of_cone[at.cone_of], at.priced(z)
-    for multiplier, one in zip(z[count:], program.quadratics, strict=True):
-        terms += multiplier * (
-            abs(one.matrix) @ sizes.moves
-            + LAST_DIGIT / _RAY_TOLERANCE * (abs(one.matrix) @ np.abs(at.x))
-        )
+    blur = sizes.moves + LAST_DIGIT / _RAY_TOLERANCE * np.abs(at.x)  # a slope is known only near x
+    for multiplier, one in zip(z[at.program.cones.rows :], at.program.quadratics, strict=True):
+        terms += multiplier * (abs(one.matrix) @ blur)
+    missed = (np.abs(residual) - ROUNDING * terms).clip(0)
     margins = group_sums(part_of_row, -z * at.values - LAST_DIGIT * np.abs(z) * at.terms, parts)
     extents = group_sums(part_of_row, np.abs(z * at.values), parts)
-    errors = group_sums(
-        part_of, (np.abs(residual) - LAST_DIGIT * terms).clip(0) * sizes.units, parts
+    errors, slopes = (group_sums(part_of, one * sizes.units, parts) for one in (missed, terms))
+    proved = (margins > 0) & (errors * extents <= tolerance * margins * slopes)
+    # A tiny multiplier on a distant row must not make the margin, so that distance counts in full.
+    proved &= (
+        _FARTHER * group_sums(part_of, missed * sizes.distances(check.violations), parts) <= margins
     )
-    slopes = group_sums(part_of, terms * sizes.units, parts)
-    proved = (margins > 0) & (errors * extents <= _RAY_TOLERANCE * margins * slopes)
     return z * proved[part_of_row] if proved.any() else None
 
 

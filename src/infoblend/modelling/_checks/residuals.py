@@ -13,7 +13,7 @@ import numpy as np
 
 from infoblend._common.arrays import Array, group_maxima, group_quartiles, group_sums, largest
 from infoblend.modelling._checks.linearisation import LAST_DIGIT, Linearisation
-from infoblend.modelling._checks.sizes import LocalSizes
+from infoblend.modelling._checks.sizes import DRIFT, LocalSizes
 from infoblend.modelling._program.cones import triangle, unpack, violations
 from infoblend.modelling._program.program import Program, objective_at
 from infoblend.modelling._program.solution import Residuals
@@ -23,7 +23,8 @@ from infoblend.modelling._reductions.epigraphs import on_epigraphs
 # variable near 10⁹ may only seem to have room.
 _LONGEST_MOVE = 1e3
 _MOST_MODEST = 1.0  # likewise, the most that a zero objective is judged against, in its own units
-_BEYOND = 10
+_BEYOND = 10  # times the distance of the farthest constant
+_MOST_EXCUSED = 1e4  # a large objective never excuses a column's whole cost
 _LEAST_UNIT = 0.01  # of a modest cost
 _FLATTEST = 1e-4  # the share of its terms that a quadratic is allowed where its slope vanishes
 _NO_COST = 1e-15  # beside the largest
@@ -62,11 +63,15 @@ class PointCheck:
                 moves[entries.row] * moves[entries.col]
             )
             scales[number] = min(whole, max(self.sizes.widths[number], _FLATTEST * whole))
-        rounding = LAST_DIGIT * group_sums(at.cone_of, at.terms, at.cone_count)
+        # A point that drifted far beyond all the constants has no claim to its own rounding.
+        terms = at.spans(np.minimum(np.abs(at.x), DRIFT * self.sizes.farthest)) + np.abs(
+            at.constants
+        )
+        rounding = LAST_DIGIT * group_sums(at.cone_of, terms, at.cone_count)
         errors = (self.violations - rounding).clip(0) / (scales + _TINY)
         for rows in program.cones.semidefinite_rows():
             if self.violations[cone := at.cone_of[rows.start]]:
-                errors[cone] = _indefiniteness(at.values[rows], by_row[rows], at.terms[rows])
+                errors[cone] = _indefiniteness(at.values[rows], by_row[rows], terms[rows])
         return np.asarray(errors)
 
     def residuals(self, dual: Array | None = None, *, second_order: bool = False) -> Residuals:
@@ -182,7 +187,7 @@ class PointCheck:
         scales = np.minimum(scales, group_maxima(part_of, costs, count)[part_of])
         lengths = np.maximum(np.abs(self._extents), self.sizes.moves) / units
         mean = group_sums(part_of, lengths, count)[part_of] / np.bincount(part_of)[part_of]
-        scales = np.maximum(scales, self.objective_scales[part_of] / mean)
+        scales = np.clip(self.objective_scales[part_of] / mean, scales, _MOST_EXCUSED * scales)
         rounding = LAST_DIGIT * (terms + self.sizes.curvatures * np.abs(self.at.x))
         return largest((missed - rounding).clip(0) * units / np.where(scales > 0, scales, np.inf))
 

@@ -19,6 +19,7 @@ from infoblend.modelling._program.quadratics import QuadraticConstraint
 _NEGLIGIBLE = 1e-14  # beside its neighbours, a number that is only the rounding of a zero
 _ACTIVE = 1e-3  # beside the longest; a shorter distance may be only a solver's error
 _NO_ERROR = 1e-2  # of the user's unit; a longer distance is always taken as real
+DRIFT = 1e4  # times the distance of the farthest constant
 _SHORTEST = 1e-8  # of |x|, as an error below its last digits cannot be asked for
 
 
@@ -110,6 +111,11 @@ class LocalSizes:
         by_objective = group_maxima(part_of, to_least / self.units, count)[part_of] * self.units
         return np.asarray(np.maximum(self.distances(constants), by_objective))
 
+    @property
+    def has_drifted(self) -> bool:
+        """Whether the point lies far beyond all the constants, as when a solver runs off."""
+        return bool(((np.abs(self._at.x) > DRIFT * self.farthest) & (self.farthest > 0)).any())
+
     def _lengths(self) -> Array:
         """For each part, the lower quartile of the distances to its inactive constraints."""
         at, (part_of, part_of_cone, count) = self._at, self._at.parts
@@ -125,6 +131,8 @@ class LocalSizes:
         typical = group_quartiles(parts[inactive], lengths[inactive], count)
         sizes = np.minimum(np.abs(at.x), self.farthest) / self.units
         typical = np.maximum(typical, _SHORTEST * group_maxima(part_of, sizes, count))
+        most = DRIFT * group_maxima(part_of, self.farthest / self.units, count)
+        typical = np.where(most > 0, np.minimum(typical, most), typical)
         # A part with no constant at all looks the same at every scale, so the user's unit serves.
         has_scale = (typical > 0) & (group_maxima(part_of, self.farthest, count) > 0)
         plain = 1 / np.maximum(longest_units, np.finfo(float).tiny)

@@ -64,8 +64,12 @@ class _Token(NamedTuple):
 def parse_lp(text: str, number: Callable[[str], float] = float) -> LinearModel:
     model = LinearModel(offset=sum(map(number, _GLPK_CONSTANT.findall(text)), 0.0))
     declares, binaries = bool(_MACHINE_WRITTEN.search(text[:200])), []
+    before = ""
     for section, heading, tokens in _sections(text):
         reader = _Reader(tokens, model, number)
+        if heading in model.columns and before in ("integers", "binaries"):
+            raise InputError(f"{heading!r} is a variable, but also starts a section. Rename it.")
+        before = section
         if section in ("max", "min"):
             model.sense = "max" if section == "max" else "min"
             reader.objective()

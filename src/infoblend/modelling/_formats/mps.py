@@ -96,7 +96,8 @@ class _Reader:
 
     def read(self, text: str, split: Callable[[str], list[str]]) -> None:
         starred_names = text.startswith("*SENSE:")  # PuLP allows them, and indents no comment
-        for line in text.rstrip().split("\n"):
+        lines = text.rstrip().split("\n")
+        for line in lines:
             self.line += 1
             words = line.split()
             if not words or (line if starred_names else words[0]).startswith("*"):
@@ -106,6 +107,11 @@ class _Reader:
                 continue
             self._section, self._name_above = words[0].upper(), ""
             if self._section == "ENDATA":
+                after = {word.upper() for rest in lines[self.line :] for word in rest.split()[:1]}
+                if lost := sorted(after & {*_SECTIONS} - {"ENDATA"}):
+                    self._model.notes.append(
+                        f"{listing(lost)} came after ENDATA, and was not read."
+                    )
                 return
             if self._section in _UNSUPPORTED:
                 raise unsupported(_UNSUPPORTED[self._section], [" ".join(words)])

@@ -23,7 +23,7 @@ from infoblend.modelling._program.program import Program
 _HEADER = re.compile(r"\* infoblend: objective = (-?[\d.e+-]+) ([+-]) the minimum")
 
 _COMMENT = re.compile(r'["*].*')
-_EXTENSION = re.compile(r"\s*\*(INTEGER|RANK1)\*?\s*", re.IGNORECASE)
+_EXTENSION = re.compile(r"\s*\*(INTEGER|RANK1|(?i:integer|rank1)(?=\W*$))\b.*")
 
 
 def parse_sdpa(text: str) -> Program:

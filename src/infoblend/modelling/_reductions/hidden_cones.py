@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from infoblend._common.accurate import CHAIN_ROUNDING, ROUNDING
+from infoblend._common.accurate import CHAIN_ROUNDING, ROUNDING, image
 from infoblend._common.arrays import Array, Sparse, largest
 from infoblend.modelling._program.program import ConeRows, Program, with_rows
 from infoblend.modelling._program.quadratics import QuadraticConstraint, expansion_at
@@ -19,7 +19,8 @@ from infoblend.modelling._reductions.epigraphs import epigraphs
 from infoblend.modelling._reductions.ranges import conic_ranges
 from infoblend.modelling._reductions.reduction import Reduction
 
-_ZERO = 1e-11  # beside its terms, what rounding leaves of a zero
+_NEWTON_STEPS = 3
+_WIDE = 4  # times their rounding, by which the implied ranges err
 _MOST_HEADS = 20  # variables in which the quadratic does not curve down
 
 
@@ -62,50 +63,52 @@ def hidden_cones(program: Program) -> HiddenCones | None:
 
 
 def _as_cone(one: QuadraticConstraint, lower: Array, upper: Array) -> ConeRows | None:
-    """Complete the square in the variables that curve down. The few others, with the constant,
-    must then leave a form with one positive eigenvalue."""
+    """Complete the square in the *tails*, the variables that curve down. The few others, the
+    *heads*, must be left with one positive eigenvalue. Any doubt means that it is no cone."""
     matrix, size = sparse.csr_array(one.matrix), len(one.linear)
     is_tail = matrix.diagonal() < 0
-    heads = np.flatnonzero(~is_tail & ((abs(matrix).sum(axis=1) > 0) | (one.linear != 0)))
+    heads = np.flatnonzero(~is_tail & (abs(matrix).sum(axis=1) > 0))
     tails = sparse.diags_array(is_tail.astype(float))
-    root = convex_root(
-        QuadraticConstraint((tails @ matrix @ tails).tocoo(), one.linear, 0.0, False)
-    )
+    root = convex_root(replace(one, matrix=(tails @ matrix @ tails).tocoo()))
     if root is None or not 0 < len(heads) <= _MOST_HEADS:
         return None
-    # Each head is measured from a bound, where its sign is easiest to tell.
-    corner = np.zeros(size)
-    corner[heads] = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0))[
-        heads
-    ]
-    value, slope = expansion_at(one, corner)
-    pulls = np.column_stack(
-        [2 * matrix[:, heads].toarray(), slope]
-    )  # on each variable, by (heads, 1)
-    peaks = np.column_stack([peak_of(root, pull * is_tail) for pull in pulls.T])
-    offsets = root @ peaks
+    pulls = 2 * matrix[:, heads].toarray()
+    follow = np.column_stack([peak_of(root, pull * is_tail) for pull in pulls.T])
+    offsets = root @ follow
     if largest(2 * root.T @ offsets - pulls * is_tail[:, None]) > CHAIN_ROUNDING * largest(pulls):
         return None
-    form = np.vstack([pulls[heads] / 2, np.append(slope[heads] / 2, value)]) + offsets.T @ offsets
-    form[np.abs(form) < _ZERO * np.abs(offsets).T @ np.abs(offsets)] = 0.0
-    units = np.sqrt(np.abs(form).max(axis=1))
-    units[units == 0] = 1.0
+    follow[heads] = np.eye(len(heads))  # how every variable follows a move of each head
+    form = pulls[heads] / 2 + offsets.T @ offsets
+    units = np.sqrt(np.abs(form).max(axis=1)) + np.finfo(float).tiny ** 0.25
     values, vectors = np.linalg.eigh(form / units / units[:, None])
-    kept = np.abs(values) > _ZERO * largest(values)
+    kept = np.abs(values) > ROUNDING * largest(values)
     if (values[kept] > 0).sum() != 1:
         return None
-    factors = (np.sqrt(np.abs(values)) * vectors).T[kept][::-1] * units  # h first
-    factors[np.abs(factors) < ROUNDING * np.abs(factors).max(axis=1, keepdims=True)] = 0.0
-    ends = np.array([lower[heads], upper[heads]]) - corner[heads]
-    moved = factors[0, :-1] != 0
-    reach = ends[:, moved] * factors[0, :-1][moved]
-    least, most = (factors[0, -1] + pick(reach, axis=0).sum() for pick in (np.min, np.max))
-    rounding = _ZERO * np.abs(factors[0, :-1]) @ np.abs(corner[heads])  # the ranges err wide
+    values, vectors = values[kept][::-1], vectors[:, kept][:, ::-1]  # h first
+
+    # Newton steps to the stationary point, where the constant is known without cancellation.
+    apex, inverse = np.zeros(size), (vectors / values) @ vectors.T / units / units[:, None]
+    for _ in range(_NEWTON_STEPS):
+        slope = expansion_at(one, apex)[1]
+        apex += peak_of(root, slope * is_tail) - follow @ inverse @ (slope @ follow) / 2
+    (level, slope), blur = expansion_at(one, apex), ROUNDING * np.abs(apex)
+    if (np.abs(slope) > 2 * abs(matrix) @ blur).any() or level > blur @ (abs(matrix) @ blur):
+        return None
+
+    factors = (np.sqrt(np.abs(values)) * vectors).T * units
+    used = heads[factors[0] != 0]
+    weights = factors[0][factors[0] != 0]
+    ends = (np.array([lower[used], upper[used]]) - apex[used]) * weights
+    least, most = ends.min(axis=0).sum(), ends.max(axis=0).sum()
+    rounding = _WIDE * np.abs(weights) @ blur[used]
     if least < -rounding and most > rounding:
         return None
     factors[0] *= 1.0 if least >= -rounding else -1.0
-    placed = sparse.eye_array(size, format="csr")[heads]
-    over_heads = np.vstack([factors, -offsets])
-    rows: Sparse = sparse.csr_array(over_heads[:, :-1]) @ placed
-    rows += sparse.vstack([sparse.csr_array((len(factors), size)), root])
-    return ConeRows("second_order", rows, over_heads[:, -1] - over_heads[:, :-1] @ corner[heads])
+    over_heads = np.vstack([factors, np.zeros(len(heads)), -offsets])
+    rows: Sparse = sparse.csr_array(over_heads) @ sparse.eye_array(size, format="csr")[heads]
+    rows = sparse.csr_array(
+        rows + sparse.vstack([sparse.csr_array((len(factors) + 1, size)), root])
+    )
+    constant = image(rows, -apex)
+    constant[len(factors)] = np.sqrt(max(-level, 0.0))
+    return ConeRows("second_order", rows, constant)

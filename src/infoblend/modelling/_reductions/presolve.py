@@ -46,7 +46,12 @@ def presolve(
         chain.append(ConesAsQuadratics())
     if not is_unscaled:
         chain.append(_balanced(chain.reduced, equilibrate(chain.reduced)))
-    chain.append(Minimisation(scaled=not is_unscaled, by_part=around is not None))
+    # No dual point checks a bound on whole numbers, so tiny costs must not fall within a tolerance.
+    chain.append(
+        Minimisation(
+            scaled=not is_unscaled or program.integers is not None, by_part=around is not None
+        )
+    )
     most_dense = _CHEAP_DENSE if "dependent_rows" in features else LARGEST_DENSE
     chain.append(Pruning(chain.reduced, 0 if is_unscaled else most_dense))
     return chain

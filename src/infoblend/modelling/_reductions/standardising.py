@@ -1,7 +1,7 @@
 """New variables of size about 1, for a program with quadratics.
 
-A solver's tolerances, and our residuals, are absolute for small terms. Squares double the spread
-of mixed units, so a point far outside a constraint could pass in the variables as stated.
+A solver's tolerances are absolute for small terms. Squares double the spread of mixed units, so it
+could accept a point far outside a constraint in the variables as stated.
 """
 
 from dataclasses import dataclass, replace

@@ -72,10 +72,16 @@ class CheckedSolve(Refinement[Solution]):
         return self._session.run(program, self._asking(tolerance), around)
 
     def recentre(self, solution: Solution) -> Iterator[Solution]:
-        program, tolerance, check = self._program, self._options.tolerance, None
         if self._as_stated:
-            yield judge_search(solution, program, tolerance)
+            yield judge_search(solution, self._program, self._options.tolerance)
             return
+        solution, check = self._judge(solution)
+        yield solution
+        self._around = self._next_origin(solution, check)
+
+    def _judge(self, solution: Solution) -> tuple[Solution, PointCheck | None]:
+        """The solution with our verdict, and the check of its point if it has one."""
+        program, tolerance, check = self._program, self._options.tolerance, None
         if solution.claimed == Status.INFEASIBLE and self._is_believed():
             note = (
                 f"That it is infeasible is {solution.backend}'s own claim, which we cannot check."
@@ -91,8 +97,7 @@ class CheckedSolve(Refinement[Solution]):
         self._judged.append(solution)
         if solution.status not in (*CONCLUSIVE, *STOPPED):
             solution = self._with_ray_sought(solution)
-        yield solution
-        self._around = self._next_origin(solution, check)
+        return solution, check
 
     def is_stuck(self) -> bool:
         """At a limit that the user set; or two rounds in a row have not halved the error."""
@@ -119,8 +124,8 @@ class CheckedSolve(Refinement[Solution]):
     def _next_origin(self, solution: Solution, check: PointCheck | None) -> Substitution:
         """The answer, with moves about as long as the way that is left to go."""
         program = self._program
-        if check is None:
-            centre = _least_squares_point(program, self._centre, solution.dual)
+        if check is None or check.sizes.has_drifted:
+            centre = _least_squares_point(program, self._centre, None if check else solution.dual)
             check = PointCheck(program, on_epigraphs(program, centre))
         moves, missed = check.sizes.moves, check.sizes.distances(check.violations)
         # Shorter moves make a harder program, above all around a curved boundary. So a near miss
