@@ -29,7 +29,9 @@ class Pyomo(Backend):
     kinds = ("qcqp",)
     requires = ("pyomo", "cyipopt")
     install = (
-        'Install infoblend with an extra. In a clone: pip install ".[ipopt]" or ".[ipopt-source]"'
+        'Install the extra ipopt. In a clone: pip install ".[ipopt]". Its wheel is for Python 3.11 '
+        "to 3.13 on Linux, Apple silicon and 64-bit Windows. Elsewhere, install Ipopt itself and "
+        'then ".[ipopt-source]"'
     )
     default_solver = "ipopt"
 
