@@ -17,6 +17,7 @@ from infoblend._cli import (
     solver_commands,
     study_commands,
 )
+from infoblend._cli.help_layout import CommandsByUse, FlagsByNeed
 from infoblend._cli.output import complain
 from infoblend._common.errors import InfoblendError, InputError, RepairWarning
 from infoblend._common.workers import ONE_THREAD
@@ -43,7 +44,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Choose the next noisy blended measurement for a risk-averse linear decision.
+    """Solve, relax and check programs on any solver, and choose which blend to measure next.
 
     Try: infoblend suggest example:drug
     """
@@ -52,6 +53,7 @@ def _root(
 def application() -> typer.Typer:
     # Plain help needs no import of rich, which would double the start-up time.
     app = typer.Typer(
+        cls=CommandsByUse,
         callback=_root,
         add_completion=False,
         no_args_is_help=True,
@@ -60,7 +62,7 @@ def application() -> typer.Typer:
     )
     for group in _GROUPS:
         for command in group.COMMANDS:
-            app.command()(command)
+            app.command(cls=FlagsByNeed)(command)
     return app
 
 
