@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,10 +24,24 @@ def test_results_come_by_name_and_as_pandas_objects():
         decision.by_name("u")
 
 
-def test_a_blend_prints_whole_and_in_order():
-    lines = repr(ib.suggest(PROBLEM, policy="unit")).partition("Measure next:\n")[2].splitlines()
-    assert [line.split() for line in lines[:3]] == [["z$x$", "0"], ["_a", "1"], ["m", "0"]]
-    assert lines[-1].startswith("(policy unit, 21 points")
+def test_a_suggestion_prints_its_blend_first_and_without_zeros():
+    lines = repr(ib.suggest(PROBLEM, policy="unit")).splitlines()
+    assert lines[:3] == ["Measure next:", "  _a   1", "  (the rest are 0)"]
+    assert lines[-1].startswith("(policy unit at 21 points")
+    assert lines[-1].endswith("maximised with risk aversion 0, solved by active-set)")
+    assert repr(ib.suggest_batch(PROBLEM, 2, samples=8)).startswith("Blend 1 of 2:")
+
+
+def test_a_blend_prints_four_digits_and_amounts_print_in_full():
+    thirds = ib.suggest(PROBLEM, policy=lambda problem, rng: [1 / 3, 2 / 3, 2 / 3])
+    assert repr(thirds).splitlines()[1].split() == ["z$x$", "0.3333"]
+    weighed = replace(thirds, amounts=np.array([123.25, 246.5, 246.5]))
+    assert repr(weighed).splitlines()[1].split() == ["z$x$", "123.25"]
+
+
+def test_warnings_print_before_routine_notes():
+    decision = replace(ib.decide(PROBLEM), notes=("Left out row 3.", "Warning: row 4 is odd."))
+    assert repr(decision).splitlines()[-3:-1] == ["Warning: row 4 is odd.", "Note: Left out row 3."]
 
 
 def test_a_plot_is_a_figure_of_the_answer_that_a_notebook_can_show(tmp_path):

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 INTERCEPT = "intercept"  # the name of the last variable, in a problem that has a constant
-# A blend prints whole up to this many entries, so that it can be typed back in order.
-_WHOLE_BLEND = 60
+_MOST_SHOWN = 60
+_WARNING = "Warning: "
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -99,10 +99,16 @@ class Result:
         return ""
 
     def _table(
-        self, vector: Array, most: int = _WHOLE_BLEND, *, amounts: Array | None = None
+        self,
+        vector: Array,
+        most: int = _MOST_SHOWN,
+        *,
+        amounts: Array | None = None,
+        blend: bool = True,
     ) -> str:
         """Every entry in order; or, of more than `most`, the largest that are not zero.
 
+        A `blend` comes from a search, so it prints with fewer digits, and always without its zeros.
         Any `amounts` that the vector was weighed out as are shown in its place.
         """
         names = self.variables if amounts is None else amount_names(self.variables, vector, amounts)
@@ -120,14 +126,22 @@ class Result:
             rest = f"  ({'the rest are' if len(shown) else 'all are'} {size})"
             if len(ranked) > most:
                 rest = f"  … and {len(ranked) - most:,} smaller entries (--json lists all)"
-        entries = _entries([names[j] for j in shown], np.where(negligible, 0, vector)[shown])
-        return "\n".join(filter(None, [columns(entries), rest]))
+        digits = 4 if blend and amounts is None and largest(vector) <= 1 else 6
+        values = np.where(negligible, 0, vector)[shown]
+        entries = _entries([names[j] for j in shown], values, digits)
+        if blend and not rest:
+            kept = [entry for entry, is_zero in entries if not is_zero]
+            rest = f"  ({'the rest are' if kept else 'all are'} 0)" * (len(kept) < len(entries))
+        else:
+            kept = [entry for entry, _ in entries]
+        return "\n".join(filter(None, [columns(kept), rest]))
 
     def __repr__(self) -> str:
-        notes = [f"Note: {printable(note)}" for note in self.notes]
+        warnings = [printable(note) for note in self.notes if note.startswith(_WARNING)]
+        notes = [f"Note: {printable(note)}" for note in self.notes if not note.startswith(_WARNING)]
         if details := self._details():
             notes.append(f"({details})")
-        return "\n".join([*self._body(), *notes])
+        return "\n".join([*self._body(), *warnings, *notes])
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
@@ -157,19 +171,20 @@ def with_levels_named(names: Sequence[str], values: Array) -> list[tuple[str, fl
     return pairs
 
 
-def _entries(names: list[str], values: Array) -> list[list[str]]:
-    """Amounts that add up to 1 are shares, whatever their unit."""
+def _entries(names: list[str], values: Array, digits: int) -> list[tuple[list[str], bool]]:
+    """Each row, and whether it is 0. Amounts that add up to 1 are shares, whatever their unit."""
     amounts = np.array([is_amount(name) for name in names], bool)
     are_shares = amounts.sum() > 1 and abs(values[amounts].sum() - 1) <= SOLVER_ERROR
     entries = []
     for name, value in with_levels_named(names, values):
         if isinstance(value, str):
-            entries.append([name, f" {value}"])
+            text = f" {value}"
         elif are_shares and is_amount(name):
-            share = f"{100 * value: .6g}%" if is_percent(name) else f"{value: .6g}"
-            entries.append([name, f"{share} of the batch"])
+            share = f"{100 * value: .{digits}g}%" if is_percent(name) else f"{value: .{digits}g}"
+            text = f"{share} of the batch"
         else:
-            entries.append([name, f"{value: .6g}"])
+            text = f"{value: .{digits}g}"
+        entries.append(([name, text], value == 0))
     return entries
 
 

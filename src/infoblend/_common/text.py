@@ -18,6 +18,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def four_digits(value: float) -> str:
+    """Four significant digits, or the whole number where they would need an exponent."""
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:#.4g}".rstrip(".")
+
+
 def columns(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
     """Rows of cells as aligned lines."""
     cells = [[printable(cell) for cell in row] for row in rows]

@@ -74,21 +74,23 @@ class Batch(Result):
         return labels and list(labels)
 
     def _body(self) -> list[str]:
-        lines = lines_of(self.decision)
+        lines = []
         for i, blend in enumerate(self.blends):
             table = self._table(blend, amounts=None if self.amounts is None else self.amounts[i])
             title = run_title(
                 self.runs[i] if self.runs else None, self.items[i] if self.items else None
             )
-            lines += [f"\nBlend {i + 1} of {len(self.blends)}:{title}", table]
+            lines += [f"Blend {i + 1} of {len(self.blends)}:{title}", table, ""]
         if not self.samples:  # a first design
-            return lines
+            return lines + lines_of(self.decision)
         return [
             *lines,
-            f"\nJoint improvement{in_outcome(self.decision)}: {self.improvement:.4g} ± "
+            f"Joint improvement{in_outcome(self.decision)}: {self.improvement:.4g} ± "
             f"{self.standard_error:.2g} (one standard error)",
             f"Total variance left: {self.trace:.6g}",
             *cost_verdict(self.worthwhile, self.cost),
+            "",
+            *lines_of(self.decision),
         ]
 
     def _details(self) -> str:

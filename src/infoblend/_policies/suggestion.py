@@ -12,7 +12,7 @@ from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.clock import Clock, Progress
 from infoblend._common.errors import InputError, Interrupted
 from infoblend._common.results import Result, details_of, lines_of
-from infoblend._common.text import columns, counted, printable
+from infoblend._common.text import columns, counted, four_digits, printable
 from infoblend._formulations.relaxations.limits import refuse_if_too_large
 from infoblend._policies.catalogue import (
     LIFTED_KINDS,
@@ -123,12 +123,12 @@ class Suggestion(Result):
 
     def _body(self) -> list[str]:
         lines = [
-            *lines_of(self.decision),
-            f"\nMeasure next:{run_title(self.run, self.item)}",
+            f"Measure next:{run_title(self.run, self.item)}",
             self._table(self.u, amounts=self.amounts),
         ]
         if not np.isnan(self.improvement):
-            lines.append(f"Expected improvement{in_outcome(self.decision)}: {self.improvement:.6g}")
+            gain = four_digits(self.improvement)
+            lines.append(f"Expected improvement{in_outcome(self.decision)}: {gain}")
         if self.certificate is not None:
             same = np.array_equal(self.certificate.u, self.u)
             subject = "this suggestion" if same else "the menu's item before it was rounded"
@@ -139,10 +139,11 @@ class Suggestion(Result):
                 f"No number of measurements can add more than perfect information: "
                 f"{self.perfect_information:.4g} ± {self.perfect_information_error:.2g}"
             )
-        return lines + (_ranking_lines(self.ranking) if self.ranking else [])
+        lines += _ranking_lines(self.ranking) if self.ranking else []
+        return [*lines, "", *lines_of(self.decision)]
 
     def _details(self) -> str:
-        own = f"policy {printable(self.policy)}, {counted(self.points, 'point')}"
+        own = f"policy {printable(self.policy)} at {counted(self.points, 'point')}"
         return f"{own}, {self.seconds:.2f} s; {details_of(self.decision)}"
 
 

@@ -126,7 +126,7 @@ class Decision(Result):
         )
 
     def _details(self) -> str:
-        return f"{self.sense}, alpha {self.alpha:g}, by {self.backend}"
+        return f"{self.sense}imised with risk aversion {self.alpha:.3g}, solved by {self.backend}"
 
     def _body(self) -> list[str]:
         if np.isnan(self.value):
@@ -150,7 +150,7 @@ class Decision(Result):
             )
         if self.policy is None:
             lines += [f"Choose {printable(self.item)}:"] if self.item else []
-            lines.append(self._table(self.x, _WHOLE_RECIPE, amounts=self.amounts))
+            lines.append(self._table(self.x, _WHOLE_RECIPE, amounts=self.amounts, blend=False))
         else:
             mixes = [
                 [
@@ -161,7 +161,10 @@ class Decision(Result):
             ]
             lines += ["Policy, by state:", columns(mixes)]
         if self.worst_case is not None:
-            lines += ["Worst-case coefficients:", self._table(self.worst_case, _WHOLE_RECIPE)]
+            lines += [
+                "Worst-case coefficients:",
+                self._table(self.worst_case, _WHOLE_RECIPE, blend=False),
+            ]
         return lines
 
 
