@@ -39,6 +39,7 @@ class FirstDesign(Search):
         self, problem: Problem, settings: Settings, clock: Clock, *, precise: bool = False
     ) -> None:
         self.problem, self.clock, self.log = problem, clock, Log()
+        self.noise = math.nan
         self._decision, background = self.decide(problem, settings), background_of(problem)
         assert background.runs is not None
         awaited = () if background.awaited is None else background.awaited
@@ -77,6 +78,9 @@ class FirstDesign(Search):
 
     def is_worth(self, cost: float, blend: Array, improvement: float, *, true: bool) -> bool:
         return True  # there is no decision without it
+
+    def decisions_after(self, blends: Array, draws: Array) -> Array:
+        raise InputError(TOO_FEW_RUNS)
 
     def simulate(
         self, blends: Array, pairs: int, rng: np.random.Generator
