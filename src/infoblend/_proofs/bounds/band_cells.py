@@ -24,6 +24,7 @@ SPLITTING = "splitting"
 # A cell gets one round, as more cells gain more than more rounds, unless that leaves its bound no
 # lower. One that is not to be split goes on until its bound moves by this share of its excess.
 _MORE_TRIES, _SETTLED, _MOST_ROUNDS, _MOST_KNOTS = 2, 0.002, 10, 9
+_ROUGH = 0.4  # of the excess; a bound this far above its estimate gets a second round too
 # An edge in s pays only below some gap, which is less where a measurement removes most of the risk.
 _EDGE_GAP, _EDGE_GAPS = 2.4, (0.01, 0.3)
 _FINEST = 1e-4  # of the unit; an excess below this is too fine for single precision
@@ -141,8 +142,11 @@ class BandCells:
         """The round with the lowest bound."""
         each = rounds(program, start, clock)
         best = next(each)
-        for _ in range(_MORE_TRIES if self.splits else _MOST_ROUNDS):
-            if (self.splits and best[0].value < inherited) or (step := next(each, None)) is None:
+        for tries in range(_MORE_TRIES if self.splits else _MOST_ROUNDS):
+            bound = best[0].value
+            is_rough = not tries and bound - best[0].estimate > _ROUGH * (bound - value) > 0
+            suffices = self.splits and bound < inherited and not is_rough
+            if suffices or (step := next(each, None)) is None:
                 break
             found, iterate = step
             doubt = max(abs(best[0].value - found.value), 2 * (found.value - found.estimate))
