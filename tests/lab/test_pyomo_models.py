@@ -1,5 +1,6 @@
 """What Pyomo's own writers accept is read, and what they warn of is said."""
 
+import numpy as np
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
@@ -70,3 +71,63 @@ def test_a_kernel_model():
     model.either = pmo.sos1([model.x, model.y])
     with pytest.raises(ib.InputError, match="either"):
         ib.from_pyomo(model)
+
+
+@pytest.fixture
+def fuels():
+    """Each price holds in all four weeks."""
+    m = pyo.ConcreteModel()
+    m.price = pyo.Param(["coal", "wood"], initialize={"coal": 20, "wood": 23}, mutable=True)
+    m.burn = pyo.Var(["coal", "wood"], range(4), bounds=(0, 5))
+    m.bill = pyo.Expression(expr=sum((m.price[f] + t) * m.burn[f, t] for f, t in m.burn))
+    m.cost = pyo.Objective(expr=m.bill)
+    m.heat = pyo.Constraint(range(4), rule=lambda m, t: m.burn["coal", t] + m.burn["wood", t] == 5)
+    return m
+
+
+def test_a_shared_price_matches_the_factor_covariance_by_hand(fuels):
+    changes = {"confidence": 0.9, "noise_variance": 2.0}
+    factors = np.kron(np.diag([6.0, 3.0]), np.ones((4, 1)))
+    by_hand = ib.from_pyomo(fuels).replace(covariance=factors @ factors.T, **changes)
+    problem = ib.from_pyomo(fuels, std={"price[coal]": 6, "price": 3}).replace(**changes)
+    assert ib.decide(problem).value == pytest.approx(ib.decide(by_hand).value)
+    assert not ib.decide(by_hand).notes
+    coal = {"price[coal]": 1}, {"burn[coal,0]": 1}
+    assert ib.evaluate(problem, coal[0]).improvement == pytest.approx(
+        ib.evaluate(by_hand, coal[1]).improvement
+    )
+    assert ib.decide(problem.observe(coal[0], 31)).value == pytest.approx(
+        ib.decide(by_hand.observe(coal[1], 31)).value
+    )
+    for blends in ("sphere", "mixture"):
+        found = ib.suggest(problem.replace(measurements=blends))
+        assert found.u[:8] == pytest.approx(0, abs=1e-9)
+        assert "burn" not in repr(found).partition("Expected improvement")[0]
+
+
+def test_a_parameter_on_its_own_adds_its_risk(fuels):
+    fuels.fee = pyo.Param(initialize=3, mutable=True)
+    fuels.cost.expr += 2 * fuels.fee
+    fuels.cap = pyo.Constraint(expr=fuels.burn["wood", 0] <= fuels.fee)
+    with pytest.warns(ModellingWarning, match="certain, so there fee"):
+        problem = ib.from_pyomo(fuels, std={"fee": 4})
+    assert ib.decide(problem.replace(alpha=1)).value == pytest.approx(430 + 2 * (3 + 4))
+
+
+def test_independent_doubts_about_a_shared_price_get_a_warning(fuels):
+    assert not ib.decide(ib.from_pyomo(fuels)).notes
+    (note,) = ib.decide(ib.from_pyomo(fuels).replace(relative_std=0.1)).notes
+    assert "shared by several costs (price[coal]" in note
+
+
+def test_doubts_that_cannot_be_taken_are_named(fuels):
+    fuels.rate, fuels.fixed = pyo.Param(initialize=2, mutable=True), pyo.Param(initialize=2)
+    fuels.cost.expr *= fuels.rate
+    for std, message in (
+        ({"fixed": 1}, "mutable=True"),
+        ({"rate": -1}, "std of rate"),
+        ({"rate": 1, "price": 1}, "not linear in"),
+        ([1], "a dict"),
+    ):
+        with pytest.raises(ib.InputError, match=message):
+            ib.from_pyomo(fuels, std=std)

@@ -2,10 +2,11 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from infoblend._common.errors import InputError, listing, wrong_kind
-from infoblend._problem.arguments.covariance import FactorCovariance
+from infoblend._lab.pyomo_parameters import doubted, parameters_in, shared_parameters, totals_of
 from infoblend._problem.problem import Problem, with_background
 from infoblend.modelling._formats.linear_model import (
     Column,
@@ -20,16 +21,19 @@ if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
 
-def from_pyomo(model: "ConcreteModel") -> Problem:
+def from_pyomo(model: "ConcreteModel", *, std: Mapping[str, float] | None = None) -> Problem:
     """The problem that a linear Pyomo model states, with the model's own names.
 
-    The costs become the mean, with no uncertainty until `replace` gives some. Only active
+    The costs become the mean, with no uncertainty until `std` or `replace` gives some. Only active
     constraints count. A fixed variable is a constant, and one that nothing uses is left out.
     What may be a slip, such as a variable fixed outside its bounds, gets a warning and a note.
 
     Args:
         model: A concrete model or a block, of `pyomo.environ` or `pyomo.kernel`, with at most
             one active objective.
+        std: By name, the standard deviations of mutable parameters of the objective, such as
+            `{"price[gas]": 6}`. Each becomes a variable, for the total that it multiplies, so that
+            blends and results are of the parameters themselves.
 
     Returns:
         A problem with the model's variables, constraints, sense and constant.
@@ -49,10 +53,11 @@ def from_pyomo(model: "ConcreteModel") -> Problem:
         >>> problem.variables, ib.decide(problem).value
         (('buy[steel]', 'buy[scrap]'), 22.0)
     """
-    program = as_arrays(_linear_model(model))
+    linear, deviations, shared = _linear_model(model, {} if std is None else std)
+    program = as_arrays(linear)
     problem = Problem(
         program.costs,
-        FactorCovariance(diagonal=0 * program.costs),
+        std=[deviations.get(name, 0.0) for name in program.variables],
         sense=program.sense,
         variables=program.variables,
         offset=program.offset,
@@ -60,10 +65,19 @@ def from_pyomo(model: "ConcreteModel") -> Problem:
     )
     for note in program.notes:
         warnings.warn(note, ModellingWarning, stacklevel=2)
-    return with_background(problem, notes=(*problem.notes, *program.notes))
+    notes = (*problem.notes, *program.notes)
+    if deviations:
+        notes += (
+            f"In a blend, {listing(deviations)} is the parameter itself. In a decision it is the "
+            "total that the parameter multiplies.",
+        )
+    return with_background(problem, notes=notes, shared=shared)
 
 
-def _linear_model(model: Any) -> LinearModel:
+def _linear_model(
+    model: Any, std: object
+) -> tuple[LinearModel, dict[str, float], dict[str, tuple[str, ...]]]:
+    """Read the model, its doubted parameters' deviations, and which costs share any other."""
     import pyomo.environ as pyo
 
     _check_components(model)
@@ -72,8 +86,22 @@ def _linear_model(model: Any) -> LinearModel:
         raise unsupported("several objectives", _names(objectives), "Deactivate all but one.")
     linear, used = LinearModel(), dict[str, Any]()
     costs: dict[str, float] = {}
+    parameters = parameters_in(objectives[0].expr) if objectives else {}
+    deviations, shared = doubted(std, parameters), dict[str, tuple[str, ...]]()
     for objective in objectives:
         costs, linear.offset = _terms(objective, objective.expr, used)
+        if deviations:
+            rest, totals = totals_of(
+                objective.expr, {name: parameters[name] for name in deviations}
+            )
+            costs, linear.offset = _terms(objective, rest, used)
+            for name, total in totals.items():
+                terms, constant = _terms(objective, total, used)
+                linear.rows.append(
+                    Row(f"total of {name}", terms | {name: -1}, -constant, -constant)
+                )
+        if parameters.keys() - deviations.keys():
+            shared = shared_parameters(objective.expr)
         linear.sense = "min" if objective.sense == pyo.minimize else "max"
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         terms, constant = _terms(constraint, constraint.body, used)
@@ -85,8 +113,19 @@ def _linear_model(model: Any) -> LinearModel:
         if name in used:
             linear.columns[name] = Column(costs.get(name, 0.0), *_limits(used[name]))
             linear.columns[name].integer = used[name].is_integer()
-    linear.notes += _doubts(model, used)
-    return linear
+    for name in deviations:
+        linear.columns[name] = Column(pyo.value(parameters[name]), -math.inf, math.inf)
+    linear.notes += _doubts(model, used) + _doubted_in_constraints(model, deviations)
+    return linear, deviations, {name: shared[name] for name in shared if name not in deviations}
+
+
+def _doubted_in_constraints(model: Any, deviations: Mapping[str, float]) -> list[str]:
+    import pyomo.environ as pyo
+
+    rows = model.component_data_objects(pyo.Constraint, active=True) if deviations else ()
+    found = {name for row in rows for name in parameters_in(row.expr) if name in deviations}
+    note = f"Constraints are taken as certain, so there {listing(sorted(found))} keeps its value."
+    return [note] if found else []
 
 
 def _check_components(model: Any) -> None:

@@ -44,6 +44,7 @@ class Background:
     categories: tuple[str, ...] = ()
     awaited: Array | None = None
     fit_notes: tuple[str, ...] = ()  # like `notes`, but true only of this response
+    shared: Mapping[str, Sequence[str]] | None = None  # a model's parameter, and the costs it is in
 
     def after(
         self,

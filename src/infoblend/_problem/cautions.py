@@ -1,14 +1,16 @@
 """What a user should know before making a recipe."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import sparse
 
 from infoblend._common.accurate import SOLVER_ERROR
 from infoblend._common.arrays import Array
 from infoblend._common.errors import listing
 from infoblend._common.units import is_percent
 from infoblend._problem.arguments.polytope import fixed_total
+from infoblend._problem.covariance import StructuredCovariance
 from infoblend._problem.problem import (
     Problem,
     background_of,
@@ -21,6 +23,7 @@ from infoblend._problem.regression.kernel import Coordinates
 from infoblend._problem.runs import FEWEST_RUNS
 from infoblend._problem.surfaces import limit_surfaces, limits_in, surface_of
 
+_INFEASIBLE = 2  # a status of linprog
 _FAR = 0.5  # beyond the runs' range by this share of its width
 # The variance of a prediction, in units of the noise, is at most 1 at any blend that was run.
 _FAR_LEVERAGE = 4.0
@@ -37,6 +40,7 @@ def cautions(problem: Problem, x: Array) -> tuple[str, ...]:
     return (
         *notes,
         *_doubtful_limits(problem),
+        *_shared_parameters(problem),
         *_wrong_total(problem, x),
         *far_from_runs(problem, x),
         *_impossible_share(problem, x),
@@ -69,15 +73,43 @@ def _doubtful_limits(problem: Problem) -> Iterator[str]:
             )
 
 
+def _shared_parameters(problem: Problem) -> tuple[str, ...]:
+    """Warn if costs that hold one parameter were given independent doubts."""
+    shared, covariance = background_of(problem).shared, belief_of(problem).covariance
+    if not shared or not isinstance(covariance, StructuredCovariance) or covariance.loadings.any():
+        return ()
+    doubted = {problem.variables[j] for j in np.flatnonzero(covariance.specific)}
+    names = [name for name, users in shared.items() if len(doubted.intersection(users)) > 1]
+    if not names:
+        return ()
+    return (
+        f"Warning: a Param is shared by several costs ({listing(names)}), but their doubts are "
+        "taken as independent, which understates the risk. If the Param is what you doubt, use "
+        f"from_pyomo(model, std={{{names[0]!r}: …}}).",
+    )
+
+
+def _could_sum_to_one(problem: Problem, parts: Sequence[int]) -> bool:
+    """Whether the constraints allow it. If not, as in an MDP, the decision is no mixture."""
+    from scipy.optimize import linprog  # slow to import
+
+    total, limited = np.isin(np.arange(problem.size), parts), np.isfinite(problem.b_ub)
+    equal = sparse.vstack([problem.A_eq, total[None].astype(float)]), np.append(problem.b_eq, 1.0)
+    below = problem.A_ub[limited], problem.b_ub[limited]
+    bounds = np.column_stack([problem.lower, problem.upper])
+    return bool(linprog(np.zeros(problem.size), *below, *equal, bounds).status != _INFEASIBLE)
+
+
 def _wrong_total(problem: Problem, x: Array) -> tuple[str, ...]:
     mixture = problem.measurements.without_max_parts().name == "mixture"
-    parts = x[list(background_of(problem).fractions)]
-    if mixture and not len(parts):
-        parts = x[: len(ingredients_of(problem))]
+    places = background_of(problem).fractions or range(len(ingredients_of(problem)) * mixture)
+    parts = x[list(places)]
     if not len(parts) or abs(parts.sum() - 1) <= SOLVER_ERROR:
         return ()
     if not background_of(problem).fractions and fixed_total(problem.constraints):
         return ()  # amounts with a total of their own, and coefficients for one unit of each
+    if not background_of(problem).fractions and not _could_sum_to_one(problem, places):
+        return ()
     return (
         f"Warning: this recipe sums to {parts.sum():.4g}, though blends are fractions that sum "
         'to 1. If it is a mixture too, add a rule such as "a + b + c = 1" to the constraints.',
