@@ -162,3 +162,21 @@ def test_perfect_information_has_no_limit_if_the_decision_has_none():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ib.InputError, match=message):
         call()
+
+
+def test_a_long_list_is_ranked_before_it_is_scored():
+    choices = np.random.default_rng(5).dirichlet(np.ones(4), 1200)
+    mean, std = np.array([1, 1.2, 0.8, 1.1]), np.array([1, 0.5, 2, 1])
+    problem = ib.Problem(mean, std=std, noise_variance=0.3, choices=choices)
+    found = ib.suggest(problem.replace(measurements="feasible"), points=2)
+    gains = choices * std**2 / np.sqrt(choices**2 @ std**2 + 0.3)[:, None]
+    moves = np.sqrt(2 / np.pi) * gains @ choices.T
+    after = sum((choices @ mean + sign * moves).max(axis=1) for sign in (-1, 1)) / 2
+    assert found.improvement == pytest.approx(after.max() - (choices @ mean).max())
+    assert "Of the 1,200 items" in " ".join(found.notes)
+
+
+def test_a_decision_that_cannot_be_a_mixture_is_not_told_to_be_one():
+    demand = ib.Problem([1, 2], std=1, sense="min", rules=["x1 + 2 x2 >= 9"])
+    for problem in (ib.example("mdp", n=4), demand):
+        assert not ib.decide(problem.replace(measurements="mixture", max_parts=1)).notes

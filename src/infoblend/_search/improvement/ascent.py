@@ -17,6 +17,8 @@ from infoblend._search.improvement.tails import check_tails, gains_in_the_tails
 
 CONVERGED = 1e-7
 _MULTISTART_SHARE = 0.9  # of a time limit; the rest is for scoring the winner
+_MOST_LISTED, _SHORTLIST = 1_000, 200  # items that are all scored; and those of a longer menu
+_SHORTLIST_SHARE = 0.6  # of a time limit
 _RIDGE_ROUNDS = 14  # of two solves each
 _TAIL_OUTCOME = 2.0  # two points leave the pool with no decisions for the tails
 _FINALISTS = 4  # the winner's decisions can lift a runner-up past it
@@ -39,6 +41,8 @@ def search(
     """
     pool = DecisionPool(criterion, points)
     if (listed := criterion.blends.enumerated()) is not None:
+        if len(listed) > _MOST_LISTED:
+            listed = _shortlist(pool, listed, rng, true=true)
         return _best_listed(pool, listed, rng, true=true)
     with criterion.using(_MULTISTART_SHARE), pool.scoring(true=true):
         finalists = Multistart(pool, rng).run(starts)[:_FINALISTS]
@@ -61,6 +65,24 @@ def search(
 def best_of(criterion: Criterion, blends: Array, points: int) -> tuple[Array, float]:
     improvements = criterion.improvements(blends, points)
     return blends[improvements.argmax()], float(improvements.max())
+
+
+def _shortlist(pool: DecisionPool, blends: Array, rng: np.random.Generator, *, true: bool) -> Array:
+    """Rank a long menu over the pool, as scoring each item against as many choices is quadratic."""
+    criterion, scores = pool.criterion, np.full(len(blends), -np.inf)
+    with criterion.using(_SHORTLIST_SHARE), pool.scoring(true=true):
+        finalists = Multistart(pool, rng).run(None)[:_FINALISTS]
+        for first in range(0, len(blends), _MOST_LISTED):
+            if criterion.clock.expired:
+                criterion.log.note(f"The time limit ended the ranking after {first:,} items.")
+                break
+            rows = slice(first, first + _MOST_LISTED)
+            scores[rows] = pool.score(blends[rows]).improvements
+    criterion.log.note(
+        f"Of the {len(blends):,} items, the {_SHORTLIST} that a search ranked first were scored "
+        "exactly."
+    )
+    return np.vstack([finalists, blends[np.argsort(-scores, kind="stable")[:_SHORTLIST]]])
 
 
 def _best_listed(

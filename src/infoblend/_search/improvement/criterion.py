@@ -26,6 +26,7 @@ from infoblend.modelling._solving.settings import Settings
 
 _PRECISE = 1e-7  # the loosest tolerance for solves that a bound rests on
 _SCORED_ENTRIES = 1_000_000  # in one batch, which keeps its memory near 100 MiB
+_HURRIED_CHUNK = 32  # blends between looks at the clock
 _PACE_MARGIN = 4  # under a time limit, a batch may be this much slower than those before it
 
 
@@ -194,6 +195,8 @@ class Criterion:
         found = np.full(len(blends), -np.inf)
         most = max(1, _SCORED_ENTRIES // (points * blends.shape[1]))
         chunk = most if self.decisions.batched else 1
+        if self.clock.limit() is not None:
+            chunk = min(chunk, _HURRIED_CHUNK)
         for first in range(0, len(blends), chunk):
             if first and self.clock.expired:
                 self.log.note(f"The time limit ended the search after {first:,} blends.")

@@ -21,6 +21,8 @@ def gains_in_the_tails(pool: DecisionPool, blends: Array) -> Array:
     """For each blend, about how much the true criterion adds to its score at the pool's points."""
     gains = np.zeros(len(blends))
     for first in range(0, len(blends), _STARTS):
+        if pool.criterion.clock.expired:
+            break
         some = blends[first : first + _STARTS]
         pool.probe(some, _FAR_OUTCOME)
         with pool.scoring(true=True):
