@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from infoblend.modelling import Backend, Claim, Feature, Options, Program, split_bounds
 from infoblend_backends._endings import highs_ending
@@ -14,6 +15,13 @@ from infoblend_backends._shared import bound_duals, interruptibly, is_quick, upp
 _TIGHTEST = 1e-10  # HiGHS rejects smaller tolerances
 _SMALLEST_ENTRY = 1e-12  # it drops smaller coefficients, and allows no lower threshold
 _PRIMAL_SIMPLEX = 4
+_NEEDLESS_WITH_A_START = {
+    "mip_allow_restart",
+    *(
+        f"mip_heuristic_run_{one}"
+        for one in ("rins", "rens", "feasibility_jump", "root_reduced_cost")
+    ),
+}
 _MIP_TOLERANCES = ("mip_rel_gap", "mip_abs_gap", "mip_feasibility_tolerance")
 _METHODS = ("simplex", "ipm", "pdlp", "qp")
 
@@ -67,6 +75,8 @@ class Highs(Backend):
         if program.integers is not None:
             kinds = program.integers.astype(np.uint8)
             solver.changeColsIntegrality(program.size, np.arange(program.size), kinds)
+            if program.start is not None:
+                self._start_from(program.start, chosen)
         if program.curvature is not None:
             half = upper_curvature(program).tocsr()  # which is the lower triangle by columns
             triangular = highspy.HessianFormat.kTriangular
@@ -74,6 +84,15 @@ class Highs(Backend):
                 program.size, half.nnz, triangular, half.indptr, half.indices, half.data
             )
         self._program, self._options, self._chosen = program, options, chosen
+
+    def _start_from(self, start: NDArray[np.float64], chosen: dict[str, Any]) -> None:
+        """Give a MILP its first incumbent, and skip the heuristics that would look for one."""
+        import highspy
+
+        self._solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        for name in _NEEDLESS_WITH_A_START - chosen.keys():  # older versions lack some
+            if self._solver.setOptionValue(name, False) != highspy.HighsStatus.kError:
+                chosen[name] = False
 
     def update(self, program: Program, options: Options) -> None:
         solver, old = self._solver, self._program

@@ -45,6 +45,7 @@ class IntegerPrograms:
         self._is_binary = whole & (polytope.lower > -1) & (polytope.upper < 2)
         self.tolerance = tolerance_for(settings, "mip")
         self.last: Solution | None = None
+        self._starts: list[Array] = []  # of the variables that were added, at the best decision
 
     def relax(
         self, rewards: Array, covariance: Covariance, exact_at: Array, clock: Clock
@@ -59,7 +60,7 @@ class IntegerPrograms:
         if self._alpha and (unit := largest(covariance.deviations)):
             scaled = covariance.in_units(np.full(covariance.size, 1 / unit))
             objective -= self._alpha * unit * self._deviation(socp.model, socp.x, scaled, exact_at)
-        program = self._in_whole_numbers(socp.model.maximise(objective))
+        program = self._in_whole_numbers(socp.model.maximise(objective), exact_at[0])
         found, solution = self._solve(program, clock)
         if self._alpha and len(found) and solution.status != Status.UNBOUNDED:
             found = np.vstack([found, *self._polish(rewards, covariance, found[0])])
@@ -75,14 +76,19 @@ class IntegerPrograms:
         slopes = covariance.times(near[0]) + diagonal * (0.5 - near[0])
         socp = self._over(self._polytope)
         objective = (rewards - self._alpha * slopes / variance**0.5) @ socp.x
-        return self._solve(self._in_whole_numbers(socp.model.maximise(objective)), clock)[0]
+        return self._solve(self._in_whole_numbers(socp.model.maximise(objective), near[0]), clock)[
+            0
+        ]
 
     def _over(self, polytope: Polytope) -> Socp:
+        self._starts.clear()
         socp, equalities, halfspaces = Socp(polytope.size), polytope.equalities, polytope.halfspaces
         socp.add_polytope(equalities.matrix, equalities.rhs, halfspaces.matrix, halfspaces.rhs)
         return socp
 
-    def _in_whole_numbers(self, program: Program) -> Program:
+    def _in_whole_numbers(self, program: Program, best: Array) -> Program:
+        if self.last is not None:  # so the best is a real decision
+            program = replace(program, start=np.concatenate([best, *self._starts]))
         whole = np.pad(self._whole, (0, program.size - len(self._whole)))
         return replace(
             program, integers=whole if program.integers is None else whole | program.integers
@@ -139,9 +145,10 @@ class IntegerPrograms:
         """Add a variable that is at least an understatement of x's deviation, and return it."""
         s, variances = model.variable(name="risk"), covariance.variance(at)
         model.require(s >= 0)
+        self._starts.append(variances[:1] ** 0.5)
         if (risky := variances > 0).any():
             model.require(covariance.times(at[risky]) / np.sqrt(variances[risky, None]) @ x <= s)
-        if (diagonal := self._linear_variances(covariance)) is None or not len(at):
+        if (diagonal := self._linear_variances(covariance)) is None:
             return s
         assert isinstance(covariance, StructuredCovariance)
         if len(covariance.gains) > _MOST_INTERPOLATED:
@@ -151,26 +158,28 @@ class IntegerPrograms:
             ends = np.minimum(gain, 0).sum(), np.maximum(gain, 0).sum()
             knots = _knots(ends, at @ gain, at[0] @ gain + _SPREAD * variances[0] ** 0.5)
             if len(knots) > 1:
-                argument, square = _interpolate(model, knots, knots**2)
+                argument, square = self._interpolate(model, knots, knots**2, at[0] @ gain)
                 model.require(argument == gain @ x)
                 variance = variance - square
         knots = _knots((0.0, diagonal.sum()), variances, variances[0] * (1 + _SPREAD))
-        argument, root = _interpolate(model, knots, np.sqrt(knots))
+        argument, root = self._interpolate(model, knots, np.sqrt(knots), variances[0])
         model.require(argument >= variance, s >= root)
         return s
+
+    def _interpolate(
+        self, model: Builder, knots: Array, values: Array, start: float
+    ) -> tuple[Affine, Affine]:
+        """Add a point on the broken line through these, by the incremental formulation."""
+        filled = model.variable(len(knots) - 1)
+        model.require(filled >= 0, filled <= 1)
+        self._starts += [np.clip((start - knots[:-1]) / np.diff(knots), 0, 1), start >= knots[1:-1]]
+        if len(knots) > 2:
+            is_full = model.variable(len(knots) - 2, binary=True)
+            model.require(filled[1:] <= is_full, is_full <= filled[:-1])
+        return knots[0] + np.diff(knots) @ filled, values[0] + np.diff(values) @ filled
 
 
 def _knots(ends: tuple[float, float], *inner: Array) -> Array:
     knots, room = np.sort(np.concatenate(inner)), _APART * (ends[1] - ends[0])
     knots = knots[(np.diff(knots, prepend=-np.inf) > room)]
     return np.union1d(ends, knots[(knots > ends[0] + room) & (knots < ends[1] - room)])
-
-
-def _interpolate(model: Builder, knots: Array, values: Array) -> tuple[Affine, Affine]:
-    """Add a point on the broken line through these, by the incremental formulation."""
-    filled = model.variable(len(knots) - 1)
-    model.require(filled >= 0, filled <= 1)
-    if len(knots) > 2:
-        is_full = model.variable(len(knots) - 2, binary=True)
-        model.require(filled[1:] <= is_full, is_full <= filled[:-1])
-    return knots[0] + np.diff(knots) @ filled, values[0] + np.diff(values) @ filled

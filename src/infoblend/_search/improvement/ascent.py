@@ -46,7 +46,10 @@ def search(
         return _best_listed(pool, listed, rng, true=true)
     with criterion.using(_MULTISTART_SHARE), pool.scoring(true=true):
         finalists = Multistart(pool, rng).run(starts)[:_FINALISTS]
-        if criterion.alpha and not criterion.decisions.batched and not criterion.clock.expired:
+        if criterion.decisions.is_costly:  # whole numbers stay put, so the pool is exact nearby
+            scored = pool.score(finalists)
+            finalists = climb(criterion, scored, score=lambda u, _: pool.score(u)).blends
+        elif criterion.alpha and not criterion.decisions.batched and not criterion.clock.expired:
             finalists = np.vstack([_climb_ridge(pool, finalists[:1]), finalists])
         elif criterion.alpha:  # no two outcomes share a decision, so the pool ranks roughly
             for rows in criterion.in_time(len(finalists), points):

@@ -43,6 +43,9 @@ _BROAD = Effort(shocks=16, starts=16, singles=6, contenders=6, mutants=3, patien
 # Where most of a blend's worth is in making the present decision safer, one peak stands out.
 _DOMINANT = 0.7
 _LEAN = Effort(shocks=8, starts=6, singles=2, contenders=3, mutants=1, patience=2)
+# For MILPs, but for those in so few variables that they cost little more than an LP.
+_FRUGAL = Effort(shocks=6, starts=4, singles=2, contenders=2, mutants=1, patience=1)
+_FEW_VARIABLES = 30
 
 _FRESH_STARTS = 24  # in each round; they cost no solve
 _RANDOM_ENTRIES, _FEWEST_TRIES = 480_000, 4  # the first is tries times variables
@@ -76,6 +79,8 @@ class Multistart:
         self._pool, self._criterion, self._rng = pool, pool.criterion, rng
         decisions = pool.criterion.decisions
         self._effort = _BATCHED if decisions.batched else _LEAN if decisions.alpha else _BROAD
+        if decisions.is_costly:
+            self._effort = _FRUGAL if len(decisions.origin) > _FEW_VARIABLES else _BROAD
         self._extreme = float(quantizer(pool.points).points[-1])
         outcomes = np.minimum(_OUTCOMES, self._extreme) + decisions.alpha * np.array(_BOLDNESS)
         self._outcomes, self._reversed = cycle(outcomes), 0
