@@ -11,6 +11,7 @@ from infoblend_backends._endings import clarabel_ending
 from infoblend_backends._options import bad_option, typed
 from infoblend_backends._shared import interior_point_memory, interruptibly, upper_curvature
 
+_MANY_NONZEROS = 50_000
 _PIVOTS = "dynamic_regularization_enable"
 
 
@@ -24,6 +25,8 @@ class Clarabel(Backend):
         import clarabel
 
         settings = clarabel.DefaultSettings()
+        curvature = upper_curvature(program)
+        is_large = program.matrix.nnz + curvature.nnz > _MANY_NONZEROS
         chosen = {
             "verbose": False,
             "tol_feas": options.tolerance,
@@ -32,8 +35,8 @@ class Clarabel(Backend):
             "time_limit": options.time_limit or math.inf,
             "presolve_enable": settings.presolve_enable,
             "chordal_decomposition_enable": settings.chordal_decomposition_enable,
-            # Its own choice suits dense semidefinite blocks, and is slow on the rest.
-            "direct_solve_method": "auto" if program.cones.semidefinite else "qdldl",
+            # Its own choice suits dense blocks and large programs, and is slow on the rest.
+            "direct_solve_method": "auto" if program.cones.semidefinite or is_large else "qdldl",
         }
         if options.native:
             public = (name for name in dir(settings) if not name.startswith("_"))
@@ -54,7 +57,7 @@ class Clarabel(Backend):
         matrix = program.matrix.tocsc()
         matrix.data = -matrix.data
         self._solver = clarabel.DefaultSolver(
-            upper_curvature(program), program.objective, matrix, program.constant, cones, settings
+            curvature, program.objective, matrix, program.constant, cones, settings
         )
         self._program, self._options, self._chosen = program, options, chosen
 
