@@ -134,7 +134,7 @@ def test_a_range_has_a_sign_only_on_an_equality(load, kind, width, least, most):
         ("\\* p *\\\n" + edit(LP, "4 oats", "7up"), "cannot start with a digit: 7up"),
         (edit(MPS, "COLUMNS", "COLUMNS\n S1 m 'MARKER' 'SOSORG'"), "special ordered sets"),
     ],
-    ids=range(20),
+    ids=range(19),
 )
 def test_what_cannot_be_read_is_refused_by_name(load, text, message):
     with pytest.raises(ib.InputError, match=message):
