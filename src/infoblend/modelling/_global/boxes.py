@@ -25,6 +25,8 @@ from infoblend.modelling._global.products import (
 
 _LEAST_NORM = 1e-9  # of a form's terms before they cancel; the checker scales forms alike
 _LEAST_SINGULAR = 1e-7
+# Where the solver's scales start. With quadratic constraints the multipliers have farther to go.
+_ROW_SCALE, _VECTOR_SCALE, _CURVED_EMPHASIS = 1.4, 2.0, 7.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -229,7 +231,9 @@ class BoxRelaxation:
         varying[0, 0] = 0.0
         objective = plane.T @ varying @ plane
         size = np.linalg.norm(objective) + _LEAST_NORM * (self._gain_terms + self.spread)
-        self.unit = float(size or 1.0) * TUNE["unit"] / len(objective) ** TUNE["power"]
+        self.unit = (
+            float(size or 1.0) / len(objective) / (_CURVED_EMPHASIS if len(self.quadratics) else 1)
+        )
         quadratics = plane.T @ self.quadratics @ plane
         norms = np.linalg.norm(quadratics, axis=(1, 2)) + _LEAST_NORM * self._quadratic_terms
         self._norms, self._order = (
@@ -251,18 +255,15 @@ class BoxRelaxation:
         forms = Vectors(len(objective), vectors, len(self._cones), sums, inequalities=unequal)
         program = _on_unit_box(forms, self._factors @ plane, objective / self.unit)
         count = len(self._factors)
-        program.scales[0, 0] = TUNE["one"] * len(objective) ** 0.5
+        program.scales[0, 0] = len(objective) ** 0.5
         rows = slice(2 * len(self.gain) - 1, count)
-        program.scales[0, rows] = TUNE["row"] / (
+        program.scales[0, rows] = _ROW_SCALE / (
             np.linalg.norm(program.factors[0, rows], axis=1) + 1e-3
         )
-        program.scales[0, count:] = TUNE["vector"]
+        program.scales[0, count:] = _VECTOR_SCALE
         return replace(
             program, ellipsoid=np.full((1, len(objective)), 1 / len(self.gain)), least=0.0
         )
-
-
-TUNE = {"unit": 1.0, "power": 1.0, "one": 1.0, "row": 1.4, "vector": 2.0}
 
 
 def _on_unit_box(vectors: Vectors, factors: Array, objective: Array) -> ProductProgram:

@@ -10,16 +10,15 @@ import numpy as np
 
 from infoblend._common.arrays import Array
 from infoblend._common.clock import Clock
-from infoblend.modelling._global.boxes import TUNE, BoxRelaxation, DenseProgram, Proof
+from infoblend.modelling._global.boxes import BoxRelaxation, DenseProgram, Proof
 from infoblend.modelling._global.incumbent import Incumbent
 from infoblend.modelling._global.splitting import Iterate, rounds
 from infoblend.modelling._global.tree import Tree
 
 _MOST_PASSES, _WORTH_NARROWING = 6, 0.9
-_MOST_ROUNDS = 12
+_MOST_ROUNDS, _WORTH_A_ROUND = 8, 0.3  # the second is a share of what a box's bound must yet lose
 _NEAREST_END = 0.6  # a split is no farther from the centre, as a share of the half-width
 _DRAWS = 32
-TUNE.update(slow=0.3)
 
 
 class Start(NamedTuple):
@@ -142,7 +141,7 @@ def _solve_box(
         # More rounds can gain about as much as the bound is above the estimate.
         hoped = abs(best.bound - estimate) + (abs(last - proof.bound) if count > 1 else 0.0)
         room = best.bound - (enough if enough > -math.inf else relaxed.least)
-        if best.bound <= enough or count == _MOST_ROUNDS or hoped < TUNE["slow"] * room:
+        if best.bound <= enough or count == _MOST_ROUNDS or hoped < _WORTH_A_ROUND * room:
             break
     assert best is not None
     moments = np.nan_to_num(relaxed.plane @ iterate.moments[0].astype(float) @ relaxed.plane.T)
