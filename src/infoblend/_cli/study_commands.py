@@ -84,11 +84,14 @@ def relaxations(
     out: _Out,
     files: _Files = None,
     relaxations: Annotated[
-        str | None, _listed("Such as cuts, best, compact+wedge or cuts+MODULE:FUNCTION.")
+        str | None,
+        _listed(
+            "Such as cuts, best, compact+wedge or cuts+MODULE:FUNCTION; for programs, order-2."
+        ),
     ] = None,
     families: _Families = None,
     sweeps: Annotated[
-        str | None, _listed("Of alpha, points, noise, n, lemma8_cuts, families; or none.")
+        str | None, _listed("Of alpha, points, noise, n, lemma8_cuts, families, grid; or none.")
     ] = None,
     points: _Points = None,
     true: Annotated[

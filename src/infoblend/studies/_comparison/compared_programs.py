@@ -1,8 +1,6 @@
 """The programs that `compare` times: ours, a user's own, and those in files."""
 
-import os
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -19,14 +17,18 @@ from infoblend.modelling._program.program import Kind, Program, finite_program
 from infoblend.modelling._reductions.hidden_cones import hidden_cones
 from infoblend.modelling._solving.backend import Backend
 from infoblend.modelling._solving.choice import class_of, refusal
-from infoblend.studies._comparison.known_optima import program_name
 from infoblend.studies._shared.fingerprints import (
     digest,
     fingerprint,
     function_fingerprint,
     program_fingerprint,
 )
-from infoblend.studies._shared.instances import by_name, instance, named_sources
+from infoblend.studies._shared.instances import (
+    by_name,
+    instance,
+    named_sources,
+    with_folders_opened,
+)
 from infoblend.studies._shared.store import Row
 from infoblend.studies._shared.variants import Added, family_fingerprints, variants
 
@@ -72,7 +74,7 @@ def compared_programs(
         {n: one for n, one in ours.items() if base_of(one) in _RELAXATIONS}, families
     )
     programs, prints, notes = [], {}, []
-    for name, source, in_folder in _with_folders_opened(
+    for name, source, in_folder in with_folders_opened(
         named_sources(instances, seeds, programs=True)
     ):
         try:
@@ -115,41 +117,6 @@ def compared_programs(
         "functions": functions or None,
     }
     return programs, described, notes
-
-
-def _with_folders_opened(sources: dict[str, Any]) -> Iterator[tuple[str, Any, bool]]:
-    """Each source's name, itself, and whether it was found in a folder. A file found so has the
-    shortest name that no other could have, whatever their order."""
-    single = {name: one for name, one in sources.items() if not _is_folder(one)}
-    seen = {os.path.realpath(one) for one in single.values() if isinstance(one, str | os.PathLike)}
-    found: dict[str, list[Path]] = {name: [] for name in sources if name not in single}
-    for name, files in found.items():
-        for file in _program_files(Path(sources[name])):
-            if (real := os.path.realpath(file)) not in seen:
-                seen.add(real)
-                files.append(file)
-    uses = Counter(single.keys())
-    uses.update(name for files in found.values() for file in files for name in _short_names(file))
-    for name, source in sources.items():
-        if name in single:
-            yield name, source, False
-        for file in found.get(name, ()):
-            yield next((one for one in _short_names(file) if uses[one] == 1), str(file)), file, True
-
-
-def _short_names(file: Path) -> tuple[str, str]:
-    return program_name(file.name), file.name
-
-
-def _program_files(folder: Path) -> list[Path]:
-    visible = (one for one in folder.iterdir() if not one.name.startswith("."))
-    if not (files := sorted(one for one in visible if is_program_file(one) and one.is_file())):
-        raise InputError(f"{folder} holds no SDPA, CBF, MPS or LP file.")
-    return files
-
-
-def _is_folder(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike) and os.path.isdir(source)  # noqa: PTH112
 
 
 def _as_it_stands(source: Any, linear_is_problem: bool) -> Program | None:

@@ -3,7 +3,6 @@
 import csv
 import math
 import os
-import re
 from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
@@ -14,6 +13,7 @@ from infoblend._common.documents import read_document
 from infoblend._common.errors import InputError, listing, wrong_kind
 from infoblend._common.files import naming, read_text, suffix_of
 from infoblend._common.labels import label_key
+from infoblend.studies._shared.instances import program_name
 
 Optimum: TypeAlias = float | str  # or "infeasible" or "unbounded"
 Optima: TypeAlias = Mapping[str, Optimum] | str | os.PathLike[str]
@@ -27,12 +27,7 @@ _WORDS = {
 _SOLU = {"=inf=": "infeasible", "=unbd=": "unbounded"}  # as MIPLIB and QPLIB write them
 _NAME_HEADINGS = ("name", "instance", "problem", "program", "file")
 _OPTIMUM_HEADINGS = ("optimum", "optimal value", "objective", "value")
-_SUFFIXES = re.compile(r"(\.(cbf|dat-s|sdpa|dat|mps|lp))?(\.gz)?$", re.IGNORECASE)
 _FEWEST_DIGITS = 1e-4  # a value such as 0.5 is taken to have at least five
-
-
-def program_name(file_name: str) -> str:
-    return _SUFFIXES.sub("", file_name)
 
 
 def known_optima(given: Optima | None, names: list[str]) -> dict[str, Optimum]:

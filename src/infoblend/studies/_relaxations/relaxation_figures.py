@@ -15,7 +15,7 @@ from infoblend._common.plotting import (
 
 _MOST_TICKS = 6
 MOST_PANELS = 6
-_LEAST_SHOWN = 0.1  # percent; a logarithmic axis has no zero
+LEAST_SHOWN = 0.1  # percent; a logarithmic axis has no zero
 LEAST_AGAINST_COST = 0.01
 TERMS = {
     "gap_risk": "risk not charged",
@@ -39,6 +39,8 @@ def median_gaps(table: Any, sweep: str) -> Any:
         own_noise = rows[rows.sweep == "base"].groupby("instance").noise.first()
         setting = (setting / rows.instance.map(own_noise)).map(lambda ratio: float(f"{ratio:.9g}"))
     rows = rows.assign(setting=setting).drop_duplicates(["instance", "relaxation", "setting"])
+    if "bound" in rows:  # leaving a failure out would flatter the median
+        rows.loc[rows.bound.isna(), "gap %"] = np.inf
     shared = rows.groupby("setting").instance.transform("nunique") == rows.instance.nunique()
     gaps = rows[shared].groupby(["setting", "relaxation"])["gap %"].median().unstack()
     return gaps.reindex(columns=rows.relaxation.unique())
@@ -47,7 +49,7 @@ def median_gaps(table: Any, sweep: str) -> Any:
 def sweep_figure(table: Any, swept: list[str]) -> Any:
     figure, panels = new_figure(1, len(swept), width=max(5.0, 2.3 * len(swept)), height=3.2)
     for name, axes in zip(swept, panels, strict=True):
-        gaps = median_gaps(table, name).clip(lower=_LEAST_SHOWN)
+        gaps = median_gaps(table, name).clip(lower=LEAST_SHOWN)
         for index, relaxation in enumerate(gaps):
             style = layered_style(index, gaps.shape[1])
             axes.plot(gaps.index, gaps[relaxation], label=plain_label(relaxation), **style)
@@ -66,9 +68,9 @@ def cost_figure(base: Any) -> Any:
     height = max(2.6, 1.0 + 0.36 * len(names))
     figure, panels = new_figure(len(instances), 2, width=9.0, height=0.9 + height * len(instances))
     for (instance, rows), left, right in zip(instances, panels[::2], panels[1::2], strict=True):
-        rows = rows.assign(shown=rows["gap %"].clip(lower=LEAST_AGAINST_COST)).dropna(
-            subset="shown"
-        )
+        rows = rows.assign(shown=rows["gap %"].clip(lower=LEAST_AGAINST_COST))[
+            np.isfinite(rows.gap)
+        ]
         frontier = rows.sort_values("seconds")
         left.step(frontier.seconds, frontier.shown.cummin(), where="post", color="#bbbbbb")
         for row in rows.itertuples():
@@ -117,7 +119,7 @@ def history_figure(base: Any) -> Any:
         for row in rows.dropna(subset="history").itertuples():
             seconds, bounds, improvements = np.array(row.history, float).reshape(-1, 3).T
             known = (improvements > 0) & np.isfinite(bounds)
-            gaps = np.maximum(100 * (bounds[known] / improvements[known] - 1), _LEAST_SHOWN)
+            gaps = np.maximum(100 * (bounds[known] / improvements[known] - 1), LEAST_SHOWN)
             style = layered_style(names.index(row.relaxation), len(names))
             label, last = plain_label(row.relaxation), [-1] * bool(known.any())
             axes.step(seconds[known], gaps, where="post", label=label, markevery=last, **style)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, astuple, dataclass, replace
 from functools import partial
 from itertools import product
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, cast, get_args
 
 from infoblend._common.checks import real, seed_value, whole
 from infoblend._common.errors import InputError, wrong_kind
@@ -15,12 +15,18 @@ from infoblend._problem.examples import example
 from infoblend._problem.problem import Problem, noise_of
 from infoblend._problem.quantizer import LIFTED_POINTS, MOST_LIFTED_POINTS
 from infoblend._proofs.bounds.bound import bound
+from infoblend.modelling._program.program import Program
 from infoblend.modelling._solving.settings import Settings, resolve
 from infoblend.studies._relaxations.relaxation_own import (
     Whole,
     own_bound,
     takes_points,
     whole_relaxations,
+)
+from infoblend.studies._relaxations.relaxation_programs import (
+    PROGRAM_DEFAULTS,
+    program_jobs,
+    programs_among,
 )
 from infoblend.studies._relaxations.relaxation_report import analyse_relaxations
 from infoblend.studies._shared.compared_solvers import check_chosen_options, recorded_settings
@@ -41,6 +47,7 @@ from infoblend.studies._shared.variants import Added, Variant, family_fingerprin
 
 Sweep: TypeAlias = Literal["alpha", "points", "noise", "n", "lemma8_cuts", "families"]
 SWEEPS: tuple[Sweep, ...] = get_args(Sweep)
+_DEFAULTS = ("compact", "cuts", "disjunctive", "best")
 _ADDED_IN_TURN = ("risk-cuts", "sign-products", "ball-cuts", "wedge")
 
 
@@ -60,15 +67,13 @@ class _Case:
 
 @study
 def relaxations(
-    instances: Sources = ("example:mdp,n=8", "example:drug,n=8"),
+    instances: Sources | Program | Sequence[Program] | Mapping[str, Program] = (
+        "example:mdp,n=8",
+        "example:drug,n=8",
+    ),
     *,
     out: str | os.PathLike[str],
-    relaxations: Sequence[str | Whole] | Mapping[str, str | Whole] = (
-        "compact",
-        "cuts",
-        "disjunctive",
-        "best",
-    ),
+    relaxations: Sequence[str | Whole] | Mapping[str, str | Whole] | None = None,
     families: Added | None = None,
     points: int | None = None,
     true: bool = False,
@@ -87,19 +92,22 @@ def relaxations(
     """Bound each instance with each relaxation, then vary one thing at a time.
 
     Args:
-        instances: Problems, their files or examples, as a list or by name.
+        instances: Problems, their files or examples, as a list or by name. Or nonconvex programs,
+            their files, or folders of those; then only `relaxations` and the limits apply.
         out: The study's folder. Calling again resumes it.
         relaxations: Names that `bound` takes, such as `cuts`, `order-2` or
             `cuts+mine:triangles`. Or a whole one of your own, as a function or `module:function`:
             it takes a problem, and `points` if it likes, and returns a `Program` whose maximum
-            bounds the improvement.
+            bounds the improvement. For programs: `order-K`, with `+products` or `-box-products` if
+            you like, and `branch-and-bound`.
         families: Your own families of constraints, by the names to use after a plus sign. One
             that no relaxation names is tried on top of each.
         points: The number of quantizer points, 5 by default. With `true`, the number of knots,
             which each bound picks for itself by default.
         true: Bound the true criterion, and not its quantization.
         sweeps: What to vary. `n` applies to examples only, and `families` switches our own
-            families of constraints on and off.
+            families of constraints on and off. `grid` tries every combination of the values of
+            `alpha`, `points`, `noise` and `n`.
         alphas: The values in the sweep `alpha`.
         point_counts: The values in the sweep `points`.
         noise_factors: What the sweep `noise` multiplies the noise variance by.
@@ -126,7 +134,16 @@ def relaxations(
     """
     if not isinstance(true, bool):
         raise wrong_kind("true", "True or False", true)
-    given = by_name(relaxations, "relaxations")
+    settings = resolve(settings, time_limit=real(time_limit, "time_limit", positive=True))
+    programs = programs_among(instances)
+    defaults = PROGRAM_DEFAULTS if programs else _DEFAULTS
+    given = by_name(defaults if relaxations is None else relaxations, "relaxations")
+    if programs:
+        if families or true or points is not None:
+            raise InputError("families, true and points are for problems, and these are programs.")
+        prints = {name: one[1] for name, one in programs.items()}
+        described = {"programs": prints, "relaxations": given}
+        return _run(described, program_jobs(programs, given, settings), out, settings, resources)
     own = whole_relaxations(given)
     if own and true:
         raise InputError("a relaxation of your own is judged at fixed points, so leave out true.")
@@ -141,7 +158,7 @@ def relaxations(
         "functions": family_fingerprints(ours) | functions or None,
         "true": true or None,
         "points": None if points is None else count(points, "points"),
-        "sweeps": each(sweeps, "sweeps", one_of(SWEEPS)),
+        "sweeps": each(sweeps, "sweeps", one_of([*SWEEPS, "grid"])),
         "alphas": each(alphas, "alphas", partial(real, least=0.0)),
         "point_counts": each(point_counts, "point_counts", count),
         "noise_factors": each(noise_factors, "noise_factors", partial(real, positive=True)),
@@ -149,8 +166,7 @@ def relaxations(
         "lemma8_cuts": each(lemma8_cuts, "lemma8_cuts", partial(whole, least=1, most=100)),
         "seed": seed_value(seed),
     }
-    settings = resolve(settings, time_limit=real(time_limit, "time_limit", positive=True))
-    chosen = instances_of(instances, seeds)
+    chosen = instances_of(cast(Sources, instances), seeds)
     jobs = [
         Job(
             {
@@ -169,13 +185,19 @@ def relaxations(
         for one in chosen
         for case in _cases(one, named, grid)
     ]
-    recorded = {
-        "instances": {one.name: fingerprint(one.problem) for one in chosen},
-        **grid,
-        **recorded_settings(settings),
-    }
+    described = {"instances": {one.name: fingerprint(one.problem) for one in chosen}, **grid}
+    return _run(described, jobs, out, settings, resources)
+
+
+def _run(
+    described: dict[str, Any],
+    jobs: list[Job],
+    out: str | os.PathLike[str],
+    settings: Settings,
+    resources: Resources | None,
+) -> Study:
     check_chosen_options(settings, resources)
-    store = run("relaxations", recorded, jobs, out, resources)
+    store = run("relaxations", described | recorded_settings(settings), jobs, out, resources)
     return publish(store, analyse_relaxations(store))
 
 
@@ -222,6 +244,13 @@ def _variations(
             return [(problem.replace(noise_variance=noise), points) for noise in noises]
         case "n" if one.example:
             return [(example(one.example, n=n), points) for n in grid["sizes"]]
+        case "grid":
+            sized = [varied for varied, _ in _variations(one, "n", grid)] or [problem]
+            values = product(sized, grid["alphas"], grid["noise_factors"], grid["point_counts"])
+            return [
+                (each.replace(alpha=alpha, noise_variance=factor * noise_of(each)), count)
+                for each, alpha, factor, count in values
+            ]
     return []
 
 

@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from infoblend._common.errors import listing
 from infoblend.studies._relaxations.relaxation_figures import (
     AXES,
     LEAST_AGAINST_COST,
+    LEAST_SHOWN,
     MOST_PANELS,
     TERMS,
     cost_figure,
     history_figure,
     sweep_figure,
 )
+from infoblend.studies._relaxations.relaxation_programs import analyse_programs
 from infoblend.studies._shared.report import Analysis, Section, failures, frame, in_words
 from infoblend.studies._shared.store import Store
 
@@ -44,12 +47,15 @@ _SWITCHED = {
         ["lemma8_cuts"],
     ),
 }
+_NOTHING = 1e-6  # a bound this small agrees that no blend improves anything
 _SAME_GAP = 1.0  # percentage points: a search stops once its gap is this small
 # Each bound is timed once, with its imports, so only a wide difference counts.
 _SLOWER, _SAME_SECONDS = 2.0, 0.25
 
 
 def analyse_relaxations(store: Store) -> Analysis:
+    if "programs" in store.manifest().settings:
+        return analyse_programs(store)
     true = bool(store.manifest().settings.get("true"))
     measured = (name for name in _DETAILS if name not in ("best_known", "gap %"))
     table = frame(
@@ -58,6 +64,7 @@ def analyse_relaxations(store: Store) -> Analysis:
     same_criterion = _SAME_PROBLEM if true else [*_SAME_PROBLEM, "points"]
     table["best_known"] = table.groupby(same_criterion).improvement.transform("max")
     table["gap"] = table.bound / table.best_known.where(table.best_known > 0) - 1
+    table.loc[(table.best_known <= 0) & (table.bound > _NOTHING), "gap"] = np.inf
     shown = table.assign(**{"gap %": 100 * table.gap})
     base = shown[shown.sweep == "base"]
     several, gap = base.instance.nunique() > 1, "true gap" if true else "gap"
@@ -75,12 +82,21 @@ def analyse_relaxations(store: Store) -> Analysis:
     if base.relaxation.str.match("best|slices").any() and base.history.notna().any():
         text = (
             "Each curve is a run's bound against its own best blend so far, and a marker ends it. "
-            f"A gap below 0.1% is drawn at 0.1%. At most {MOST_PANELS} instances are shown."
+            f"A gap below {LEAST_SHOWN}% is drawn at that level.{_left_out(base)}"
         )
         figure = history_figure(base)
         sections.append(Section(f"The {gap} against time", text, figure=figure, name="time"))
     if swept := [name for name in AXES if (table.sweep == name).any()]:
         text = "One setting varies at a time." + " Points are medians over the instances." * several
+        text += f" A gap below {LEAST_SHOWN}% is drawn at that level."
+        rows = shown[shown.sweep.isin(["base", *swept])]
+        if endless := _names(rows[rows.bound.isna() | np.isinf(rows.gap)]):
+            text += (
+                f" A failed bound, or one above a best blend of 0, is an infinite gap, as on "
+                f"{endless}. An infinite median is not drawn."
+            )
+        if closed := _names(rows[rows.bound.notna() & rows.gap.isna()]):
+            text += f" Left out where nothing can be gained: {closed}."
         figure = sweep_figure(shown, swept)
         sections.append(Section(f"What moves the {gap}", text, figure=figure, name="sweeps"))
     sections.append(
@@ -91,6 +107,9 @@ def analyse_relaxations(store: Store) -> Analysis:
             base[["instance", "relaxation", *_DETAILS]],
         )
     )
+    if len(rows := shown[shown.sweep == "grid"]):
+        settings = ["instance", "n", "alpha", "noise", "points", "relaxation"]
+        sections.append(Section("Every combination of settings", table=rows[[*settings, *_BRIEF]]))
     for sweep, (title, text, extra) in _SWITCHED.items():
         if len(rows := shown[shown.sweep == sweep]):
             sections.append(Section(title, text, rows[["instance", "relaxation", *extra, *_BRIEF]]))
@@ -113,8 +132,20 @@ def analyse_relaxations(store: Store) -> Analysis:
     return Analysis("Which relaxation to use", table.drop(columns="history"), findings, sections)
 
 
+def _names(rows: Any) -> str:
+    return listing(rows.instance.unique(), 12)
+
+
+def _left_out(base: Any) -> str:
+    """The sentences that say what a figure with a panel for each instance does not show."""
+    drawn = base.instance.isin(base.instance.unique()[:MOST_PANELS])
+    text = "" if drawn.all() else f" There is no room for {_names(base[~drawn])}."
+    gapless = _names(base[drawn & ~np.isfinite(base.gap)])
+    return text + f" A run with no finite gap is not drawn, as on {gapless}." * bool(gapless)
+
+
 def _against_cost(base: Any, gap: str, *, true: bool) -> list[Section]:
-    if base["gap %"].isna().all():
+    if not np.isfinite(base["gap %"]).any():
         return []
     quantizer = (
         "The knots overstate the best blend, which is part of the gap."
@@ -125,8 +156,9 @@ def _against_cost(base: Any, gap: str, *, true: bool) -> list[Section]:
         f"On the left, the grey line is the lowest {gap} to be had in so much time. One below "
         f"{LEAST_AGAINST_COST:g}% is drawn at that level. On the right is each single program's "
         f"gap, term by term, as a share of the best blend's improvement. {quantizer}"
+        f"{_left_out(base)}"
     )
-    rows = base.dropna(subset=list(TERMS))
+    rows = base[base.best_known > 0].dropna(subset=list(TERMS))
     shares = {f"{label}, %": (100 * rows[term] / rows.best_known) for term, label in TERMS.items()}
     table = rows[["instance", "relaxation", "gap %"]].assign(**shares)
     numbers = table.select_dtypes("number").round(2) + 0.0  # which turns −0 into 0

@@ -1,22 +1,27 @@
 """The problems of a study, with their names, and checks of its lists of settings."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 from infoblend._common.checks import whole
-from infoblend._common.errors import unknown, wrong_kind
+from infoblend._common.errors import InputError, unknown, wrong_kind
 from infoblend._lab.loading import load
 from infoblend._problem.examples import PREFIX, split_example
 from infoblend._problem.inputs import distinct_names
 from infoblend._problem.problem import Problem
+from infoblend.modelling._formats.formats import is_program_file
 from infoblend.modelling._program.program import Program
 
 Source: TypeAlias = str | os.PathLike[str] | Problem
 Sources: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
 T = TypeVar("T")
+
+_SUFFIXES = re.compile(r"(\.(cbf|dat-s|sdpa|dat|mps|lp))?(\.gz)?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,45 @@ def named_sources(sources: Any, seeds: int = 1, *, programs: bool = False) -> di
             name = Path(source).stem
             named[str(source) if name in named or not name else name] = source
     return named
+
+
+def with_folders_opened(sources: dict[str, Any]) -> Iterator[tuple[str, Any, bool]]:
+    """Each source's name, itself, and whether it was found in a folder. A file found so has the
+    shortest name that no other could have, whatever their order."""
+    single = {name: one for name, one in sources.items() if not _is_folder(one)}
+    seen = {os.path.realpath(one) for one in single.values() if isinstance(one, str | os.PathLike)}
+    found: dict[str, list[Path]] = {name: [] for name in sources if name not in single}
+    for name, files in found.items():
+        for file in _program_files(Path(sources[name])):
+            if (real := os.path.realpath(file)) not in seen:
+                seen.add(real)
+                files.append(file)
+    uses = Counter(single.keys())
+    uses.update(name for files in found.values() for file in files for name in _short_names(file))
+    for name, source in sources.items():
+        if name in single:
+            yield name, source, False
+        for file in found.get(name, ()):
+            yield next((one for one in _short_names(file) if uses[one] == 1), str(file)), file, True
+
+
+def _short_names(file: Path) -> tuple[str, str]:
+    return program_name(file.name), file.name
+
+
+def _program_files(folder: Path) -> list[Path]:
+    visible = (one for one in folder.iterdir() if not one.name.startswith("."))
+    if not (files := sorted(one for one in visible if is_program_file(one) and one.is_file())):
+        raise InputError(f"{folder} holds no SDPA, CBF, MPS or LP file.")
+    return files
+
+
+def _is_folder(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and os.path.isdir(source)  # noqa: PTH112
+
+
+def program_name(file_name: str) -> str:
+    return _SUFFIXES.sub("", file_name)
 
 
 def instance(name: str, source: Source) -> Instance:

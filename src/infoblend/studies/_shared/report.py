@@ -15,6 +15,7 @@ import pandas as pd
 from infoblend._common.files import write_atomically
 from infoblend._common.text import printable
 from infoblend.studies._shared.invocation import COMMAND
+from infoblend.studies._shared.latex import latex_table
 from infoblend.studies._shared.provenance import provenance
 from infoblend.studies._shared.store import Store
 
@@ -24,7 +25,7 @@ class Study:
     """What a study found.
 
     Attributes:
-        folder: It holds `report.html`, `results.csv` and `figures/`.
+        folder: It holds `report.html`, `results.csv`, `tables.tex` and `figures/`.
         table: The rows of `results.csv`.
         findings: The conclusions, in sentences.
 
@@ -77,6 +78,9 @@ def publish(store: Store, analysis: Analysis) -> Study:
     write_atomically(
         folder / "results.csv", analysis.table.map(_inert).to_csv(index=False, lineterminator="\n")
     )
+    tables = [one for one in analysis.sections if one.table is not None]
+    latex = (latex_table(one.title, one.table, _cell) for one in tables)
+    write_atomically(folder / "tables.tex", "\n".join(latex))
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["cell"] = _cell
     template = environment.from_string(
