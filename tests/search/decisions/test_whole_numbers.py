@@ -86,6 +86,13 @@ def test_continuous_variables_beside_them_spread_the_risk():
     assert decision.value == pytest.approx(41 + 58**0.5)
 
 
+def test_a_mixture_keeps_its_fractions_where_the_decision_is_whole():
+    problem = sites(alpha=1, measurements="mixture")
+    found = ib.suggest(problem, policy="fixed-decision", total=10, increment=1)
+    assert 0 < found.u[:3].max() < 1
+    assert found.improvement > 0
+
+
 def test_a_bound_is_that_of_fractions_and_their_lead():
     menu = ib.Menu(np.eye(6)[:2])
     found, fractions = (
@@ -93,7 +100,7 @@ def test_a_bound_is_that_of_fractions_and_their_lead():
     )
     assert found.bound == pytest.approx(fractions.bound + 11 / 3, abs=1e-3)
     assert 0 < found.improvement < found.bound
-    assert "for decisions in fractions" in found.notes[-1]
+    assert "for decisions in fractions" in repr(found)
 
 
 def test_files_batches_and_campaigns(cli):

@@ -45,7 +45,7 @@ def bound_in_whole_numbers(
 
     before = [as_decision(one.problem, one.decisions).value for one in (relaxed, whole)]
     gap = sign_of(problem) * (before[0] - before[1]) + relaxed.decisions.tolerance
-    if value > (limit := found.bound + gap) + whole.decisions.tolerance:
+    if value > (limit := float(found.bound + gap)) + whole.decisions.tolerance:
         raise SolverError(
             f"the bound {limit:.9g} is below a blend's improvement of {value:.9g}, so it is not "
             "shown. The problem may be too ill-conditioned; please report it."

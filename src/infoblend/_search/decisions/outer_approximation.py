@@ -21,6 +21,7 @@ from infoblend._problem.covariance import Covariance, SparseRoot, StructuredCova
 from infoblend._problem.polytope import Polytope
 from infoblend._search.decisions.log import Log
 from infoblend._search.decisions.socp import Socp
+from infoblend._search.stated import FEASIBLE, check_point
 from infoblend.modelling._language.builder import Builder
 from infoblend.modelling._language.expressions import Affine
 from infoblend.modelling._program.program import Program
@@ -63,7 +64,7 @@ class IntegerPrograms:
         program = self._in_whole_numbers(socp.model.maximise(objective), exact_at[0])
         found, solution = self._solve(program, clock)
         if self._alpha and len(found) and solution.status != Status.UNBOUNDED:
-            found = np.vstack([found, *self._polish(rewards, covariance, found[0])])
+            found = np.vstack([found, self._polish(rewards, covariance, found[0])])
         bound = solution.claimed_bound
         return found, math.inf if bound is None or solution.status == Status.UNBOUNDED else bound
 
@@ -108,32 +109,36 @@ class IntegerPrograms:
             )
         if solution.x is not None and solution.status == Status.UNBOUNDED:
             return solution.x[None, :size], solution
-        is_feasible = solution.x is not None and solution.residuals.primal <= self.tolerance
-        if solution.status not in (Status.OPTIMAL, Status.TIME_LIMIT) or (
-            is_first and not is_feasible
-        ):
+        # Only x is kept, and it is valued afresh. So it is checked alone, once it is made whole.
+        found = np.zeros((0, size)) if solution.x is None else solution.x[None, :size]
+        found = self._feasible(np.where(self._whole, found.round(), found))
+        has_ended = solution.claimed in (Status.OPTIMAL, Status.TIME_LIMIT)
+        if not has_ended or (is_first and not len(found)):
             raise no_answer(solution, "the decision in whole numbers")
-        if solution.x is None or not is_feasible:
-            return np.zeros((0, size)), solution
-        x = solution.x[None, :size]
-        return np.where(self._whole, x.round(), x) + 0.0, solution
+        return found, solution
 
-    def _polish(self, rewards: Array, covariance: Covariance, x: Array) -> list[Array]:
+    def _feasible(self, points: Array) -> Array:
+        """Put each point within its bounds, and keep those that then meet the constraints."""
+        polytope = self._polytope
+        points = np.where(self._whole, points, points.clip(polytope.lower, polytope.upper)) + 0.0
+        kept = [check_point(polytope, x).residuals().primal <= FEASIBLE for x in points]
+        return np.asarray(points[np.array(kept, bool)])
+
+    def _polish(self, rewards: Array, covariance: Covariance, x: Array) -> Array:
         """Optimise the continuous variables alone, whose tangent then settles these whole ones."""
         polytope, whole, unit = self._polytope, self._whole, largest(covariance.deviations)
         if (whole | (polytope.lower == polytope.upper)).all() or not unit:
-            return []
+            return np.zeros((0, len(x)))
         socp, (base, left, right) = self._over(polytope), covariance.sparse_root()
         socp.model.require(socp.x[np.flatnonzero(whole)] == x[whole])
         risk = unit * socp.add_risk(SparseRoot(base / unit, left, right / unit))
-        # A backend that was named for the MILPs may know no cones, and then a default one serves.
         settings = replace(self._settings, time_limit=None)
         solution = Solver(settings).solve(
             socp.model.maximise(rewards @ socp.x - self._alpha * risk)
         )
         if solution.status != Status.OPTIMAL or solution.x is None:
-            return []  # the tangents converge without it, only more slowly
-        return [np.where(whole, x, solution.x[: len(x)])]
+            return np.zeros((0, len(x)))  # the tangents converge without it, only more slowly
+        return self._feasible(np.where(whole, x, solution.x[None, : len(x)]))
 
     def _linear_variances(self, covariance: Covariance) -> Array | None:
         """The d in dᵀx − Σg², if the variance has that form."""
