@@ -103,7 +103,6 @@ class Suggestion(Result):
     ranking: Sequence[Mapping[str, Any]] | None = None
     perfect_information: float | None = None
     perfect_information_error: float | None = None
-    _uncertain: int = 0
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the blend beside the present decision.
@@ -125,7 +124,7 @@ class Suggestion(Result):
     def _body(self) -> list[str]:
         lines = [
             f"Measure next:{run_title(self.run, self.item)}",
-            self._blend_table(),
+            self._table(self.u, amounts=self.amounts),
         ]
         if not np.isnan(self.improvement):
             gain = four_digits(self.improvement)
@@ -142,12 +141,6 @@ class Suggestion(Result):
             )
         lines += _ranking_lines(self.ranking) if self.ranking else []
         return [*lines, "", *lines_of(self.decision)]
-
-    def _blend_table(self) -> str:
-        """Where few coefficients are in doubt, as a model's parameters are, leave the rest out."""
-        if np.count_nonzero(self.u) <= self._uncertain < len(self.u) / 2:
-            return self._table(self.u, self._uncertain, amounts=self.amounts)
-        return self._table(self.u, amounts=self.amounts)
 
     def _details(self) -> str:
         own = f"policy {printable(self.policy)} at {counted(self.points, 'point')}"
@@ -293,7 +286,6 @@ def suggest(
         variables=problem.variables,
         notes=(*search.log.notes, *rounder.notes, *hints),
         _sizes=telling_sizes(problem),
-        _uncertain=int(np.count_nonzero(problem.standard_deviations)),
         u=frozen(blend),
         improvement=improvement,
         points=request.points,

@@ -87,9 +87,9 @@ def test_continuous_variables_beside_them_spread_the_risk():
 
 
 def test_a_mixture_keeps_its_fractions_where_the_decision_is_whole():
-    problem = sites(alpha=1, measurements="mixture")
+    problem = sites(alpha=1, measurements=ib.Mixture(lower=0.1))
     found = ib.suggest(problem, policy="fixed-decision", total=10, increment=1)
-    assert 0 < found.u[:3].max() < 1
+    assert found.amounts[:3].tolist() == [1, 1, 1]
     assert found.improvement > 0
 
 
