@@ -47,3 +47,11 @@ def test_the_cells_cover_a_blend_that_is_a_corner(size):
     )
     found = ib.bound(problem, relaxation="best", points=2)
     assert found.bound >= ib.evaluate(problem, np.eye(size)[0], points=2).improvement > 0
+
+
+def test_a_large_search_that_is_cut_short_is_no_worse_than_compact(monkeypatch):
+    """As when the time is up during the first cell, whose multipliers are then of no use."""
+    monkeypatch.setattr("infoblend._proofs.bounds.branching.Branching.run", lambda *_: None)
+    found = ib.bound(ib.example("drug", n=24), relaxation="best", points=2)
+    assert found.programs == 1
+    assert found.improvement <= found.bound < np.inf

@@ -43,6 +43,7 @@ _SEARCH_SHARE = 0.25  # of the time, for finding a good blend
 # The order of a band's matrix: up to which one program of Shor's is as quick as a cell's first
 # round, a backend can solve the bands, and the splitting solver can.
 _SMALL_ORDER, _BACKEND_ORDER, _SPLITTING_ORDER = 20, 30, 250
+_SLOW_ORDER = 70  # above it a cell takes seconds, and a time limit may cut the first one short
 _MOST_FACTORS = 500
 _MOST_CELL_ENTRIES = 4e6  # nonzeros; with more, a single cell would take minutes
 # The first program's knots may cost a share of the gap that was asked for, if so many will do.
@@ -87,8 +88,7 @@ class BoundSolver:
             )
         formulator = Formulator(criterion, exact=options.certificate is not None)
         first, banded = None, self._has_banded_cells(formulator)
-        # Whether one program for every direction comes first.
-        if begins := not banded or (options.is_anytime and _order(formulator) <= _SMALL_ORDER):
+        if begins := not banded or self._begins_with_compact(formulator):
             formulator.refuse_if_too_dense(self._first_spec, self._usual_rule, options.lemma8_cuts)
             first = None if options.rule is None else self._first_program(formulator, options.rule)
         with criterion.using(_SEARCH_SHARE):  # only now, so that a refusal comes at once
@@ -119,6 +119,12 @@ class BoundSolver:
         if "sdp" in self._criterion.settings.backends:
             return spec.base == "best" and order <= _BACKEND_ORDER
         return spec.base == "best" or (spec.base == "disjunctive" and order > _SMALL_ORDER)
+
+    def _begins_with_compact(self, formulator: Formulator) -> bool:
+        """Whether that comes before the bands, as it may suffice or they may be too slow."""
+        if not self._options.is_anytime or _SMALL_ORDER < _order(formulator) <= _SLOW_ORDER:
+            return False
+        return formulator.entries(self._usual_rule, self._first_spec) <= _MOST_CELL_ENTRIES
 
     def _finished(self, incumbent: Incumbent, formulator: Formulator | None) -> Bound:
         """The answer, with the bound that its certificate proves if one was asked for."""
