@@ -8,7 +8,7 @@ from pathlib import Path
 
 import infoblend
 
-NAMES = ("mdp4", "mdp10", "drug,n=12", "drug,alpha=0", "drug")
+NAMES = ("mdp8", "mdp20", "drug,n=12", "drug,alpha=0", "drug")
 
 if __name__ == "__main__":
     arguments = argparse.ArgumentParser(description=__doc__)

@@ -12,8 +12,8 @@ from pathlib import Path
 import infoblend
 from infoblend.modelling import solve
 
-AT_POINTS = ("mdp4@5", "drug,n=12@5", "mdp10@5", "drug@5")
-TRUE = ("mdp4", "mdp10", "drug,n=12", "drug,alpha=0", "drug,alpha=0.5", "drug", "polytope20")
+AT_POINTS = ("mdp8@5", "drug,n=12@5", "mdp20@5", "drug@5")
+TRUE = ("mdp8", "mdp20", "drug,n=12", "drug,alpha=0", "drug,alpha=0.5", "drug", "polytope20")
 EARLY = 10  # seconds
 # Each run has a process of its own, in whichever installation.
 RUN = """

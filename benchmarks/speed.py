@@ -45,7 +45,7 @@ def cold_suggest(problem: infoblend.Problem, policy: str) -> infoblend.Suggestio
 
 def unit() -> None:
     heading("instance", "programs", "baseline, s", "`unit`, s", "ratio", "largest difference")
-    for name, sampled in (("drug,alpha=0", 40), ("drug", 40), ("mdp10", 20), (DENSE, 5)):
+    for name, sampled in (("drug,alpha=0", 40), ("drug", 40), ("mdp20", 20), (DENSE, 5)):
         problem = problem_named(name)
         size, baseline = len(problem.variables), Baseline(problem)
         blends = np.eye(size)[np.linspace(0, size - 1, sampled).astype(int)]
@@ -64,7 +64,7 @@ def unit() -> None:
 
 def ascent() -> None:
     heading("instance", "blends", "baseline scoring them, s", "whole `suggest`, s", "improvement")
-    for name, count in (("drug", 5), ("mdp10", 5), (DENSE, 1)):
+    for name, count in (("drug", 5), ("mdp20", 5), (DENSE, 1)):
         problem = problem_named(name)
         baseline, best = Baseline(problem), infoblend.suggest(problem)
         agree(best.improvement, baseline.improvement(best.u))
@@ -78,8 +78,8 @@ def ascent() -> None:
 def relaxations() -> None:
     heading("instance", "relaxation", "backend", "status", "certified bound", "seconds")
     for name, relaxation, backend in (
-        ("mdp10", "printed", "clarabel"),
-        ("mdp10", "compact", "clarabel"),
+        ("mdp20", "printed", "clarabel"),
+        ("mdp20", "compact", "clarabel"),
         ("drug", "compact", "scs"),
     ):
         result = infoblend.bound(
@@ -111,7 +111,7 @@ def building() -> None:
         "ours to solver data, ms",
         "with the solver's set-up, ms",
     )
-    for name in ("mdp10", "drug"):
+    for name in ("mdp20", "drug"):
         problem, rule = problem_named(name), lower_rule(5)
         formulator = Formulator(Criterion(problem, infoblend.Settings()))
         roots = [
@@ -141,7 +141,7 @@ def building() -> None:
                     partial(_relaxation_program, formulator, form, rule),
                 )
         for form, (theirs, ours) in pairs.items():
-            if name == "mdp10":
+            if name == "mdp20":
                 agree(
                     solve(ours(), settings=infoblend.Settings(tolerance=1e-7)).objective,
                     theirs().solve("CLARABEL"),
@@ -153,7 +153,7 @@ def building() -> None:
                     lambda make=ours, to=solver: open_backend(to).load(
                         presolve(make()).reduced, Options(1e-7)
                     ),
-                    repeats=7 if name == "mdp10" or form in ("robust", "one-point") else 2,
+                    repeats=7 if name == "mdp20" or form in ("robust", "one-point") else 2,
                 )
                 row([name, form, solver, *(round(1e3 * seconds, 1) for seconds in times)])
 

@@ -11,10 +11,10 @@ FIGURES = {
     "drug,alpha=0.5": (5.886294, 0.382097, 0.709163, 0.702714, 0.9376),
     "drug": (5.818945, 0.215299, 0.559972, 0.547949, 0.963),
     "drug,n=12": (5.590858, 0.232438, 0.429177, 0.401267, 0.8854),
-    "mdp4": (67.458126, 2.778294, 4.91983, 4.727297, 8.4106),
-    "mdp10,alpha=0": (60.576081, 1.536545, 2.76382, 2.643532, 2.7503),
-    "mdp10": (56.757733, 0.861437, 2.268167, 2.208258, 3.9745),
-    "mdp10b": (64.41013, 1.45982, 3.465723, 3.428427, 5.3304),
+    "mdp8": (67.458126, 2.778294, 4.91983, 4.727297, 8.4106),
+    "mdp20,alpha=0": (60.576081, 1.536545, 2.76382, 2.643532, 2.7503),
+    "mdp20": (56.757733, 0.861437, 2.268167, 2.208258, 3.9745),
+    "mdp20b": (64.41013, 1.45982, 3.465723, 3.428427, 5.3304),
     "polytope20,alpha=0": (12.755, 29.085446, 38.460641, 36.909142, 43.9096),
     "polytope20": (-5.558791, 23.716753, 34.397531, 33.476717, 56.79),
 }
@@ -65,7 +65,7 @@ def test_compact(name):
 
 
 @needs("cyipopt")
-@pytest.mark.parametrize("name", ["mdp10", "mdp10,alpha=0", "drug,n=12", "drug"])
+@pytest.mark.parametrize("name", ["mdp20", "mdp20,alpha=0", "drug,n=12", "drug"])
 def test_qcqp(name):
     assert (
         ib.suggest(instance(name), policy="qcqp", backend="pyomo:ipopt").improvement
@@ -73,6 +73,6 @@ def test_qcqp(name):
     )
 
 
-def test_best_closes_mdp4():
-    result = ib.bound(instance("mdp4"), relaxation="best")
-    assert EXPECTED["mdp4"]["best_5"] <= result.bound <= 1.01 * EXPECTED["mdp4"]["best_5"]
+def test_best_closes_mdp8():
+    result = ib.bound(instance("mdp8"), relaxation="best")
+    assert EXPECTED["mdp8"]["best_5"] <= result.bound <= 1.01 * EXPECTED["mdp8"]["best_5"]
