@@ -14,7 +14,7 @@ LEAST_SHOWN = 0.01  # percent; a logarithmic axis has no zero
 # Each relaxation's caption, and how far that stands from its marker, in points.
 CAPTIONS = {
     "printed-reduced": ("the paper's SDP", (9, 3)),
-    "cuts+ball-cuts+wedge": ("with our cuts", (-6, -19)),
+    "cuts+ball-cuts+wedge": ("cuts+ball-cuts+wedge", (-6, -19)),
     "disjunctive": ("disjunctive", (9, -4)),
     "best": ("branch and bound, stopped below 1%", (-9, -9)),
     "order-2": ("order 2", (-9, -4)),

@@ -57,9 +57,14 @@ def bound(
     config: o.Config = None,
     time_limit: o.TimeLimit = None,
     tolerance: o.Tolerance = None,
+    verbose: Annotated[
+        bool, Option("--verbose", help="Also say where the gap comes from.")
+    ] = False,
     as_json: o.Json = False,
 ) -> None:
     """A certified upper bound on any blend's improvement."""
+    from infoblend._proofs.bounds.result import with_diagnostics
+
     with output.shown_if_interrupted(as_json=as_json), working() as progress:
         result = infoblend.bound(
             infoblend.load(file),
@@ -77,7 +82,7 @@ def bound(
             settings=o.settings_from(config, time_limit=time_limit, tolerance=tolerance),
             progress=progress,
         )
-    output.show(result, as_json=as_json)
+    output.show(with_diagnostics(result) if verbose and not as_json else result, as_json=as_json)
 
 
 def verify(

@@ -211,8 +211,8 @@ def suggest(
             `true` each program picks its own knots by default.
         interleave: Give every interleave-th step to `eig`, so that everything is learnt in the end.
         step: How many measurements came before. A campaign counts them itself.
-        certify: Also prove how far from the best blend this can be.
-        true: Prove that for the true expected improvement, and not for its quantization.
+        certify: Also bound how far from the best blend this can be.
+        true: Bound that for the true expected improvement, and not for its quantization.
         certificate: Prove it in exact arithmetic, and write the proof to this file, as for `bound`.
         gap: Certifying stops once the bound is within this share of the best blend.
         workers: The processes that certifying uses. None takes every core.
@@ -234,7 +234,7 @@ def suggest(
     Raises:
         InputError: An argument is wrong, or the policy cannot keep to the measurement set.
         SolverError: No solver gave an answer that passed the checks.
-        KeyboardInterrupt: On Ctrl-C. If a bound was proved by then, its `result` has the answer.
+        KeyboardInterrupt: On Ctrl-C. If there was a bound by then, its `result` has the answer.
 
     Examples:
         >>> import infoblend as ib

@@ -93,3 +93,12 @@ def test_another_programs_solution_is_refused():
         ib.read_relaxation(MDP, "cuts", solve(ib.formulate(MDP, "compact")))
     with pytest.raises(ib.InputError, match="Choose from"):
         ib.read_relaxation(MDP, "robust")
+
+
+def test_bound_says_how_to_narrow_a_gap_and_keeps_its_diagnostics_for_verbose(cli):
+    command = "bound", "example:mdp,n=4", "--points"
+    brief, verbose = cli(*command, 3).out, cli(*command, 3, "--verbose").out
+    assert "--relaxation best" in brief.splitlines()[1]
+    assert "eigenvector" not in brief
+    assert "1.77 is from understated risk" in verbose
+    assert "To narrow" not in cli(*command, 1).out

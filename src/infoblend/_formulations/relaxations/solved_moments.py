@@ -20,8 +20,8 @@ class GapTerms:
     Attributes:
         risk: The risk that is not charged: what the relaxation's own decisions would lose to risk
             after a real measurement, less what it charges them.
-        moments: The rest of its excess over the best blend, which comes of moments that are no
-            point's.
+        moments: The rest of its excess over the best blend, which comes of moments that mix
+            several points, and so have a rank above 1.
         solver: The certified bound, less the solver's objective.
         quantizer: The best blend's score at the relaxation's outcomes, less its true improvement.
             A quantizer understates, so this is negative, and no part of a gap at fixed points.
@@ -42,8 +42,8 @@ class GapTerms:
 
     def __str__(self) -> str:
         text = (
-            f"the gap is {self.risk:.3g} of risk that is not charged, {self.moments:.3g} of "
-            f"moments of no real blend, and {self.solver:.1g} from the solver"
+            f"of the gap, {self.risk:.3g} is from understated risk, {self.moments:.3g} from "
+            f"moments of rank above 1, and {self.solver:.1g} from the solver"
         )
         if self.quantizer >= 0:
             return f"{text}; the knots add {self.quantizer:.3g}"

@@ -43,7 +43,7 @@ def bound(
     settings: Settings | None = None,
     progress: Progress | None = None,
 ) -> Bound:
-    """Prove that no blend improves by more than some number.
+    """Certify that no blend improves by more than some number.
 
     Args:
         problem: It needs a noise variance, and a bounded polytope.
@@ -74,7 +74,7 @@ def bound(
     Raises:
         InputError: An argument is wrong, the problem is too large, or a family is false.
         SolverError: No solver gave a usable answer, or a real blend refuted the bound.
-        KeyboardInterrupt: On Ctrl-C. If a bound was proved by then, its `result` holds that.
+        KeyboardInterrupt: On Ctrl-C. If there was a bound by then, its `result` holds that.
 
     See Also:
         `verify` checks a certificate, and `formulate` gives a relaxation as a program.

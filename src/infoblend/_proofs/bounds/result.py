@@ -40,7 +40,7 @@ class Milestone:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Bound(Result):
-    """A proof that no blend improves by more than some number, from `bound`.
+    """A number that no blend's improvement can pass, from `bound`.
 
     Attributes:
         bound: That number.
@@ -99,25 +99,37 @@ class Bound(Result):
     gap_terms: GapTerms | None = None
 
     def _body(self) -> list[str]:
-        lines = [
-            bound_sentence(self, "the best blend found"),
-            f"  relaxation {self.relaxation}, {counted(self.programs, 'program')} on "
-            f"{self.backend}, {self.seconds:.1f} s",
-        ]
-        if self.tight:
-            lines.append("  the relaxation is tight: its optimum is that of a real blend")
-        elif self.gap_terms is not None:
-            lines.append(f"  {self.gap_terms}")
-        if (rounding := self.rounding) is not None:
-            lines += [
-                f"  top eigenvector {rounding.eigenvector:.6g}, polished "
-                f"{rounding.eigenvector_polished:.6g}; "
-                f"randomised {rounding.randomised:.6g}, polished "
-                f"{rounding.randomised_polished:.6g}",
-                f"  the mean of ddᵀ has rank {rounding.rank}; its spectrum starts "
-                + ", ".join(f"{value:.3f}" for value in rounding.spectrum[:5]),
-            ]
+        lines = [bound_sentence(self, "the best blend found")]
+        if self.gap > _WORTH_SAYING and self.relaxation not in ("best", "slices", "enumeration"):
+            lines.append("To narrow that gap, branch and bound with --relaxation best.")
+        elif self.gap > _WORTH_SAYING and self.programs > 1:
+            lines.append("To narrow that gap, give a smaller --gap or a longer --time-limit.")
         return [*lines, "Best blend found:", self._table(self.u)]
+
+    def _details(self) -> str:
+        programs = counted(self.programs, "program")
+        return f"relaxation {self.relaxation}, {programs} on {self.backend}, {self.seconds:.1f} s"
+
+
+def with_diagnostics(found: Bound) -> str:
+    """The answer as it prints, with what the first program says of where the gap comes from."""
+    lines = []
+    if found.tight:
+        lines.append("  the relaxation is tight: its optimum is that of a real blend")
+    elif found.gap_terms is not None:
+        lines.append(f"  {found.gap_terms}")
+    if (rounding := found.rounding) is not None:
+        lines += [
+            f"  its top eigenvector improves by {rounding.eigenvector:.6g}, "
+            f"and by {rounding.eigenvector_polished:.6g} after a local search",
+            f"  its randomised rounding improves by {rounding.randomised:.6g}, "
+            f"and by {rounding.randomised_polished:.6g} after a local search",
+            f"  the mean of ddᵀ has rank {rounding.rank}; its spectrum starts "
+            + ", ".join(f"{value:.3f}" for value in rounding.spectrum[:5]),
+        ]
+    return "\n".join(
+        [repr(found), *(["Diagnostics of the first program:", *lines] if lines else [])]
+    )
 
 
 def relative_gap(limit: float, value: float) -> float:

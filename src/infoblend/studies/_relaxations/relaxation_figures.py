@@ -18,8 +18,8 @@ MOST_PANELS = 6
 LEAST_SHOWN = 0.1  # percent; a logarithmic axis has no zero
 LEAST_AGAINST_COST = 0.01
 TERMS = {
-    "gap_risk": "risk not charged",
-    "gap_moments": "moments of no real blend",
+    "gap_risk": "understated risk",
+    "gap_moments": "moments of rank above 1",
     "gap_quantizer": "quantizer",
 }
 AXES = {
