@@ -27,7 +27,8 @@ def runnable(page):
 )
 def test_examples(cli, page):
     """A titled block is a file, `console` holds commands and their output, and `pycon` Python."""
-    shutil.copytree(ROOT / "docs" / "examples", ".", dirs_exist_ok=True)
+    examples = ROOT / "docs" / "examples"
+    shutil.copytree(examples, "docs/examples" if page.parent == ROOT else ".", dirs_exist_ok=True)
     names = {}
     checker = doctest.OutputChecker()
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -49,7 +50,7 @@ def test_examples(cli, page):
             for command, _, shown in (
                 part.partition("\n") for part in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]
             ):
-                command, _, target = command.partition(" > ")
+                command, _, target = command.removeprefix("./run ").partition(" > ")
                 code = int(command.partition("# exits with ")[2] or 0)
                 out = cli(*shlex.split(command, comments=True)[1:], code=code).out
                 if target:
@@ -57,10 +58,26 @@ def test_examples(cli, page):
                 assert not shown.strip() or checker.check_output(shown, out, flags), out
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
-        assert (page.parent / target).exists(), target
+    text = BLOCK.sub("", page.read_text("utf-8"))
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def test_the_tutorials_and_guides_stay_short():
+    docs = ROOT / "docs"
+    index = (docs / "index.md").read_text("utf-8")
+    menus = dict(re.findall(r":caption: (\w+)\n([^`]+)", index))
+    names = (menus["Tutorials"] + menus["Guides"]).split()
+    assert sum(len((docs / f"{name}.md").read_text("utf-8").split()) for name in names) < 14_000
 
 
 def test_the_readme_leads_to_every_page():

@@ -1,4 +1,4 @@
-"""How the solvers behind CVXPY are told their options. docs/solvers.md has the table."""
+"""How the solvers behind CVXPY are told their options. docs/backends.md has the table."""
 
 import math
 import os

@@ -1,4 +1,4 @@
-"""The disjunctive relaxation, as the forms that it multiplies. docs/bounds.md derives it.
+"""The disjunctive relaxation, as the forms that it multiplies. docs/derivations.md derives it.
 
 Each outcome has the variables (1, z, e, g, s, w). With y = (1, z) and v = removable·y, the last
 three are g = eᵀv, the deviation s that a measurement leaves, and the part w = v − g·e that it

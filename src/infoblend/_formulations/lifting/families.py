@@ -1,4 +1,4 @@
-"""Our own families of constraints. docs/bounds.md proves each.
+"""Our own families of constraints. docs/derivations.md proves each.
 
 All but the wedge multiply two true inequalities. Linear times linear is the reformulation-
 linearisation technique, RLT (Sherali and Alameddine, 1992). Linear times a second-order cone is

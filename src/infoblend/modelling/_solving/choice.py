@@ -14,7 +14,7 @@ from infoblend.modelling._solving.registry import open_backend
 from infoblend.modelling._solving.session import takes_quadratics
 from infoblend.modelling._solving.settings import DEFAULTS, Class, Settings, named_solver, unable
 
-# Interior-point work grows as the cube of each packed block; see docs/solvers.md.
+# Interior-point work grows as the cube of each packed block; see docs/backends.md.
 _INTERIOR_POINT_WORK = 1e9
 # A singular objective that was printed to six digits can be this far from convex. A QP solver may
 # try it, and its answer then counts as a local optimum.
