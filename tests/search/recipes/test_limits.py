@@ -88,6 +88,11 @@ def test_a_limit_that_nothing_meets_is_named_with_the_nearest_recipe():
     assert alone.x[0] == pytest.approx(1)
 
 
+def test_the_nearest_recipe_is_not_merely_the_least_known():
+    assert ib.decide(fired(["crack <= -500"])).x[:2] == pytest.approx([0, 0], abs=0.1)
+    assert ib.decide(fired(["crack >= 500"])).x[:2] == pytest.approx([1, 1], abs=0.1)
+
+
 def test_choices_and_steps_keep_to_the_limits():
     stock = {"hot": [0.9, 1], "warm": [0.5, 1], "cool": [0.1, 1]}
     assert ib.decide(fired(["crack <= 5"], choices=stock)).item == "warm"

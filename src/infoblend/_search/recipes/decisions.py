@@ -84,6 +84,12 @@ class RecipeDecisions:
         rows = [limit.margins(*self.limits[limit].moments(recipes)) for limit in limits]
         return np.asarray(np.reshape(rows, (len(limits), len(recipes))) - self.alpha)
 
+    def _slack(self, limit: Limit, recipes: Array) -> Array:
+        """The room in the response's own units. In deviations, the least known would seem near."""
+        means, variances = self.limits[limit].moments(recipes)
+        inside = np.minimum(means - limit.lower, limit.upper - means)
+        return np.asarray(inside - self.alpha * np.sqrt(variances))
+
     def _within_limits(self, pool: Array) -> tuple[Array, tuple[str, ...]]:
         """Impose the limits in turn, the easiest first, until one cannot be met."""
         met: list[Limit] = []
@@ -92,11 +98,14 @@ class RecipeDecisions:
             def room(recipes: Array, limit: Limit = limit) -> Array:
                 return np.asarray(self._room([limit], recipes)[0])
 
-            if not self.is_exact and (room(pool) >= 0).sum() < _STARTS:
-                pool = self._with_peaks(pool, room, partial(self._room, met) if met else None)
+            margins = partial(self._room, met) if met else None
+            slack = partial(self._slack, limit)
+            for objective, enough in () if self.is_exact else ((room, _STARTS), (slack, 1)):
+                if (room(pool) >= 0).sum() < enough:
+                    pool = self._with_peaks(pool, objective, margins)
             if (rooms := room(pool)).max() < 0:
                 beside = f", together with {listing(map(str, met))}" if met else ""
-                return pool[[rooms.argmax()]], (
+                return pool[[slack(pool).argmax()]], (
                     f"Warning: no recipe was found that is {100 * ndtr(self.alpha):.4g}% sure of "
                     f"{limit}{beside}. This one comes nearest. Loosen it, or make more runs.",
                 )
