@@ -37,6 +37,17 @@ def test_init_takes_a_limit(tmp_path, sign):
     assert "sheet.csv: crack (%) has no reading in row 2." in decision.notes
 
 
+def test_a_limit_does_not_take_an_input_out_of_the_recipe(tmp_path):
+    mixtures = ["sand,clay,strength", "100,0,3", "0,100,5", "47,53,4.2", "21,79,4.5", "83,17,3.3"]
+    with pytest.raises(ib.InputError, match="'clay' looks like an ingredient"):
+        started(tmp_path, mixtures, limits=["clay <= 30"])
+    rows = [f"{row},{k % 3 if k else 'coats'}" for k, row in enumerate(tiles())]
+    with pytest.raises(ib.InputError, match=r"a setting.*--role 'temp \(C\)=response'"):
+        started(tmp_path, rows, limits=["temp <= 150"])
+    roles = [("temp", "response"), ("coats", "setting"), ("crack", "label")]
+    assert started(tmp_path, rows, limits=["temp <= 150"], roles=roles).problem.limits
+
+
 def test_a_worksheet_takes_the_readings_even_late(limited, tmp_path):
     path = tmp_path / "week.csv"
     limited.suggest_batch(2, samples=8, worksheet=path)

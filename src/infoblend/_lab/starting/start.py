@@ -1,6 +1,7 @@
 """Settle what each column is, and write the problem file."""
 
 import os
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -136,6 +137,7 @@ class _Reader:
             results = [self._table.cells(j) for j, kind in settled.items() if kind == "outcome"]
             if (runs := sum(map(is_number, results[0]))) > 2 * MOST_RUNS:
                 check_smooth_size(np.zeros((runs, len(self._table.rows[0]) - len(results))))
+        self._refuse_limits_on_inputs(settled)
         while True:
             draft = self._draft(settled)
             read_sheet(self._table, draft.layout(), strict=True)  # a bad cell comes first
@@ -149,6 +151,27 @@ class _Reader:
             if ask is None:
                 raise InputError(" ".join(map(str, questions)))
             settled.update(ask(questions[0]).kinds)
+
+    def _refuse_limits_on_inputs(self, settled: Settled) -> None:
+        """A limit makes its column a response, so an input would drop out of the recipe."""
+        limited = {self._table.column(limit.response) for limit in self._limits}
+        limited -= {self._table.column(name) for name, _ in self._answers.roles}
+        if not limited:
+            return
+        roles = self._draft({j: kind for j, kind in settled.items() if j not in limited}).roles
+        for j in sorted(limited):
+            role, name = roles[j], self._table.heading(j)
+            is_plain = role.kind == "ingredient" or "name" in role.sources
+            is_an_input = role.is_number_to_choose and "response" not in role.rivals
+            if is_an_input and (is_plain or self._columns[j].has_few_levels):
+                flag = shlex.quote(f"{name}=response")
+                raise InputError(
+                    printable(
+                        f"a limit is for a measured column, and {name!r} looks like "
+                        f"{role.description}. Leave that limit out, and edit lower and upper in "
+                        f"the file. If it is measured, add --role {flag}."
+                    )
+                )
 
     def with_its_response(self, draft: Draft) -> Draft:
         if self._answers.response is not None:
