@@ -21,6 +21,7 @@ def proof(tmp_path):
 
 def proved(program, proof, **options):
     solution = solve(program, certificate=proof, **options)
+    assert solution.status != "failed", solution.message
     assert verify(program, proof).bound == solution.bound
     return solution
 
@@ -121,6 +122,27 @@ def test_it_proves_that_nothing_is_feasible(rules, proof):
     model.require(rules(x))
     found = proved(model.minimise(x[0] * x[2]), proof)
     assert (found.status, found.x, found.bound) == ("infeasible", None, np.inf)
+
+
+@pytest.mark.parametrize(
+    ("state", "least"),
+    [
+        (lambda x: ([x >= 0, x <= 1e6, x[0] * x[1] >= 1], x.sum()), 2),
+        (lambda x: ([x**2 == 1, x[0] * x[1] <= 0], 0 * x[0]), 0),
+        (lambda x: ([], 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2), 0),
+        (lambda x: ([(x**4).sum() <= 2], x.sum()), -2),
+        (lambda x: ([((x - 1e8) ** 2).sum() <= 1], (x[0] - 1e8) * (x[1] - 1e8)), -0.5),
+        (lambda x: ([x >= 0, x <= [3, 4], x[0] * x[1] >= 2], norm(x)), 2),
+    ],
+    ids=["wide", "no objective", "Rosenbrock", "quartic", "far", "norm"],
+)
+def test_awkward_ranges(state, least, proof):
+    model = Builder()
+    rules, objective = state(model.variable(2))
+    model.require(rules)
+    found = proved(model.minimise(objective), proof)
+    assert (found.status, found.objective) == ("optimal", pytest.approx(least, rel=1e-4, abs=1e-6))
+    assert least - 3e-4 <= found.bound <= least
 
 
 def test_a_time_limit_leaves_a_point_and_a_proved_bound(proof):

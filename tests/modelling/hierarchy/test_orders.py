@@ -79,6 +79,14 @@ def test_a_level_set_limits_the_variables():
     assert 2 - 1e-6 < read(model.minimise(sum_squares(x))).bound <= 2
 
 
+def test_rosenbrocks_valley_is_bounded_with_no_limits():
+    model = Builder()
+    x, y = model.variable(2)
+    found = read(model.minimise(100 * (y - x**2) ** 2 + (1 - x) ** 2))
+    assert -1e-5 < found.bound <= 0
+    assert [one[:2] for one in found.minimisers] == [pytest.approx([1, 1], abs=1e-5)]
+
+
 def test_a_point_that_is_not_feasible_says_so():
     model = Builder()
     x = model.variable(3)

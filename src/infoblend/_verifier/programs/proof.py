@@ -39,18 +39,19 @@ def proved(lifted: Stated, written: Stated, certificate: dict[str, Any]) -> Prov
     known = list(_non_negative(lifted))
     known += _non_negative(written) if written.variables != lifted.variables else []
     used, cutoff = variables_of([*known, lifted.gain]), -math.inf
+    level: list[Polynomial] = []
     if certificate["cutoff"] is not None:  # a point that gains less is within the bound anyway
         cutoff = floats([certificate["cutoff"]], 1)[0]
-        known += [
-            {**one.gain, (): one.gain.get((), 0) - rational(cutoff)} for one in (lifted, written)
-        ]
+        for one in (written, lifted):
+            known.append({**one.gain, (): one.gain.get((), 0) - rational(cutoff)})
+        level = known[-1:]
     known += [{(j,): fmpq(sign)} for j in box if j not in used for sign in (1, -1)]  # as well 0
     with ctx.workprec(PRECISION):
         if not is_feasible_within(box, known, lifted.integers):
             return Proved(float(cutoff), 1)
     if "tree" not in certificate:
         return Proved(float(max(cutoff, Identity(stated, box, certificate["identity"]).bound())), 1)
-    cells = Cells(stated, box)
+    cells = Cells(stated, box, level)
     return Proved(float(max(cutoff, cells.bound(certificate["tree"]))), cells.count)
 
 

@@ -7,7 +7,7 @@ result outwards.
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from flint import arb, fmpq, fmpq_mat, fmpq_poly
 
@@ -40,7 +40,7 @@ def is_feasible_within(claimed: Box, known: Sequence[Polynomial], integers: Sequ
     moved: list[Polynomial] = []
 
     def limits(number: int) -> Iterator[Limit]:
-        for one in known:
+        for one in sorted(known, key=len):
             yield from _linear_terms(one, box, {})
         for one in curved if number == 1 else ():
             yield from _ellipsoid(one)
@@ -50,17 +50,19 @@ def is_feasible_within(claimed: Box, known: Sequence[Polynomial], integers: Sequ
         for one in curved if number % 6 == 5 else ():
             yield from _even_powers(one, box)
 
-    for number in range(_PASSES):
-        for j, sign, value in limits(number):
-            end = rounded_up(fmpq(value.floor()) if j in whole else value)
-            low, high = box[j]
-            box[j] = (low, min(high, end)) if sign > 0 else (max(low, -end), high)
-            if box[j][0] > box[j][1]:
-                return False
-        outside = [j for j, (low, high) in claimed.items() if box[j][0] < low or box[j][1] > high]
+    outside = set(claimed)
+    for j, sign, value in chain.from_iterable(map(limits, range(_PASSES))):
+        end, (low, high) = rounded_up(fmpq(value.floor()) if j in whole else value), box[j]
+        low, high = box[j] = (low, min(high, end)) if sign > 0 else (max(low, -end), high)
+        if low > high:
+            return False
+        if j in outside and claimed[j][0] <= low and high <= claimed[j][1]:
+            outside.remove(j)
         if not outside:
-            return True
-    raise NotProvedError(f"the range of variable {outside[0]} does not follow from the constraints")
+            break
+    if outside:
+        raise NotProvedError(f"the range of variable {min(outside)} does not follow")
+    return True
 
 
 def _size(box: Box, j: int) -> float:

@@ -27,7 +27,7 @@ _LEAST_NORM = 1e-9  # of a form's terms before they cancel
 class Cells:
     """Each polynomial is a matrix, or a form, of [1, x − origin]."""
 
-    def __init__(self, stated: Stated, box: Box) -> None:
+    def __init__(self, stated: Stated, box: Box, level: list[Polynomial]) -> None:
         self._ends = floats([box[j] for j in stated.variables], -1, 2).T
         self._origin = np.clip(0.0, *self._ends)
         self._numbers = {j: k + 1 for k, j in enumerate(stated.variables)}
@@ -52,14 +52,16 @@ class Cells:
             self._forms([p for p, _ in linear]),
             list(map(self._forms, stated.cones)),
         )
-        self._equal = np.array([equal for _, equal in linear], bool)
-        self._level = np.array([equal for _, equal in curved], bool)
+        self._linear_equal = np.array([equal for _, equal in linear], bool)
+        self._curved_equal = np.array([equal for _, equal in curved], bool)
         constrained = variables_of([p for p, _ in linear + curved]).union(
             *map(variables_of, stated.cones)
         )
         self._convex = [
             j not in constrained and stated.gain.get((j, j), 0) >= 0 for j in stated.variables
         ]
+        # Narrowing may also use that the gain is at least the cutoff.
+        self._narrowing = joined(self._curved, self._matrices(level))
         self.count = 0
 
     @np.errstate(all="ignore")  # what overflows is refused
@@ -122,11 +124,11 @@ class Cells:
     def _narrowed(self, box: Any) -> Any:
         """Each term that is linear in u must make up for the most that the others can be."""
         chart, free = self._chart(box)
-        linear, curved = self._linear @ chart, chart.T @ self._curved @ chart
+        linear, curved = self._linear @ chart, chart.T @ self._narrowing @ chart
         count, low, high = int(free.sum()), np.full(free.sum(), -1.0), np.ones(free.sum())
         for sign, rows, matrices in (
             (1.0, slice(None), slice(None)),
-            (-1.0, self._equal, self._level),
+            (-1.0, self._linear_equal, np.flatnonzero(self._curved_equal)),
         ):
             inner = curved[matrices] * sign
             sizes = inner[:, 1:, 1:].sizes()
@@ -159,7 +161,7 @@ class Cells:
             cones[k] *= _inverse_norms(cones[k].middle[None], (np.abs(one.middle) @ terms)[None])
 
         weights = floats(proof["quadratics"], len(curved))
-        require((weights[~self._level] >= 0).all(), "a multiplier is negative")
+        require((weights[~self._curved_equal] >= 0).all(), "a multiplier is negative")
         added = Intervals.of(weights) @ Intervals(
             *(a.reshape(-1, order**2) for a in (curved.middle, curved.radius))
         )
@@ -167,7 +169,9 @@ class Cells:
         total = gain + Intervals(
             added.middle.reshape(order, order), added.radius.reshape(order, order)
         )
-        total += linear[self._equal].T @ floats(proof["equalities"], self._equal.sum(), order)
+        total += linear[self._linear_equal].T @ floats(
+            proof["equalities"], self._linear_equal.sum(), order
+        )
         binary = 1 + np.flatnonzero((self._whole & (box[1] == box[0] + 1))[free])  # u² = 1
         on_squares = np.zeros(order)
         on_squares[binary] = floats(proof["binaries"], len(binary))
@@ -176,7 +180,7 @@ class Cells:
         total -= (Intervals.of(on_squares) @ np.ones(order)) * np.outer(identity[0], identity[0])
 
         sides = np.vstack([identity[0], identity[0] + identity[1:], identity[0] - identity[1:]])
-        factors = joined(Intervals.of(sides), linear[~self._equal])
+        factors = joined(Intervals.of(sides), linear[~self._linear_equal])
         known = Constraints(
             factors, cones, Equalities.of(order, []), (1, order - 1), (1, 0), (1, order - 1)
         )

@@ -50,34 +50,35 @@ class BranchAndBound(Backend):
 
     def run(self) -> Claim:
         program, options = self._program, self._options
-        clock, self._statement = Clock(options.time_limit, options.progress), statement_of(program)
+        clock, proving = (
+            Clock(options.time_limit, options.progress),
+            options.certificate is not None,
+        )
+        # Only a proof needs a file's exact decimals, which a copy of the program lacks.
+        self._statement = statement_of(program if proving else replace(program))
         statement, columns = self._statement, self._statement.variables
-        box, cutoff = provable_box(program, statement, enclosing_box(program, statement), None)
+        box, _ = provable_box(program, statement, enclosing_box(program, statement), None)
         if (box[0] > box[1])[columns].any():
             box = np.nan_to_num(box[0], neginf=-1e300), np.nan_to_num(box[1], posinf=1e300)
-            return self._claim(box, None, None, None, "the ranges of the variables conflict")
+            return self._claim(box, None, None, "the ranges of the variables conflict")
         unlimited = replace(program, limits=None)  # they are not imposed, so they may be false
         form = standard_form(unlimited, statement.unlifted(), box)
         best = Incumbent(unlimited, form, columns, self._gap)
         best.search_at_random()
         if not np.isfinite(box[1] - box[0])[columns].all():
             best.search_at_random(_MORE_STARTS if best.x is None else 1)
-            cutoff = None if best.x is None else best.gain - 1e-3 * best.unit
-            box, cutoff = provable_box(program, statement, box, cutoff)
+            box, _ = provable_box(program, statement, box, None if best.x is None else best.cutoff)
             refuse_unlimited(program, columns, box, "branch-and-bound")
         ends = np.array(box)[:, columns]
-        proving = options.certificate is not None
         search = SpatialSearch(DenseProgram.of(statement, ends), ends, best, clock, proving=proving)
         try:
             branch_and_bound(search.tree, search, Resources(workers=self._workers), clock)
         except KeyboardInterrupt:
             self._options = replace(options, certificate=None)
             lost = ", with no certificate written" * proving
-            raise Interrupted(
-                self._claim(box, cutoff, best, search, "interrupted" + lost)
-            ) from None
+            raise Interrupted(self._claim(box, best, search, "interrupted" + lost)) from None
         ending = "out of time" if clock.expired else "a box is too small to split"
-        return self._claim(box, cutoff, best, search, ending)
+        return self._claim(box, best, search, ending)
 
     def version(self) -> str:
         from infoblend import __version__
@@ -87,7 +88,6 @@ class BranchAndBound(Backend):
     def _claim(
         self,
         box: tuple[Array, Array],
-        cutoff: float | None,
         best: Incumbent | None,
         search: SpatialSearch | None,
         ending: str,
@@ -95,12 +95,9 @@ class BranchAndBound(Backend):
         """`ending` says why it stopped, if the gap is still open."""
         program, x, cells = self._program, best.x if best else None, search.solved if search else 0
         gain = -math.inf if search is None else search.tree.bound
-        excess = best.gain - gain if best is not None and best.x is not None else 0.0
-        if best is not None and excess > 0:  # a point within the tolerance may be in no cell
-            gain = best.gain
-        if best is not None and excess > self._gap * best.unit:
-            status, ending = Status.INACCURATE, "a nearly feasible point beats every feasible one"
-        elif gain == -math.inf:
+        if best is not None:  # a point that is feasible within a tolerance may lie in no cell
+            gain = max(gain, best.gain)
+        if gain == -math.inf:
             status, ending = Status.INFEASIBLE, "no cell holds a point" if search else ending
         elif best is not None and gain <= best.enough:
             status, ending = Status.OPTIMAL, f"the gap is within {self._gap:g}"
@@ -112,6 +109,7 @@ class BranchAndBound(Backend):
 
             loss = 0.01 * self._gap * (best.unit if best and best.unit else abs(gain))
             tree = {"tree": list(search.steps(loss)) if search else []}
+            cutoff = best.cutoff if best and x is not None else None
             bound = write_certificate(path, program, self._statement, box, cutoff, x, tree)
         used = {"gap": self._gap, "workers": self._workers}
         return Claim(

@@ -88,13 +88,22 @@ class DenseProgram:
         chart[1:, 0] = (box - self.origin).mean(axis=0)
         return chart[:, np.append(True, box[0] < box[1])]
 
-    def narrowed(self, box: Array) -> Array | None:
-        """One pass of bound propagation, which errs on the wide side. None means no point."""
+    def narrowed(self, box: Array, cutoff: float) -> Array | None:
+        """One pass of bound propagation, which errs on the wide side. None means no point.
+
+        A point that gains less than the cutoff does not count.
+        """
+        quadratics, equal = self.curved, np.append(self.linear_equal, self.curved_equal)
+        if cutoff > -math.inf:
+            quadratics, equal = (
+                np.concatenate([quadratics, self.gain[None]]),
+                np.append(equal, False),
+            )
+            quadratics[-1, 0, 0] -= cutoff - ROUNDING * (abs(cutoff) + abs(self.gain[0, 0]))
         chart = self.chart(box)
         terms, count = np.abs(chart).sum(axis=1), chart.shape[1] - 1
-        linear, curved = self.linear @ chart, chart.T @ self.curved @ chart
-        sizes = np.append(np.abs(self.linear) @ terms, np.abs(self.curved) @ terms @ terms)
-        equal = np.append(self.linear_equal, self.curved_equal)
+        linear, curved = self.linear @ chart, chart.T @ quadratics @ chart
+        sizes = np.append(np.abs(self.linear) @ terms, np.abs(quadratics) @ terms @ terms)
         forms = np.vstack([linear, curved[:, 0] * np.append(1.0, np.full(count, 2.0))])
         squares = np.zeros((len(forms), count))
         squares[len(linear) :] = curved.diagonal(0, 1, 2)[:, 1:]

@@ -11,6 +11,7 @@ from infoblend.modelling._hierarchy.standard_form import StandardForm
 from infoblend.modelling._program.program import Program
 
 _FIRST_STARTS = 4
+_SPARE = 1e-6  # of the objective, by which the cutoff lies below the best gain
 _USED = 0.95  # of the gap; the rest is for rounding a certificate's multipliers
 
 
@@ -23,7 +24,7 @@ class Incumbent:
         self._program, self._form, self._columns, self._gap = program, form, columns, gap
         self._search, self._merit = LocalSearch(program, form), math.inf
         self.x: Array | None = None
-        self.gain = self.enough = -math.inf
+        self.gain = self.enough = self.cutoff = -math.inf
         self.unit = 0.0
 
     def search_at_random(self, count: int = _FIRST_STARTS) -> None:
@@ -64,3 +65,4 @@ class Incumbent:
             unit = gap_unit(self._program, point.x)
             self.x, self.gain, self.unit, self._merit = point.x, gain, unit, merit
             self.enough = gain + _USED * self._gap * unit
+            self.cutoff = max(self.cutoff, gain - _SPARE * unit)

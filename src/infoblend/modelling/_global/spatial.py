@@ -12,10 +12,11 @@ from infoblend._common.arrays import Array
 from infoblend._common.clock import Clock
 from infoblend.modelling._global.boxes import BoxRelaxation, DenseProgram, Proof
 from infoblend.modelling._global.incumbent import Incumbent
+from infoblend.modelling._global.products import Multipliers
 from infoblend.modelling._global.splitting import Iterate, rounds
 from infoblend.modelling._global.tree import Tree
 
-_MOST_PASSES, _WORTH_NARROWING = 6, 0.9
+_MOST_PASSES, _WORTH_NARROWING = 12, 0.9
 _MOST_ROUNDS, _WORTH_A_ROUND = 8, 0.3  # the second is a share of what a box's bound must yet lose
 _NEAREST_END = 0.6  # a split is no farther from the centre, as a share of the half-width
 _DRAWS = 32
@@ -72,7 +73,7 @@ class SpatialSearch:
         if cell.proof is not None and not cell.children:  # it came back whole
             return None
         self._out[id(cell)] = cell
-        known = cell.box, cell.start, self._widths, self.enough, seconds
+        known = cell.box, cell.start, self._widths, self._best.cutoff, self.enough, seconds
         return partial(_solve_box, id(cell), self._dense, *known)
 
     def successors(self, result: tuple[int, Solved]) -> list[Cell]:
@@ -122,28 +123,30 @@ def _solve_box(
     box: Array,
     start: Start | None,
     widths: Array,
+    cutoff: float,
     enough: float,
     seconds: float,
 ) -> tuple[int, Solved]:
     steps: list[list[Any]] = []
-    for _ in range(_MOST_PASSES if len(dense.linear) + len(dense.curved) else 0):
-        if (narrower := dense.narrowed(box)) is None:
+    for _ in range(_MOST_PASSES):
+        if (narrower := dense.narrowed(box, cutoff)) is None:
             return key, Solved(box, [*steps, ["empty"]])
         if (np.diff(narrower, axis=0) >= _WORTH_NARROWING * np.diff(box, axis=0)).all():
             break
         box, steps = narrower, [*steps, ["narrow", narrower.tolist()]]
-    relaxed, best = BoxRelaxation(dense, box), None
+    relaxed = BoxRelaxation(dense, box)
+    if (best := relaxed.proof(Multipliers.zero(relaxed.program))).bound <= enough:
+        return key, Solved(box, steps, best)
     iterates = rounds(relaxed.program, start and _warm(relaxed, start), Clock(seconds))
     for count, (found, iterate) in enumerate(iterates, 1):
-        proof, last = relaxed.proof(iterate.multipliers), math.inf if best is None else best.bound
-        best = proof if best is None or proof.bound < last else best
+        proof, last = relaxed.proof(iterate.multipliers), best.bound
+        best = proof if proof.bound < last else best
         estimate = relaxed.gain[0, 0] + relaxed.unit * found.estimate
         # More rounds can gain about as much as the bound is above the estimate.
         hoped = abs(best.bound - estimate) + (abs(last - proof.bound) if count > 1 else 0.0)
         room = best.bound - (enough if enough > -math.inf else relaxed.least)
         if best.bound <= enough or count == _MOST_ROUNDS or hoped < _WORTH_A_ROUND * room:
             break
-    assert best is not None
     moments = np.nan_to_num(relaxed.plane @ iterate.moments[0].astype(float) @ relaxed.plane.T)
     moments /= max(moments[0, 0], 0.1)
     mean = moments[0, 1:].clip(-1, 1)

@@ -241,6 +241,8 @@ class _Splitting:
 
     def _step_entries(self, values: Array) -> None:
         entries, duals, count = self._entries, self._entry_duals, self._entries.count
+        if not len(duals):
+            return
         change = values - self._x_entries
         reflected = values + change
         duals[:count] = -(entries.inverse @ reflected[:count])
@@ -317,10 +319,13 @@ class _Entries:
         self.touching = (involved * self.overlaps.diagonal()).astype(_SINGLE)
 
     def of(self, moments: Array) -> Array:
+        if not len(self.pairs.T):  # an empty sparse product costs as much as a small one
+            return np.zeros((0, len(moments)), _SINGLE)
         return np.asarray(self._matrix @ moments.reshape(len(moments), -1).T[self._places])
 
     def add(self, multipliers: Array, out: Array) -> None:
-        out.reshape(len(out), -1).T[self._places] += self._adjoint @ multipliers
+        if len(multipliers):
+            out.reshape(len(out), -1).T[self._places] += self._adjoint @ multipliers
 
 
 _entries_of = lru_cache(maxsize=1)(_Entries)

@@ -16,7 +16,8 @@ from infoblend.modelling._program.program import Program, split_bounds
 _FEASIBLE = 1e-7  # as `solve` measures it
 _PENALTY = 10.0  # on a constraint's miss, where it and the objective have weights up to 1
 _LARGEST = 300  # variables; each step of SLSQP takes the cube of this
-_STEPS = 100
+_STEPS, _NEWTON_STEPS = 100, 3
+_ROUNDING, _ACTIVE, _NEARLY = 1e-14, 1e-12, 1e-3  # values of a constraint with weights up to 1
 
 
 class Point(NamedTuple):
@@ -116,7 +117,23 @@ class LocalSearch:
                 constraints=constraints,
                 options={"maxiter": _STEPS, "ftol": 1e-15, **({} if constraints else {"gtol": 0})},
             ).x
-        return at(found)[1:] if largest(found) < 1e20 else point[1:]
+        return self._restored(at(found))[1:] if largest(found) < 1e20 else point[1:]
+
+    def _restored(self, point: Array) -> Array:
+        """Newton's steps back to the constraints, as SLSQP can stop a little outside them."""
+        equal, above = self._systems.values()
+        for _ in range(_NEWTON_STEPS):
+            values = np.append(equal.values(point), above.values(point))
+            active = (np.arange(len(values)) < equal.count) | (values < _ACTIVE)
+            if not _ROUNDING < largest(values[active]) < _NEARLY:
+                break
+            slopes = np.vstack([equal.jacobian(point), above.jacobian(point)])[active]
+            x, (lower, upper) = self._form.centre + self._form.radius * point[1:], self._bounds
+            inside = np.minimum(x - lower, upper - x) > _ACTIVE * self._form.radius
+            moving = 1 + self._free[inside[self._free]]
+            point[moving] -= np.linalg.lstsq(slopes[:, moving], values[active], rcond=1e-10)[0]
+            point[1:] = self.snapped(point[1:])
+        return point
 
     def checked(self, v: Array) -> Point:
         """In the program's own variables."""

@@ -16,7 +16,7 @@ from infoblend._common.errors import InputError, SolverError, listing, wrong_kin
 from infoblend._common.text import counted
 from infoblend.modelling._checks.residuals import gap_unit
 from infoblend.modelling._exact.box import enclosing_box, provable_box, refuse_unlimited
-from infoblend.modelling._exact.statement import expression_terms, statement_of
+from infoblend.modelling._exact.statement import Statement, expression_terms, statement_of
 from infoblend.modelling._exact.terms import degree
 from infoblend.modelling._hierarchy.assembly import Assembly, expected_bytes
 from infoblend.modelling._hierarchy.cliques import cliques as chordal_cliques
@@ -80,6 +80,7 @@ class MomentRelaxation:
     program: Program
     cliques: tuple[tuple[int, ...], ...]
     _original: Program
+    _lifted: Statement  # in which more ranges follow from a level set
     _form: StandardForm
     _assembly: Assembly
     _model: Builder
@@ -217,7 +218,7 @@ class MomentRelaxation:
         bound = charged_bound(self.program, dual)
         if form.limited[form.statement.variables].all():
             return bound
-        box = enclosing_box(original, form.statement, cutoff, original.limits)
+        box = enclosing_box(original, self._lifted, cutoff, original.limits)
         limits = moment_limits(form, self._assembly.index.monomials[1:], box)
         within = sign * charged_bound(self.program, dual, limits)
         return sign * max(sign * bound, min(within, -cutoff))
@@ -235,12 +236,13 @@ class MomentRelaxation:
             )
         if dual is None:
             raise SolverError("the backend gave no dual point, so there is nothing to prove with.")
-        box, cutoff = provable_box(original, form.statement, form.box, level)
+        box, cutoff = provable_box(original, self._lifted, form.box, level)
         refuse_unlimited(original, form.statement.variables, box, "a certificate")
         limits = moment_limits(form, self._assembly.index.monomials[1:], box)
         proof = {"identity": identity_of(form, self._assembly, self.program, dual, limits)}
-        lifted = statement_of(original)
-        return certificates.write_certificate(path, original, lifted, box, cutoff, point, proof)
+        return certificates.write_certificate(
+            path, original, self._lifted, box, cutoff, point, proof
+        )
 
 
 def _unscaled(form: StandardForm, columns: Sequence[int], matrix: Moments) -> Moments:
@@ -371,6 +373,7 @@ def relax_in_groups(
         assembly.program(assembly.model, maximise=program.maximise),
         tuple(tuple(j - 1 for j in sorted(clique)) for clique in found),
         program,
+        lifted,
         form,
         assembly,
         assembly.model,
