@@ -16,7 +16,7 @@ CAPTIONS = {
     "printed-reduced": ("the paper's SDP", (9, 3)),
     "cuts+ball-cuts+wedge": ("cuts+ball-cuts+wedge", (-6, -19)),
     "disjunctive": ("disjunctive", (9, -4)),
-    "best": ("branch and bound, stopped below 1%", (-9, -9)),
+    "best": ("best, asked for 1%", (9, -4)),
     "order-2": ("order 2", (-9, -4)),
 }
 
