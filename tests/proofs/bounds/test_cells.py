@@ -55,3 +55,14 @@ def test_a_large_search_that_is_cut_short_is_no_worse_than_compact(monkeypatch):
     found = ib.bound(ib.example("drug", n=24), relaxation="best", points=2)
     assert found.programs == 1
     assert found.improvement <= found.bound < np.inf
+
+
+def test_a_measurement_that_is_nearly_all_noise_has_a_small_bound(tmp_path):
+    """The improvement is then too small a part of the risk for single precision."""
+    factors = np.array([[2, -2.5, 0.4], [-0.6, -0.5, -0.2], [-2, -0.2, -0.9]])
+    stated = {"alpha": 1, "A_eq": np.ones(3), "b_eq": 1, "measurements": "nonnegative"}
+    problem = ib.Problem([1.3, 0.1, -0.1], factors @ factors.T, noise_variance=1e6, **stated)
+    path = tmp_path / "proof.json"
+    found = ib.bound(problem, relaxation="best", gap=2, time_limit=60, certificate=path)
+    assert found.improvement <= ib.verify(problem, path).bound < 4 * found.improvement
+    assert found.programs < 20

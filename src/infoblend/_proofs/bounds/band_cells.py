@@ -18,7 +18,7 @@ from infoblend.modelling._global.stating import solve_on_backend
 from infoblend.modelling._program.cones import packed_size
 from infoblend.modelling._program.parts import FamilyUse
 from infoblend.modelling._program.solution import Solution, Status
-from infoblend.modelling._solving.settings import Settings
+from infoblend.modelling._solving.settings import Settings, preferring
 
 SPLITTING = "splitting"
 # A cell gets one round, as more cells gain more than more rounds, unless that leaves its bound no
@@ -69,9 +69,12 @@ class BandCells:
         program, charge = forms.program(rule, cell.cuts, bands), forms.charge(rule)
         excess, solution = (cell.bound - aim.value) / forms.unit, None
         is_quick = len(program.factors) * packed_size(len(forms.one)) ** 3 <= _QUICK_WORK
-        if "sdp" in self.settings.backends or (is_quick and excess < _FINEST):
+        # Splitting resolves less where a measurement removes little of the risk.
+        needs_digits = excess * min(forms.removable_ratio or 1.0, 1.0) < _FINEST
+        if "sdp" in self.settings.backends or (is_quick and needs_digits):
             tolerance = float(np.clip(_TOLERANCE_SHARE * excess, *_TOLERANCES))
             settings = replace(self.settings, tolerance=self.settings.tolerance or tolerance)
+            settings = preferring(settings, first_order=False)  # no fallback would add digits
             found, iterate, solution = solve_on_backend(program, settings, clock)
         else:
             start = None if hint.iterate is None else _carried(hint, rule, bands, program)
