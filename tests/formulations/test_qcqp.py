@@ -19,11 +19,11 @@ def test_a_grid_and_scip_agree_between_our_blend_and_our_bound(problem):
         ib.formulate(problem, "qcqp", points=2),
         backend="scip",
         settings=ib.Settings(
-            tolerance=1e-6, options={"scip": {"limits/absgap": 2e-4, "limits/nodes": 1500}}
+            tolerance=1e-6, options={"scip": {"limits/absgap": 2e-4, "limits/nodes": 200}}
         ),
     )
     ours = ib.bound(problem, relaxation="cuts", points=2)
-    assert proved.status in ("optimal", "iteration_limit") or "gaplimit" in proved.message
+    assert proved.claimed in ("optimal", "iteration_limit") or "gaplimit" in proved.message
     assert proved.claimed_bound >= ours.improvement - 1e-5
     # A squared constraint met to 1e-7 lets a standard deviation near zero be off by its root.
     assert proved.objective == pytest.approx(grid_optimum(problem, 2, steps=400), abs=2e-3)

@@ -67,7 +67,9 @@ class CheckedSolve(Refinement[Solution]):
         if around is not None and (last := self._judged[-1]).objective is not None:
             dual = None if program.quadratics else last.dual
             program = replace(program, start=around.centre, dual_start=dual)
-            if number == 1 and self._session.named.open().is_first_order:  # each digit is dear
+            if last.claimed_bound is not None:  # a search gains no digits from a smaller gap
+                tolerance = self._options.tolerance
+            elif number == 1 and self._session.named.open().is_first_order:  # each digit is dear
                 tolerance = max(tolerance, self._options.tolerance**2 / last.residuals.worst / 3)
         return self._session.run(program, self._asking(tolerance), around)
 
@@ -106,6 +108,8 @@ class CheckedSolve(Refinement[Solution]):
         errors = [one.residuals.worst for one in self._judged]
         at_limit = self._judged[-1].claimed in (*STOPPED, Status.INACCURATE)
         is_flat = len(errors) > 2 and not 2 * min(errors[-2:]) < min(errors[:-2])
+        if len(errors) > 1 and self._judged[-1].claimed_bound is not None:
+            return True  # a global search is too dear to run a third time
         return self._clock.expired or (at_limit and bool(self._session.named.options)) or is_flat
 
     def _is_believed(self) -> bool:
@@ -131,7 +135,8 @@ class CheckedSolve(Refinement[Solution]):
         # Shorter moves make a harder program, above all around a curved boundary. So a near miss
         # is first tried again with ordinary ones.
         is_flat = program.cones.rows == program.cones.linear
-        if len(self._judged) > 1 or (is_flat and solution.residuals.worst > _NEARLY):
+        zooms = len(self._judged) > 1 or solution.claimed_bound is not None
+        if zooms or (is_flat and solution.residuals.worst > _NEARLY):
             worth = np.abs(check.at.gradient) @ moves
             share = min(solution.residuals.absolute_gap / worth, 1.0) if worth else 0.0
             moves = np.sqrt(moves * np.maximum(missed, moves * max(share, _ZOOM**-2)))
