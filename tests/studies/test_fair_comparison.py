@@ -21,7 +21,7 @@ from infoblend.studies._comparison.comparison_report import (
     _solves,
     analyse_comparison,
 )
-from infoblend.studies._comparison.known_optima import known_optima
+from infoblend.studies._comparison.known_optima import known_optima, program_name
 from infoblend.studies._comparison.timed_solve import seeded_start
 from infoblend.studies._shared.compared_solvers import compared_solvers
 from infoblend.studies._shared.runner import Job, run
@@ -402,3 +402,7 @@ def test_an_optimum_of_zero_can_be_agreed_with(tmp_path, costs):
     grid = {"backends": ["clarabel", "scs"], "tolerances": [1e-4], "repeats": 1}
     programs = {"p": model.minimise(1e6 * np.array(costs) @ x)}
     assert studies.compare(programs, out=tmp_path, optima={"p": 0}, **grid).table.agrees.all()
+
+
+def test_a_known_optimum_is_matched_to_a_qps_file():
+    assert program_name("HS21.QPS") == "HS21"

@@ -21,7 +21,7 @@ Source: TypeAlias = str | os.PathLike[str] | Problem
 Sources: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
 T = TypeVar("T")
 
-_SUFFIXES = re.compile(r"(\.(cbf|dat-s|sdpa|dat|mps|lp))?(\.gz)?$", re.IGNORECASE)
+_SUFFIXES = re.compile(r"(\.(cbf|dat-s|sdpa|dat|mps|qps|lp))?(\.gz)?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
