@@ -170,6 +170,23 @@ def test_a_proof_by_hand(check):
         check(HILL, forged(7.99, [0, 2], identity=identity()))
 
 
+def test_sums_prove_a_range_only_if_every_side_has_one(check):
+    model = Builder()
+    x = model.variable(2)
+    model.require(np.array([[1, 1], [-1, -1], [1, -1], [-1, 1]]) @ x <= 1)
+    sums = [[[first, 1], [second, 1]] for first in (0, 1) for second in (2, 3)]
+    document = forged(1, None, identity=identity() | {"centre": [0, 0], "radius": [1, 1]})
+    document |= {"box": [[-1, 1]] * 2, "sums": sums}
+    assert check(model.maximise(x[0]), document).bound == 1
+    for edit in (
+        {"sums": [*sums[1:], sums[1]]},
+        {"sums": [[[k, -1] for k, _ in one] for one in sums]},
+        {"box": [[-0.9, 0.9]] * 2},
+    ):
+        with pytest.raises(ib.CertificateError):
+            check(model.maximise(x[0]), document | edit)
+
+
 def test_a_cones_multiplier_must_lie_in_it(tmp_path, check):
     program = known.cut_disc()[0]
     document = certificate(program, tmp_path, 1)
@@ -231,6 +248,7 @@ def test_a_point_that_misses_is_said_to(check):
         {"identity": identity([], [[[], [0] * 10**4, 0]])},
         {"tree": [["bound", leaf(300)[1]]]},
         {"tree": [["grow"]]},
+        {"tree": [["split", 0, 0]] * 10**5},
         {"tree": 5},
         {},
     ],

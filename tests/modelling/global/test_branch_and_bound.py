@@ -12,6 +12,7 @@ from infoblend.modelling import Builder, conformance, norm, read_program, relax,
 from support import published
 
 NAME = "branch-and-bound"
+DIAMOND = np.array([[1, 1], [-1, -1], [1, -1], [-1, 1]])  # no row bounds a variable by itself
 
 
 @pytest.fixture
@@ -133,8 +134,9 @@ def test_it_proves_that_nothing_is_feasible(rules, proof):
         (lambda x: ([(x**4).sum() <= 2], x.sum()), -2),
         (lambda x: ([((x - 1e8) ** 2).sum() <= 1], (x[0] - 1e8) * (x[1] - 1e8)), -0.5),
         (lambda x: ([x >= 0, x <= [3, 4], x[0] * x[1] >= 2], norm(x)), 2),
+        (lambda x: ([DIAMOND @ x <= [1, 1, 3, 3]], -x[0] * x[1]), -0.25),
     ],
-    ids=["wide", "no objective", "Rosenbrock", "quartic", "far", "norm"],
+    ids=["wide", "no objective", "Rosenbrock", "quartic", "far", "norm", "diamond"],
 )
 def test_awkward_ranges(state, least, proof):
     model = Builder()

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from flint import ctx, fmpq
 
-from infoblend._verifier.arithmetic import PRECISION, decimal, floats, require
-from infoblend._verifier.programs.ranges import is_feasible_within
+from infoblend._verifier.arithmetic import PRECISION, at_most, decimal, floats, place, require
+from infoblend._verifier.programs.ranges import is_feasible_within, largest_size
 from infoblend._verifier.programs.squares import Identity
 from infoblend._verifier.programs.stated import (
     Polynomial,
@@ -38,6 +38,8 @@ def proved(lifted: Stated, written: Stated, certificate: dict[str, Any]) -> Prov
     box: Any = dict(zip(stated.variables, ends, strict=True))
     known = list(_non_negative(lifted))
     known += _non_negative(written) if written.variables != lifted.variables else []
+    sums = at_most(certificate.get("sums", []), 2 * len(lifted.variables), "sums")
+    known += largest_size([_sum(lifted, one) for one in sums])
     used, cutoff = variables_of([*known, lifted.gain]), -math.inf
     level: list[Polynomial] = []
     if certificate["cutoff"] is not None:  # a point that gains less is within the bound anyway
@@ -74,6 +76,16 @@ def judged_point(stated: Stated, listed: Sequence[float]) -> tuple[float, float]
 
     numbers = floats(listed, len(stated.variables))
     return min(judge(map(rational, numbers)), judge(map(decimal, numbers)))
+
+
+def _sum(stated: Stated, listed: Any) -> Polynomial:
+    """Multiples of constraints, which add up to what is not negative."""
+    total: Polynomial = {}
+    for index, weight in at_most(listed, len(stated.constraints), "terms in a sum"):
+        polynomial, equal = stated.constraints[place(index, len(stated.constraints))]
+        require(equal or weight >= 0, "a multiplier is negative")
+        add_product(total, polynomial, [((), rational(weight))])
+    return total
 
 
 def _non_negative(stated: Stated) -> Iterator[Polynomial]:

@@ -11,7 +11,7 @@ from itertools import chain, pairwise
 
 from flint import arb, fmpq, fmpq_mat, fmpq_poly
 
-from infoblend._verifier.arithmetic import NotProvedError
+from infoblend._verifier.arithmetic import NotProvedError, require
 from infoblend._verifier.programs.stated import (
     Box,
     Polynomial,
@@ -63,6 +63,25 @@ def is_feasible_within(claimed: Box, known: Sequence[Polynomial], integers: Sequ
     if outside:
         raise NotProvedError(f"the range of variable {min(outside)} does not follow")
     return True
+
+
+def largest_size(linear: Sequence[Polynomial]) -> list[Polynomial]:
+    """Bounds on the variables of some non-negative linear polynomials, if those give any.
+
+    Suppose that each side of each variable has one in which its term outweighs the others. Then the
+    variable of the largest size M has |a|·M ≤ constant + Σ|others|·M.
+    """
+    most, sides = fmpq(0), set()
+    for one in linear:
+        slopes = {monomial: abs(weight) for monomial, weight in one.items() if monomial}
+        require(all(len(monomial) == 1 for monomial in slopes), "a sum is not linear")
+        leading = max(slopes, key=slopes.__getitem__, default=None)
+        if leading and (lead := 2 * slopes[leading] - sum(slopes.values())) > 0:
+            most = max(most, one.get((), fmpq(0)) / lead)
+            sides.add((leading, one[leading] > 0))
+    if len(sides) < 2 * len(variables_of(linear)):
+        return []
+    return [{(): most, monomial: fmpq(1 if rising else -1)} for monomial, rising in sides]
 
 
 def _size(box: Box, j: int) -> float:

@@ -82,7 +82,8 @@ class Identity:
         sizes = [(one[0], 1) for one in proof["multiples"]]
         sizes += [(one[0], len(self._box) * len(one[2])) for one in proof["cones"]]
         for numbers, basis, _ in proof["squares"]:
-            sizes.append((numbers, len(at_most(basis, _LARGEST_BASIS, "monomials")) ** 2))
+            longest = max(map(len, at_most(basis, _LARGEST_BASIS, "monomials")), default=0)
+            sizes.append((numbers, len(basis) ** 2 * (1 + longest // 4)))
         for numbers, size in sizes:
             factors = (
                 place(k, len(self._factors)) for k in at_most(numbers, 2, "factors in a term")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from infoblend._verifier.arithmetic import floats, place, require
+from infoblend._verifier.arithmetic import at_most, floats, place, require
 from infoblend._verifier.identities import Constraints, Equalities, greatest_value
 from infoblend._verifier.intervals import Intervals, joined
 from infoblend._verifier.programs.stated import (
@@ -20,7 +20,7 @@ from infoblend._verifier.programs.stated import (
     variables_of,
 )
 
-_MOST_ENTRIES = 1 << 25
+_MOST_ENTRIES, _DEEPEST = 1 << 25, 10_000
 _LEAST_NORM = 1e-9  # of a form's terms before they cancel
 
 
@@ -69,7 +69,7 @@ class Cells:
         stack, most = [self._ends], -math.inf
         for kind, *details in steps:
             require(bool(stack), "the tree has steps beyond its last cell")
-            box = stack.pop()
+            box = at_most(stack, _DEEPEST, "levels in its tree").pop()
             if kind == "bound":
                 most, self.count = max(most, self._greatest(box, *details)), self.count + 1
             elif kind == "empty":

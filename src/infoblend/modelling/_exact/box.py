@@ -10,6 +10,7 @@ from scipy import sparse
 from infoblend._common.accurate import CHAIN_ROUNDING, ROUNDING
 from infoblend._common.arrays import Array
 from infoblend._common.errors import InputError, listing
+from infoblend.modelling._exact.polytope import polytope_sizes
 from infoblend.modelling._exact.statement import Statement
 from infoblend.modelling._exact.terms import (
     Terms,
@@ -145,9 +146,10 @@ def provable_box(
     unused = np.setdiff1d(statement.variables, [j for p in polynomials for m in p for j in m])
     lower, upper = box[0].copy(), box[1].copy()
     lower[unused.astype(int)] = upper[unused.astype(int)] = 0.0
-    if cutoff is None or np.isfinite(upper - lower)[statement.variables].all():
+    if np.isfinite(upper - lower)[statement.variables].all():
         return (lower, upper), None
-    within = enclosing_box(program, statement, cutoff)
+    sizes = polytope_sizes(statement, program.size).sizes
+    within = enclosing_box(program, statement, cutoff, sizes)
     return (np.maximum(lower, within[0]), np.minimum(upper, within[1])), cutoff
 
 

@@ -9,6 +9,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from infoblend._common.arrays import Array
 from infoblend._common.certificate_files import (
     malformed_refused,
@@ -23,6 +25,8 @@ from infoblend._common.text import counted
 from infoblend._verifier.arithmetic import NotProvedError
 from infoblend._verifier.programs.proof import judged_point, proved
 from infoblend._verifier.programs.stated import Stated
+from infoblend.modelling._exact.box import enclosing_box
+from infoblend.modelling._exact.polytope import polytope_sizes
 from infoblend.modelling._exact.statement import Statement, statement_of
 from infoblend.modelling._program.program import Program, finite_program, objective_at
 
@@ -104,10 +108,13 @@ def write_certificate(
     """Return the bound that the checker proves. `statement` is the lifted one."""
     written = statement.unlifted()
     columns = (statement if "tree" in proof else written).variables
+    lower, upper = enclosing_box(program, statement)
+    is_open = not np.isfinite(upper - lower)[statement.variables].all()
     body = {
         "sense": _sense(program),
         "point": None if point is None else point[written.variables].tolist(),
         "cutoff": cutoff,
+        "sums": polytope_sizes(statement, program.size).sums if is_open else [],
         "box": [[box[0][j], box[1][j]] for j in columns],
         **proof,
     }
