@@ -29,7 +29,7 @@ def clique_orders(program: Program) -> list[int]:
     """
     from scipy.sparse.linalg import splu  # slow to import
 
-    used, orders = (np.diff(program.matrix.indptr) > 0) | (program.constant != 0), []
+    used, orders = (abs(program.matrix).sum(axis=1) > 0) | (program.constant != 0), []
     for order, span in zip(
         program.cones.semidefinite, program.cones.semidefinite_rows(), strict=True
     ):
