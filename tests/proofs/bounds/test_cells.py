@@ -6,6 +6,7 @@ from scipy import stats
 
 import infoblend as ib
 from infoblend._problem.quantizer import upper_rule
+from infoblend._proofs.bounds import shor_cells
 from infoblend._proofs.bounds.cells import Cell
 from infoblend._search.improvement import bracket
 
@@ -66,3 +67,23 @@ def test_a_measurement_that_is_nearly_all_noise_has_a_small_bound(tmp_path):
     found = ib.bound(problem, relaxation="best", gap=2, time_limit=60, certificate=path)
     assert found.improvement <= ib.verify(problem, path).bound < 4 * found.improvement
     assert found.programs < 20
+
+
+def test_a_cell_with_a_choice_of_families_starts_where_its_parent_ended(monkeypatch):
+    solved, solve = [], shor_cells.solve_relaxation
+
+    def twice(*arguments, **options):
+        if len(solved) == 2:
+            raise KeyboardInterrupt
+        solved.append(solve(*arguments, **options))
+        return solved[-1]
+
+    monkeypatch.setattr(shor_cells, "solve_relaxation", twice)
+    with pytest.raises(KeyboardInterrupt):
+        ib.bound(ib.example("drug", n=9), relaxation="best", points=3, families={"wedge": False})
+    parent, child = solved[0].solution, solved[1].relaxation.program
+    assert len(child.dual_start) > len(parent.dual)
+    assert child.objective @ child.start == pytest.approx(
+        solved[0].relaxation.program.objective @ parent.x
+    )
+    assert np.linalg.norm(child.dual_start) == pytest.approx(np.linalg.norm(parent.dual))
