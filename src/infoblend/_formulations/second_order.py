@@ -14,7 +14,7 @@ from infoblend._formulations.lifting.whitened import WhitenedProblem
 from infoblend._formulations.qcqp import GeneralQcqp
 from infoblend._formulations.sdp import Relaxation
 from infoblend._problem.quantizer import QuadratureRule
-from infoblend.modelling._hierarchy.relaxation import relax_in_groups
+from infoblend.modelling._hierarchy.building import relax_in_groups
 from infoblend.modelling._language.expressions import Affine, Constraint, columns_of, concatenate
 from infoblend.modelling._language.functions import norm
 

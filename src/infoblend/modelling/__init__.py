@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     from infoblend.modelling._exact.certificates import verify as verify
     from infoblend.modelling._formats.formats import read_program as read_program
     from infoblend.modelling._formats.formats import write_program as write_program
+    from infoblend.modelling._hierarchy.building import relax as relax
     from infoblend.modelling._hierarchy.reading import MomentSolution as MomentSolution
     from infoblend.modelling._hierarchy.relaxation import MomentRelaxation as MomentRelaxation
-    from infoblend.modelling._hierarchy.relaxation import relax as relax
     from infoblend.modelling._language.builder import Builder as Builder
     from infoblend.modelling._language.expressions import Affine as Affine
     from infoblend.modelling._language.expressions import Constraint as Constraint

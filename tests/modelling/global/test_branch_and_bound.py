@@ -9,7 +9,7 @@ import infoblend as ib
 import known_programs as known
 from infoblend._common.errors import Interrupted
 from infoblend.modelling import Builder, conformance, norm, read_program, relax, solve, verify
-from support import published
+from support import needs, published
 
 NAME = "branch-and-bound"
 DIAMOND = np.array([[1, 1], [-1, -1], [1, -1], [-1, 1]])  # no row bounds a variable by itself
@@ -186,6 +186,14 @@ def test_wrong_uses_are_refused_before_any_work(tmp_path):
             solve(program, **options)
     with pytest.raises(ib.InputError, match="too large"):
         solve(box_qp(np.eye(400), np.ones(400)), backend=NAME)
+
+
+@needs("cyipopt")
+def test_a_local_solve_that_fails_points_here():
+    model = Builder()
+    x = model.variable(2)
+    model.require(x**2 == 1, x.sum() == 1)
+    assert NAME in repr(solve(model.minimise(x[0])))
 
 
 def test_it_conforms():

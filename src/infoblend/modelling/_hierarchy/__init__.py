@@ -1,1 +1,1 @@
-"""The moment relaxations of any polynomial program, at any order."""
+"""The moment relaxations of any polynomial program, at any order. Start at `building`."""

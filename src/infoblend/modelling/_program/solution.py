@@ -161,7 +161,9 @@ class Solution:
     gap: float | None = None
 
     def __repr__(self) -> str:
+        advice = f". {self.notes[-1]}" if self.notes and self.status == Status.FAILED else ""
         value = "" if self.objective is None else f", objective {self.objective:.10g}"
         worst = self.residuals.worst
         error = f", worst residual {worst:.1e}" if math.isfinite(worst) else ""
-        return f"<{self.backend}: {self.status}{value}{error}; the solver said {self.message!r}>"
+        said = f"the solver said {self.message!r}{advice}"
+        return f"<{self.backend}: {self.status}{value}{error}; {said}>"

@@ -18,7 +18,7 @@ from infoblend._common.text import counted
 from infoblend.modelling._checks.residuals import gap_unit
 from infoblend.modelling._formats.formats import is_program_file, read_program
 from infoblend.modelling._formats.linear_reader import SUFFIXES
-from infoblend.modelling._hierarchy.relaxation import relax
+from infoblend.modelling._hierarchy.building import relax
 from infoblend.modelling._program.program import Program
 from infoblend.modelling._solving.settings import Settings
 from infoblend.modelling._solving.solver import solve
