@@ -31,8 +31,8 @@ class BranchAndBound(Backend):
     """Its own options are `gap` and `workers`."""
 
     kinds = ("qcqp",)
-    features = ("integers", "stated")
-    is_global = True
+    features = ("integers",)
+    is_global = certifies = True
 
     def load(self, program: Program, options: Options) -> None:
         known_keys(options.native, ("gap", "workers"))

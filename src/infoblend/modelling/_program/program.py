@@ -17,9 +17,7 @@ from infoblend.modelling._program.parts import OBJECTIVE, Activity, Part, activi
 from infoblend.modelling._program.quadratics import QuadraticConstraint
 
 Kind: TypeAlias = Literal["lp", "socp", "sdp", "qcqp"]
-Feature: TypeAlias = Literal[
-    "quadratic_objective", "integers", "dependent_rows", "unscaled", "stated"
-]
+Feature: TypeAlias = Literal["quadratic_objective", "integers", "dependent_rows", "unscaled"]
 KINDS: tuple[Kind, ...] = ("lp", "socp", "sdp", "qcqp")
 # Each term's columns and coefficient; then an objective, rows and quadratics made of those.
 ExactTerms: TypeAlias = list[tuple[tuple[int, ...], Fraction]]

@@ -23,7 +23,7 @@ class Options:
         time_limit: In seconds, or None for no limit.
         native: The solver's own options, from the user. They override the others.
         iterations: If set, a rough answer is wanted after about so many first-order iterations.
-        gap: For a backend that takes programs as `stated`: the relative gap to stop at.
+        gap: For a backend that `certifies`: the relative gap to stop at.
         certificate: Likewise, where to write the proof of its bound.
         progress: Likewise, a function to call with a line of text as it goes on.
 
@@ -71,8 +71,7 @@ class Backend(ABC):
     """The classes of program that it solves."""
     features: ClassVar[tuple[Feature, ...]] = ()
     """What else it takes: a convex `quadratic_objective` as `Program.curvature`, `integers`,
-    `dependent_rows`, or a program that is `unscaled` because the solver does that itself. One
-    that takes programs as `stated` gets no reductions, and answers for its own bound."""
+    `dependent_rows`, or a program that is `unscaled` because the solver does that itself."""
     requires: ClassVar[tuple[str, ...]] = ()
     """The modules that it needs."""
     install: ClassVar[str] = ""
@@ -81,6 +80,8 @@ class Backend(ABC):
     """Set this if the backend is a front end to several solvers, which users then name."""
     is_global: ClassVar[bool] = False
     """Whether it searches all of a nonconvex program, and so needs no more than one start."""
+    certifies: ClassVar[bool] = False
+    """Whether it takes a program with no reductions, and certifies its own bound on that."""
     is_first_order: ClassVar[bool] = False
     """Whether it stops at `Options.iterations`, and goes on from a program's start."""
 

@@ -60,7 +60,7 @@ class CheckedSolve(Refinement[Solution]):
         if any(one.status == Status.INACCURATE for one in self._judged):
             self._options = replace(self._options, iterations=_FALLBACK_ITERATIONS)
         self._judged = []
-        self._as_stated = self._session.named.open().takes("stated", self._program)
+        self._as_stated = self._session.named.open().certifies
 
     def solve(self, backend: str, tolerance: float, number: int) -> Solution:
         program, around = self._program, self._around

@@ -104,7 +104,7 @@ def reductions_for(
 ) -> Chain:
     """A solver gets an unscaled program only if a scaled one can follow, should that fail."""
     features = {feature for feature in get_args(Feature) if adapter.takes(feature, program)}
-    if "stated" in features:
+    if adapter.certifies:
         return Chain(program)
     if not may_retry:
         features.discard("unscaled")

@@ -245,7 +245,7 @@ def solve(
     search: dict[str, Any] = {"progress": progress}
     if gap is not None or certificate is not None:
         backend = backend or _GLOBAL
-        if not named_solver(settings, backend).open().takes("stated", program):
+        if not named_solver(settings, backend).open().certifies:
             raise InputError(f"gap and certificate are for {_GLOBAL}, not for {backend!r}.")
         search["gap"] = None if gap is None else real(gap, "gap", positive=True)
         search["certificate"] = None if certificate is None else writable_certificate(certificate)
