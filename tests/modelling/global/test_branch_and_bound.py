@@ -147,6 +147,12 @@ def test_awkward_ranges(state, least, proof):
     assert least - 3e-4 <= found.bound <= least
 
 
+def test_a_given_tolerance_is_the_gap_as_for_any_global_solver():
+    found = solve(known.two_buses()[0], backend=NAME, tolerance=1e-6)
+    assert (found.status, found.options["gap"]) == ("optimal", 1e-6)
+    assert found.gap <= 1e-6
+
+
 def test_a_time_limit_leaves_a_point_and_a_proved_bound(proof):
     program = hard_box_qp()
     early, best = proved(program, proof, time_limit=1e-3), solve(program, backend=NAME)

@@ -36,7 +36,7 @@ class BranchAndBound(Backend):
 
     def load(self, program: Program, options: Options) -> None:
         known_keys(options.native, ("gap", "workers"))
-        self._gap = real(options.gap or options.native.get("gap", _GAP), "gap", positive=True)
+        self._gap = real(options.native.get("gap", options.gap or _GAP), "gap", positive=True)
         self._workers = whole(options.native.get("workers", 1), "workers", 1, 1024)
         size, rows = program.size, program.cones.rows + len(program.quadratics)
         entries = len(program.quadratics) * size**2

@@ -73,6 +73,7 @@ class Solver:
             self._sessions.setdefault(name, Session(named, may_retry=self._persistent))
         tolerance = tolerance_for(self.settings, kind)
         options = Options(tolerance, iterations=self._iterations, **self._search)
+        options = replace(options, gap=options.gap or self.settings.tolerance)
         checked, tried = (
             CheckedSolve(
                 program, self._sessions, options, clock, convex=kind not in ("qcqp", "mip")
@@ -218,7 +219,7 @@ def solve(
         tolerance: The largest relative residual that counts as solved, in place of the settings'.
         time_limit: In seconds, likewise.
         gap: Search for a global optimum with `branch-and-bound`, until its bound is within this
-            share of the best objective. That backend's default is 1e-4.
+            share of the best objective. By default that is a given tolerance, or else 1e-4.
         certificate: Search likewise, prove the bound exactly, and write the proof to this file.
         progress: A function that such a search calls with a line of text as it goes on.
 
