@@ -11,7 +11,7 @@ from infoblend._cli.main import application
 
 _MARKER = re.compile(r"^<!-- reference: (\S+) -->$", re.MULTILINE)
 _TITLED_BLOCK = re.compile(r'^```(\w+) title="(.+?)"$', re.MULTILINE)
-_NO_LEXER = {"csv": "text", "lp": "text"}
+_NO_LEXER = {"csv": "text"}
 
 
 def setup(app):
