@@ -65,6 +65,24 @@ def test_the_blend_is_as_good_as_a_wide_search_finds(alpha):
     assert found.improvement >= 0.99 * wide.improvement
 
 
+@pytest.mark.parametrize("penalty", [1e6, 1e9])
+def test_a_penalty_that_is_never_paid_changes_nothing(penalty):
+    plain, points = knapsacks(3, 1, size=6)
+    problem = ib.Problem(
+        [*plain.mean, -penalty],
+        std=[*plain.standard_deviations, 0],
+        alpha=1,
+        noise_variance=plain.noise_variance,
+        A_ub=np.c_[plain.A_ub.toarray(), [-1, -1]],
+        b_ub=plain.b_ub,
+        upper=1,
+        integers=plain.integers,
+    )
+    u = np.random.default_rng(0).normal(size=plain.size)
+    assert ib.decide(problem).value == pytest.approx(robust_values(plain, points).max())
+    assert ib.evaluate(problem, [*u, 0]).improvement == pytest.approx(improvement(plain, points, u))
+
+
 def sites(**changes):
     """Two of three sites must open to meet the demand, where fractions would open five thirds."""
     model = pyo.ConcreteModel()

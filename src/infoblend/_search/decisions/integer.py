@@ -55,6 +55,9 @@ class IntegerDecisions(Decisions):
         self.programs = IntegerPrograms(problem.constraints, whole, self.alpha, settings, log)
         self._is_bounded = bool(np.isfinite([problem.lower, problem.upper]).all())
         self._known, self.origin = np.zeros((0, problem.size)), np.zeros(problem.size)
+        # Not the largest size: a penalty that is never paid would hide all that is smaller.
+        sizes = self._sizes(self.rewards)
+        self._ordinary = np.quantile(sizes[sizes > 0], 0.25, method="lower") if sizes.any() else 0.0
         nothing = np.zeros((1, problem.size))
         bound = self._prove(nothing[0], self._covariance)
         self.origin = self._best_known(nothing, self._covariance).points[0]
@@ -192,10 +195,12 @@ class IntegerDecisions(Decisions):
                     self._known = np.vstack([self.origin, self._known[len(self._known) // 2 :]])
                 self._known = np.vstack([self._known, x])
 
+    def _sizes(self, rewards: Array) -> Array:
+        return np.asarray(np.abs(rewards) + (1 + self.alpha) * self._covariance.deviations)
+
     def _slack(self, rewards: Array, x: Array) -> Array:
         """How far a bound may lie above this decision's value, which then counts as the best."""
-        sizes = np.abs(rewards) + (1 + self.alpha) * self._covariance.deviations
-        total = (sizes * np.abs(x)).sum(axis=-1) + sizes.max(axis=-1)
+        total = (self._sizes(rewards) * np.abs(x)).sum(axis=-1) + self._ordinary
         return np.asarray(self.programs.tolerance * total)
 
     def _prove(self, shift: Array, covariance: Covariance) -> float:
