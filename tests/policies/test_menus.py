@@ -45,6 +45,18 @@ def test_a_result_has_the_noise_of_its_item():
     assert {one["item"] for one in ib.suggest(left.replace(alpha=1)).ranking} == {"quick", "other"}
 
 
+def test_the_item_that_was_bought_is_the_one_that_is_spent(cli):
+    problem = bets(measurements=ib.Menu(BLENDS, repeats=False), cost=[0.9, 0.1, 0.2])
+    left = ib.suggest(problem.observe("quick", 0.0, noise_variance=1)).ranking
+    assert {one["item"] for one in left} == {"full", "other"}
+    ib.save(problem.replace(noise_variance=4), "bets.toml")
+    cli("start", "bets.toml", "c.json")
+    campaign = ib.Campaign("c.json")
+    assert campaign.suggest().item == "full"
+    campaign.observe(0.0)
+    assert {one["item"] for one in campaign.suggest().ranking} == {"quick", "other"}
+
+
 def test_a_campaign_uses_each_items_noise(cli):
     ib.save(bets(measurements=ib.Menu(BLENDS, repeats=False)), "bets.toml")
     cli("start", "bets.toml", "c.json")

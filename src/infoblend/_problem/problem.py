@@ -372,6 +372,14 @@ class Problem:
         check_levels(blend, levels_in(self), self.variables)
         entries = self._background.checked_others(others)
         after = after_runs(self, blend[None], self._belief, [value], [noise], [entries])
+        if (
+            isinstance(u, str)
+            and isinstance(menu := self.measurements, Listed)
+            and not menu.repeats
+        ):
+            # The blend alone does not say which item is spent, as two may share it.
+            named = inputs.positions((u,), menu.names, "the menu", complete=False).tolist()
+            after = after._with(measurements=dataclasses.replace(menu, spent=menu.spent | {*named}))
         if lacks_a_trend(self):
             return after
         if (runs := after._background.runs) and entries.keys() & runs.block_levels.keys():

@@ -304,9 +304,10 @@ class Listed(MeasurementSet):
         return left
 
     def items_with(self, blend: Array) -> list[int]:
-        """Find the items that have this blend, perhaps rounded. Those that are spent come last."""
+        """Find the items with this blend, perhaps rounded: the cheapest first, the spent last."""
         distances = (np.abs(self.items - blend) / self.units).max(axis=1)
         tied = np.flatnonzero(distances <= min(distances.min(), WEIGHED_TOLERANCE))
+        tied = tied if self.costs is None else tied[np.argsort(self.costs[tied], kind="stable")]
         return sorted(tied.tolist(), key=self.spent.__contains__)
 
     def item_of(self, blend: Array, noise: float | None = None) -> int | None:
