@@ -71,7 +71,7 @@ class Cvxpy(Backend):
             return self._is_quadratic and (program.integers is None or self.solver == "gurobi")
         if feature == "integers":
             return self.solver in _BOUNDS
-        return self.solver in _SELF_SCALING
+        return feature in ("dependent_rows", "unscaled") and self.solver in _SELF_SCALING
 
     def supports(self, kind: Kind) -> bool:
         semidefinite = any("PSD" in cone for cone in self._cones)
