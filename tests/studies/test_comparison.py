@@ -56,7 +56,7 @@ def finding(**rounds):
     """For one program, given each backend's seconds in each round."""
     solves = pd.DataFrame({"backend": list(rounds)}).assign(
         solved=True, late=False, claimed_success=True, build_seconds=1.0, solve_seconds=1.0,
-        worst_residual=0.0, distance=0.0, peak_mib=1.0, attempts=1,
+        worst_residual=0.0, distance=0.0, peak_mib=1.0, attempts=1, iterations=9,
     )  # fmt: skip
     return ranking(solves, pd.DataFrame(rounds.values()))[1]
 

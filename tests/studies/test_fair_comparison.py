@@ -302,7 +302,7 @@ def test_an_idle_backend_and_a_twin_are_named(tmp_path):
     )
     assert "unable to solve any of these: highs" in said
     assert "twin has the same backend and options as clarabel" in said
-    assert "median iterations" in page(tmp_path)
+    assert ">iterations<" in page(tmp_path)
 
 
 def test_checked_answers_that_conflict_are_named(tmp_path):

@@ -31,6 +31,7 @@ from infoblend.modelling._solving.settings import Settings, named_solver, tolera
 from infoblend.modelling._solving.solver import Solver, cure_for, summary
 
 _ROUNDS = 6
+_FALLBACK_ITERATIONS = 20_000  # of a first-order solver, on what another could not solve
 _ZOOM = 1e4  # the most that the expected move changes from one round to the next
 _SHRINK = 10  # a round expects to move this much less than the one before
 _STALE = 100  # an expected move this far from the last one is replaced
@@ -186,7 +187,8 @@ class _Rounds(Refinement[Centring]):
 
     def restart(self, backend: str) -> None:
         self._centred, self._radius = self._start, self._first_radius
-        if not self._is_first:
+        self._has_fallen_back = not self._is_first
+        if self._has_fallen_back:
             self._route.log.remark(f"{_complaint(self._solution)}; fell back to {backend}.")
 
     def solve(self, backend: str, tolerance: float, number: int) -> Solution:
@@ -195,7 +197,13 @@ class _Rounds(Refinement[Centring]):
             return solution
         self._programs = LocalPrograms(self._centred, self._risk, self._radius)
         settings = replace(self._route.settings, tolerance=tolerance)
-        solver = Solver(settings, backend=backend, persistent=number == _ROUNDS - 1)
+        is_slow = named_solver(settings, backend).open().is_first_order
+        solver = Solver(
+            settings,
+            backend=backend,
+            persistent=number == _ROUNDS - 1 and not is_slow,  # which also mends rough duals
+            iterations=_FALLBACK_ITERATIONS if self._has_fallen_back else None,
+        )
         self._solution = solver.solve(self._programs.program(self._centred.rewards, self._risk))
         return self._route.record(self._solution)
 

@@ -24,7 +24,7 @@ def _details(solves: Any) -> dict[str, Any]:
     return {
         "% spent building": round(100 * building / (building + solving)) if len(solved) else None,
         "claims confirmed": f"{claims.sum()} of {len(claims)}",
-        "median iterations": solved.iterations.astype(float).median()
+        "iterations": solved.iterations.astype(float).median()
         if solved.iterations.notna().any()
         else None,
         "needed reruns": int((solved.attempts > 1).sum()),
