@@ -57,6 +57,7 @@ def test_compact(name):
     problem = instance(name)
     result = ib.bound(problem)
     assert result.bound == pytest.approx(EXPECTED[name]["paper_bound_5"], rel=1e-3)
+    assert result.status == "optimal"
     assert result.improvement >= 0.995 * EXPECTED[name]["best_5"]
     for backend in set(CONIC) - {result.backend} if len(problem.variables) <= 20 else ():
         assert ib.bound(problem, settings=ib.Settings({"sdp": backend})).bound == pytest.approx(

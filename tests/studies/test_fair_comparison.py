@@ -290,7 +290,7 @@ def test_the_finding_names_only_the_leaders():
     solves = pd.DataFrame({"backend": names, "solved": True})
     timings = pd.DataFrame([[seconds] * 3 for seconds in (1, 1.1, 5, 9)])
     finding = ranking(solves, timings, lambda _: {})[1]
-    assert finding.startswith("as quick and quick lead")
+    assert "best: as quick and quick each solved" in finding
     assert "slow" not in finding
 
 

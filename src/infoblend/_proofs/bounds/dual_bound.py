@@ -19,13 +19,14 @@ from infoblend.modelling._program.parts import family_uses
 from infoblend.modelling._program.program import Program, activities_at
 from infoblend.modelling._program.solution import Solution, Status
 from infoblend.modelling._solving.choice import chain_for, check_fits
-from infoblend.modelling._solving.settings import Settings, named_solver, preferring
+from infoblend.modelling._solving.settings import Settings, named_solver, preferring, tolerance_for
 from infoblend.modelling._solving.solver import Solver
 
 # Iterations in a round. The first is shorter where a rough answer may do.
 _QUICK_ROUND, _FIRST_ROUND, _LAST_ROUND, _LONGER = 150, 400, 30_000, 1.6
 _SMALL_BLOCK = 14  # up to this order, an interior-point solve is as quick as a rough one
 _NEARLY_SOLVED = 1e-3  # any dual point gives a bound, so another backend would add little
+_ROUGHER_POINT, _WIDER_GAP = 100, 10  # times the tolerance; a certified bound includes its margins
 _ORDER_2_TOLERANCE = 1e-5  # its optimum is degenerate, and solvers seldom get further
 _SETTLED = 0.2  # of the excess over the best blend
 _RUNAWAY = 10  # times what any real measurement could reach
@@ -149,7 +150,19 @@ def _certified(
     if solution.dual is None:
         return solution, math.inf
     lengths = RAY_LENGTHS if solution.claimed == Status.INFEASIBLE else (1.0,)
-    return solution, min(certified_bound(program, length * solution.dual) for length in lengths)
+    bound = min(certified_bound(program, length * solution.dual) for length in lengths)
+    if _is_tight(program, solution, bound, tolerance_for(settings, "sdp")):
+        solution = replace(solution, status=Status.OPTIMAL)
+    return solution, bound
+
+
+def _is_tight(program: Program, solution: Solution, bound: float, tolerance: float) -> bool:
+    """Whether solving on could not lower the bound. It rests on the dual point alone, so the point
+    need only be near enough to feasible to show where the relaxation's optimum lies."""
+    if solution.objective is None or solution.residuals.primal > _ROUGHER_POINT * tolerance:
+        return False
+    size = abs(program.offset) + abs(solution.objective)
+    return abs(bound - solution.objective) <= _WIDER_GAP * tolerance * size
 
 
 def _in_rounds(

@@ -69,10 +69,10 @@ def ranking(
         few = f" That takes {FEWEST_ROUNDS} repeats." if rounds.shape[1] < FEWEST_ROUNDS else ""
         if not few and typical[~behind].max() < SHIFT:
             few = f" All took under {SHIFT:g} s, which is too quick to rank: use larger programs."
-        opening = f"{names} lead: they" if behind.any() else f"no backend is clearly best: {names}"
+        others = " The others are behind." if behind.any() else ""
         return summary, (
-            f"{opening} each {did} {count}, and these timings cannot tell the quickest of them "
-            f"apart.{few}"
+            f"no backend is clearly best: {names} each {did} {count}, and these timings cannot "
+            f"tell the quickest of them apart.{few}{others}"
         )
     reason = (
         f"{order[1]} took {typical[order[1]] / typical[leader]:.1f} times as long"
