@@ -161,6 +161,13 @@ def test_each_false_step_is_caught(program, document, failure, check):
         check(program, document)
 
 
+def test_a_range_of_three_huge_numbers_is_not_binary(check):
+    low = 2.0**53 + 2  # where low + 1 rounds to low + 2
+    hill = on_a_range(low, low + 2, lambda x: (x - low) * (low + 2 - x), integer=True)
+    with pytest.raises(REFUSED):
+        check(hill, forged(0.1, [low, low + 2], tree=[leaf(1, binaries=[1])]))
+
+
 def test_a_proof_by_hand(check):
     """x(2 − x) + (x − 1)² = 1, and with no squares the terms are worth 4 + 4."""
     squares = {"squares": [[[], [[], [0]], [[-1, 1]]]]}

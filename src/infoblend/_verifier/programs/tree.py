@@ -172,7 +172,7 @@ class Cells:
         total += linear[self._linear_equal].T @ floats(
             proof["equalities"], self._linear_equal.sum(), order
         )
-        binary = 1 + np.flatnonzero((self._whole & (box[1] == box[0] + 1))[free])  # u² = 1
+        binary = 1 + np.flatnonzero((self._whole & (box[1] - box[0] == 1))[free])  # u² = 1
         on_squares = np.zeros(order)
         on_squares[binary] = floats(proof["binaries"], len(binary))
         total += np.diag(on_squares)

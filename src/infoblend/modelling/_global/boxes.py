@@ -169,7 +169,7 @@ class BoxRelaxation:
         self._gain_terms = terms @ np.abs(dense.gain) @ terms
 
         self.gain = chart.T @ dense.gain @ chart
-        self.binary = (dense.whole & (box[1] == box[0] + 1))[self.free]
+        self.binary = (dense.whole & (box[1] - box[0] == 1))[self.free]
         squares = np.zeros((self.binary.sum(), order, order))  # u² − 1
         squares[:, 0, 0], places = -1.0, 1 + np.flatnonzero(self.binary)
         squares[range(len(places)), places, places] = 1.0
