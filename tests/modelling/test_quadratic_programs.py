@@ -165,7 +165,7 @@ def test_an_objective_gained_just_past_a_limit_is_not_optimal(monkeypatch):
     load, run = Scip.load, Scip.run
     monkeypatch.setattr(Scip, "load", remembering)
     monkeypatch.setattr(Scip, "run", too_good)
-    once = Solver(ib.Settings(), backend="scip", persistent=False).solve(program)
+    once = Solver(ib.Settings(), backend="scip", refine=False).solve(program)
     assert (once.status, once.objective) == ("inaccurate", pytest.approx(4.01, abs=1e-4))
 
 

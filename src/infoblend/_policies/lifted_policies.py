@@ -116,7 +116,7 @@ def _solve_from(
     """The blend that the solver ends at, if any. Any blend is safe, as it is scored again."""
     decisions = criterion.optima(start[None], quantizer(points).points)[0].points
     settings = replace(criterion.settings, time_limit=criterion.clock.limit() or _QCQP_SECONDS)
-    solution = Solver(settings, persistent=False).solve(qcqp.started(start, decisions))
+    solution = Solver(settings, refine=False).solve(qcqp.started(start, decisions))
     criterion.log.record(solution)
     if solution.status not in SOLVED:
         criterion.log.note(f"A run of {solution.backend} ended with status {solution.status}.")

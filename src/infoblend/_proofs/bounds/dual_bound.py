@@ -146,7 +146,7 @@ def _certified(
 ) -> tuple[Solution, float]:
     settled = None if "sdp" in settings.backends else lambda found: _settled(program, found)
     settings = replace(settings, time_limit=clock.limit())
-    solution = Solver(settings, persistent=False, iterations=iterations).solve(program, settled)
+    solution = Solver(settings, refine=False, iterations=iterations).solve(program, settled)
     if solution.dual is None:
         return solution, math.inf
     lengths = RAY_LENGTHS if solution.claimed == Status.INFEASIBLE else (1.0,)

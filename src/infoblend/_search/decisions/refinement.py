@@ -201,7 +201,7 @@ class _Rounds(Refinement[Centring]):
         solver = Solver(
             settings,
             backend=backend,
-            persistent=number == _ROUNDS - 1 and not is_slow,  # which also mends rough duals
+            refine=number == _ROUNDS - 1 and not is_slow,  # which also mends rough duals
             iterations=_FALLBACK_ITERATIONS if self._has_fallen_back else None,
         )
         self._solution = solver.solve(self._programs.program(self._centred.rewards, self._risk))
@@ -251,7 +251,7 @@ def rough_spread(
     """The range of a linear function over the polytope. It only sets a scale, so is not checked."""
     risk = replace(risk, alpha=0.0)
     programs = LocalPrograms(replace(centred, rewards=costs, cost_scale=0.0), risk, radius)
-    solver, total = Solver(settings, persistent=False), 0.0
+    solver, total = Solver(settings, refine=False), 0.0
     for sign in (1, -1):
         solution = solver.solve(programs.program(sign * costs, risk), lambda _: True)
         if solution.claimed == Status.UNBOUNDED:

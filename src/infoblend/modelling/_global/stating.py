@@ -33,7 +33,7 @@ def solve_on_backend(
     matrices = [model.symmetric(len(r), limit=np.outer(r, r)) for r in program.ellipsoid**-0.5]
     stated = StatedProducts(model, program, matrices)
     rows = model.maximise(stated.objective)
-    solution = Solver(replace(settings, time_limit=clock.limit()), persistent=False).solve(rows)
+    solution = Solver(replace(settings, time_limit=clock.limit()), refine=False).solve(rows)
     candidates = [iterate.multipliers]
     if solution.dual is not None:
         lengths = RAY_LENGTHS if solution.claimed == Status.INFEASIBLE else (1.0,)

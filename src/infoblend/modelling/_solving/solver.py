@@ -46,7 +46,7 @@ _PROVED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 class Solver:
     """Solves programs one after another. One with the last one's structure is only updated.
 
-    A `persistent` solver refines an answer that fails the check. Any other gives each backend one
+    With `refine`, an answer that fails the check is solved again. Otherwise each backend has one
     run. `backend` takes the place of those in the settings. `search` has more of the `Options`.
     """
 
@@ -55,12 +55,12 @@ class Solver:
         settings: Settings,
         *,
         backend: str | None = None,
-        persistent: bool = True,
+        refine: bool = True,
         iterations: int | None = None,
         search: Mapping[str, Any] | None = None,
     ) -> None:
         self.settings, self._backend = settings, backend
-        self._persistent, self._iterations = persistent, iterations
+        self._refine, self._iterations = refine, iterations
         self._search = search or {}
         self._sessions: dict[str, Session] = {}
 
@@ -70,24 +70,20 @@ class Solver:
         names, kind, notes = able_backends(self.settings, program, self._backend)
         for name in names:
             named = named_solver(self.settings, name)
-            self._sessions.setdefault(name, Session(named, may_retry=self._persistent))
+            self._sessions.setdefault(name, Session(named, may_retry=self._refine))
         tolerance = tolerance_for(self.settings, kind)
         options = Options(tolerance, iterations=self._iterations, **self._search)
         options = replace(options, gap=options.gap or self.settings.tolerance)
-        checked, tried = (
-            CheckedSolve(
-                program, self._sessions, options, clock, convex=kind not in ("qcqp", "mip")
-            ),
-            [],
-        )
-        for solution in checked.answers(names, tolerance, _ROUNDS if self._persistent else 1):
+        convex, tried = kind not in ("qcqp", "mip"), []
+        checked = CheckedSolve(program, self._sessions, options, clock, convex=convex)
+        for solution in checked.answers(names, tolerance, _ROUNDS if self._refine else 1):
             tried.append(solution)
             if enough is not None and enough(solution):
                 return _accounted(solution, tried, notes)
             if solution.status in CONCLUSIVE or clock.expired:
                 break
         best = _accounted(min(tried, key=_shortfall), tried, notes)
-        if self._persistent and best.status == Status.UNBOUNDED:
+        if self._refine and best.status == Status.UNBOUNDED:
             return self._with_point_sought(best, program, clock)
         return best
 
