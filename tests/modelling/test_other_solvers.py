@@ -100,7 +100,7 @@ def test_a_rough_point_becomes_the_origin_of_a_second_solve(monkeypatch):
     spoil(monkeypatch, lambda claim: replace(claim, x=claim.x * (1 - 1e-5)))
     solution = solve(ball(), backend="clarabel")
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(5, rel=1e-7))
-    assert "ran again, centred" in solution.notes[0]
+    assert "ran again" in solution.notes[0]
 
 
 def test_a_poor_point_is_not_mended_and_the_error_says_what_would_pass(monkeypatch, cli):

@@ -116,3 +116,11 @@ def test_a_point_that_drifted_off_gets_no_excuse_from_its_own_rounding():
     x = model.variable(2)
     model.require(x[0] - x[1] >= 1, x[0] - x[1] <= 0.5)
     assert residuals(model.minimise(0 * x[0]), [2.0**52 + 1, 2.0**52]).primal > 1e-4
+
+
+def test_huge_multipliers_far_from_the_origin_excuse_no_gap():
+    model = Builder()
+    x, y = model.variable(2) - 1e8
+    model.require(x >= 0, x <= 1, x + y >= 0, x + y <= 0)
+    errors = residuals(model.minimise(x), [1e8 + 2**-10, 1e8 - 2**-10], np.array([1, 0, 1e6, 1e6]))
+    assert errors.gap > 1e-4

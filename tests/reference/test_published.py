@@ -217,3 +217,11 @@ def test_a_whole_concrete_campaign_equals_one_regression(cli, tmp_path):
     assert status["mean"] == pytest.approx(np.linalg.lstsq(blends, outcomes)[0], rel=1e-8)
     assert status["covariance"] == pytest.approx(noise * np.linalg.inv(blends.T @ blends), rel=1e-7)
     assert sum(cli("decide", "c.json", "--json").json["x"]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("name", "optimum"), [("QFORPLAN", 7456631500), ("QCAPRI", 66793293), ("QGROW7", -42798714)]
+)
+def test_maros_and_meszaros_on_clarabel(name, optimum):
+    solution = solve(read_program(published(f"qps/{name}.QPS")), backend="clarabel")
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(optimum, rel=2e-7))

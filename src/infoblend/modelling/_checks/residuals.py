@@ -23,6 +23,7 @@ from infoblend.modelling._reductions.epigraphs import on_epigraphs
 # variable near 10⁹ may only seem to have room.
 _LONGEST_MOVE = 1e3
 _MOST_MODEST = 1.0  # likewise, the most that a zero objective is judged against, in its own units
+_CANCELLING = 100
 _BEYOND = 10  # times the distance of the farthest constant
 _MOST_EXCUSED = 1e4  # a large objective never excuses a column's whole cost
 _LEAST_UNIT = 0.01  # of a modest cost
@@ -111,7 +112,9 @@ class PointCheck:
         gaps += np.abs(group_sums(part_of, residual * self._extents, count))
         gaps += group_sums(part_of, gains, count)
         rounding = LAST_DIGIT * group_sums(part_of_cone[at.cone_of], np.abs(z) * at.terms, count)
-        scales = self.objective_scales
+        # Huge multipliers that cancel each other earn no more than the objective's own rounding.
+        own = LAST_DIGIT * group_sums(part_of, np.abs(at.gradient * at.x), count)
+        rounding, scales = np.minimum(rounding, _CANCELLING * own), self.objective_scales
         return Residuals(
             primal,
             self._dual_error(missed, terms),

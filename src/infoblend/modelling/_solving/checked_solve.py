@@ -31,6 +31,7 @@ _RAY_SEARCH_TOLERANCE = 1e-7
 _HEAVY = 100  # times the objective's scale
 _NEAR = 1e6  # constants below this leave a solver's absolute tolerances their meaning
 _NEARLY, _FALLBACK_ITERATIONS = 1e-3, 5_000
+_CLOSE = 30  # times the tolerance
 _ZOOM = 1e4  # the most by which the expected moves are shorter than ordinary ones
 
 
@@ -79,7 +80,14 @@ class CheckedSolve(Refinement[Solution]):
             return
         solution, check = self._judge(solution)
         yield solution
-        self._around = self._next_origin(solution, check)
+        if not self._needs_only_digits(solution):
+            self._around = self._next_origin(solution, check)
+
+    def _needs_only_digits(self, solution: Solution) -> bool:
+        """A first answer that misses narrowly was well posed, and a stricter run is quickest."""
+        is_close = solution.residuals.worst < _CLOSE * self._options.tolerance
+        is_direct = solution.claimed_bound is None and not self._session.named.open().is_first_order
+        return len(self._judged) == 1 and is_close and is_direct and self._convex
 
     def _judge(self, solution: Solution) -> tuple[Solution, PointCheck | None]:
         """The solution with our verdict, and the check of its point if it has one."""
@@ -96,10 +104,20 @@ class CheckedSolve(Refinement[Solution]):
             solution = judge_point(solution, check, tolerance, convex=self._convex)
             if self._judged:
                 solution = with_dual_polished(solution, check, tolerance)
+                solution = self._with_earlier_dual(solution, check)
         self._judged.append(solution)
         if solution.status not in (*CONCLUSIVE, *STOPPED):
             solution = self._with_ray_sought(solution)
         return solution, check
+
+    def _with_earlier_dual(self, solution: Solution, check: PointCheck) -> Solution:
+        """A centred run sharpens the point, but can lose digits of the duals. Any pair may pass."""
+        earlier = min(self._judged, key=lambda one: one.residuals.dual)
+        if solution.status != Status.INACCURATE or earlier.objective is None or not self._convex:
+            return solution
+        paired = replace(solution, dual=earlier.dual)
+        paired = judge_point(paired, check, self._options.tolerance, convex=True)
+        return paired if paired.status == Status.OPTIMAL else solution
 
     def is_stuck(self) -> bool:
         """At a limit that the user set; or two rounds in a row have not halved the error."""

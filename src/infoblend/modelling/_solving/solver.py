@@ -146,7 +146,7 @@ def _accounted(best: Solution, tried: list[Solution], notes: list[str]) -> Solut
         if before.backend != after.backend:
             notes.append(f"{summary(before)}; fell back to {after.backend}.")
         elif after is best:
-            notes.append(f"{best.backend} ran again, centred on an answer that failed our check.")
+            notes.append(f"{best.backend} ran again, as an answer failed our check.")
     chosen = best
     for number, other in enumerate(tried):
         if other is not chosen:
