@@ -84,3 +84,12 @@ def test_a_thin_wedge_is_not_empty():
     x, y = v = model.variable(2)
     model.require(x - y <= 1, y <= (1 - 2**-24) * x, v >= 0)
     assert solve(model.maximise(x), backend="clarabel").status != "infeasible"
+
+
+def test_a_far_vertex_hides_no_contradiction_between_rows_with_large_coefficients():
+    rng = np.random.default_rng(402270)
+    rng.choice(7)  # with the next draw, the benchmark's program of this seed
+    plain = twin(rng, "lp", "infeasible")
+    rng.random(len(DISGUISES))
+    hidden = disguised(rng, plain, ["columns", "distant bounds"])
+    assert solve(hidden.program).status == "infeasible"

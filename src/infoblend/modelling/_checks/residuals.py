@@ -56,7 +56,11 @@ class PointCheck:
         if program.scales is None:
             moves = np.minimum(moves, _LONGEST_MOVE)
         by_row = at.spans(moves) + np.abs(at.values)
-        by_row = np.where(self.sizes.has_constant, np.minimum(by_row, at.terms), by_row)
+        most = at.terms
+        if program.scales is None:
+            # Small variables with large coefficients pass that limit by, so a row has its own.
+            most = np.minimum(most, _LONGEST_MOVE * np.maximum(np.abs(at.constants), 1.0))
+        by_row = np.where(self.sizes.has_constant, np.minimum(by_row, most), by_row)
         scales = at.cone_maxima(by_row)
         for number, one in enumerate(program.quadratics, at.first_quadratic):
             entries = one.matrix
