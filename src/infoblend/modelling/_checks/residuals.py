@@ -22,8 +22,9 @@ from infoblend.modelling._reductions.epigraphs import on_epigraphs
 # In feasibility no move counts for more than this many of the user's units. Beside a bound at 0, a
 # variable near 10⁹ may only seem to have room.
 _LONGEST_MOVE = 1e3
+_LARGEST_ROW = 1e3  # times its constant, or times 1 if that is more
 _MOST_MODEST = 1.0  # likewise, the most that a zero objective is judged against, in its own units
-_CANCELLING = 100
+_CANCELLING = 100  # times the objective's own rounding
 _BEYOND = 10  # times the distance of the farthest constant
 _MOST_EXCUSED = 1e4  # a large objective never excuses a column's whole cost
 _LEAST_UNIT = 0.01  # of a modest cost
@@ -58,8 +59,8 @@ class PointCheck:
         by_row = at.spans(moves) + np.abs(at.values)
         most = at.terms
         if program.scales is None:
-            # Small variables with large coefficients pass that limit by, so a row has its own.
-            most = np.minimum(most, _LONGEST_MOVE * np.maximum(np.abs(at.constants), 1.0))
+            # Short moves can still add up to much, if their coefficients are large.
+            most = np.minimum(most, _LARGEST_ROW * np.maximum(np.abs(at.constants), 1.0))
         by_row = np.where(self.sizes.has_constant, np.minimum(by_row, most), by_row)
         scales = at.cone_maxima(by_row)
         for number, one in enumerate(program.quadratics, at.first_quadratic):
