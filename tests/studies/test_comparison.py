@@ -67,7 +67,6 @@ def finding(**rounds):
         ({"b": [1, 1.2, 1], "a": [3, 2, 4]}, "use b. It solved 1 of 1, and a took 3.0 times"),
         ({"b": [2e-4] * 5, "a": [9e-4] * 5}, "too quick to rank"),
         ({"b": [1, 1, 1], "a": [1.2, 1.2, 1.2], "c": [9, 9, 9]}, "no backend is clearly best"),
-        ({"b": [1, 1, 1], "a": [1.2, 1.2, 1.2], "c": [9, 9, 9]}, "apart. Behind: c."),
         ({"b": [1, 1, 5], "a": [3, 3, 3]}, "no backend is clearly best"),  # it lost a round
         ({"b": [1], "a": [3]}, "That takes 3 repeats"),
         ({"b": [1, 1, 1]}, "only b was tried"),

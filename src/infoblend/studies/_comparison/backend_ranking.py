@@ -68,8 +68,8 @@ def ranking(
         names = in_words(sorted(behind.index[~behind]))
         few = f" That takes {FEWEST_ROUNDS} repeats." if rounds.shape[1] < FEWEST_ROUNDS else ""
         if not few and typical[~behind].max() < SHIFT:
-            few = f" Each took under {SHIFT:g} s, which is too quick to rank: use larger programs."
-        others = f" Behind: {in_words(sorted(behind.index[behind]))}." if behind.any() else ""
+            few = f" All took under {SHIFT:g} s, which is too quick to rank: use larger programs."
+        others = " The others are behind." if behind.any() else ""
         return summary, (
             f"no backend is clearly best: {names} each {did} {count}, and these timings cannot "
             f"tell the quickest of them apart.{few}{others}"
